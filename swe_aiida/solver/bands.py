@@ -1,0 +1,106 @@
+"""Bands along a path, the density of states, and gaps."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from .errors import InputError
+from .job import BandsKeys, Shape, Vector
+from .model import Model
+from .occupation import Occupation
+from .result import Bands
+from .units import ANGSTROM, EV
+
+# Multiples of 6 hold the corners and edge centres of hexagonal and rectangular zones.
+_POINTS_PER_AXIS = {1: 1200, 2: 72, 3: 18}
+_PATH_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Gap:
+    indirect_eV: float  # negative where the bands overlap
+    direct_eV: float
+    direct_at: tuple[float, ...]  # reduced coordinates
+
+
+def default_grid(model: Model) -> Shape:
+    first, second, third = (_POINTS_PER_AXIS[model.dimensions] if p else 1 for p in model.periodic)
+    return first, second, third
+
+
+def k_grid(shape: Shape) -> np.ndarray:
+    """The supercell's k points in reduced coordinates, shape (N, 3)."""
+    return np.indices(shape).reshape(3, -1).T / shape
+
+
+def band_gaps(model: Model) -> list[Gap]:
+    """The gap above each band but the last, on the default grid."""
+    k = k_grid(default_grid(model))
+    energies = model.energies(k).T / EV
+    return [
+        Gap(
+            float(upper.min() - lower.max()),
+            float((upper - lower).min()),
+            tuple(k[(upper - lower).argmin()].tolist()),
+        )
+        for lower, upper in pairwise(energies)
+    ]
+
+
+def band_gap(model: Model, filled_bands: int) -> Gap:
+    if not 0 < filled_bands < model.orbitals:
+        raise InputError(
+            f"filled_bands should lie between 1 and {model.orbitals - 1}; got {filled_bands}"
+        )
+    return band_gaps(model)[filled_bands - 1]
+
+
+def default_path(model: Model) -> list[tuple[str, Vector]]:
+    """Gamma-M-K-Gamma for a hexagonal sheet; otherwise through the centres of the zone's faces."""
+    axes = np.eye(3)[list(model.periodic)]
+    corners = [("X", axes[0] / 2)]
+    if model.dimensions == 2:
+        (aa, ab), (_, bb) = model.periodic_vectors @ model.periodic_vectors.T
+        if np.allclose([bb / aa, abs(ab) / aa], [1, 0.5], atol=1e-3):
+            corners = [("M", axes[0] / 2), ("K", (axes[0] * (2 if ab > 0 else 1) + axes[1]) / 3)]
+        else:
+            corners += [("S", axes.sum(axis=0) / 2), ("Y", axes[1] / 2)]
+    elif model.dimensions == 3:
+        # Their usual letters depend on the Bravais lattice and its setting, so none is claimed.
+        corners = [(f"({k[0]:g} {k[1]:g} {k[2]:g})", k) for k in axes.cumsum(axis=0) / 2]
+    path = [("Γ", np.zeros(3)), *corners] + [("Γ", np.zeros(3))] * (model.dimensions > 1)
+    return [(label, (float(k[0]), float(k[1]), float(k[2]))) for label, k in path]
+
+
+def bands(model: Model, occupation: Occupation, keys: BandsKeys) -> Bands:
+    labels, corners = zip(*(keys.path or default_path(model)), strict=True)
+    reciprocal = 2 * np.pi * np.linalg.inv(model.lattice).T * ANGSTROM
+    legs = np.linalg.norm(np.diff(corners, axis=0) @ reciprocal, axis=1)
+    if not legs.all():
+        raise InputError("bands.path: two points in a row are the same")
+    marks = np.r_[0, np.cumsum(np.ceil(_PATH_POINTS * legs / legs.sum()))].astype(int)
+    points = np.arange(marks[-1] + 1)
+    k = np.transpose([np.interp(points, marks, axis) for axis in np.transpose(corners)])
+    on_grid = model.energies(k_grid(keys.grid or default_grid(model)))
+    occupation.check(on_grid)
+    dos_energy, dos = _density_of_states(on_grid / EV, keys.broadening_eV)
+    return Bands(
+        k_reduced=k,
+        distance_per_angstrom=np.interp(points, marks, np.r_[0, np.cumsum(legs)]),
+        energies_eV=model.energies(k) / EV,
+        label_indices=marks,
+        labels=labels,
+        dos_energy_eV=dos_energy,
+        dos_per_eV=occupation.spin_degeneracy * dos,
+        fermi_level_eV=occupation.fermi_level(on_grid) / EV,
+    )
+
+
+def _density_of_states(energies: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
+    """A fine histogram, smoothed by a Gaussian whose standard deviation is `width`."""
+    step = width / 10
+    edges = np.arange(energies.min() - 6 * width, energies.max() + 6 * width, step)
+    counts = np.histogram(energies, edges)[0] / (len(energies) * step)
+    gaussian = np.exp(-0.5 * np.linspace(-5, 5, 101) ** 2)
+    return edges[:-1] + step / 2, np.convolve(counts, gaussian / gaussian.sum(), mode="same")

@@ -1,0 +1,146 @@
+"""The keys of a job file, with their units, ranges and defaults (docs/jobs.md)."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from .inputs import Section, read_yaml, validate
+
+
+def _three(value: Any) -> Any:
+    if not isinstance(value, list | tuple) or len(value) != 3:
+        raise ValueError(f"should be a list of three values; got {value!r:.60}")
+    return value
+
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Count = Annotated[int, Field(ge=1)]
+Shape = Annotated[tuple[Count, Count, Count], BeforeValidator(_three)]
+Vector = Annotated[tuple[float, float, float], BeforeValidator(_three)]
+Axes = Annotated[tuple[bool, bool, bool], BeforeValidator(_three)]
+
+
+class ModelKeys(Section):
+    preset: Literal["hbn", "graphene"] | None = None
+    wannier90: Path | None = None
+    periodic: Axes | None = None
+    spin_degeneracy: Literal[1, 2] | None = None
+    filled_bands: Count | None = None
+    chemical_potential_eV: float | None = None
+    temperature_K: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        thermal = self.chemical_potential_eV is not None or self.temperature_K is not None
+        if (self.preset is None) == (self.wannier90 is None):
+            raise ValueError("give one of preset (hbn, graphene) and wannier90 (a _tb.dat file)")
+        if self.filled_bands is not None and thermal:
+            raise ValueError("give filled_bands, or chemical_potential_eV and temperature_K")
+        if self.preset and self.periodic not in (None, (True, True, False)):
+            raise ValueError("a preset is a sheet in the xy plane; leave out periodic")
+        if self.wannier90 and self.spin_degeneracy is None:
+            raise ValueError("spin_degeneracy is missing: 1 for spinors, 2 for a spinless model")
+        if self.wannier90 and self.filled_bands is None and self.chemical_potential_eV is None:
+            raise ValueError("filled_bands is missing (for a metal: chemical_potential_eV)")
+        return self
+
+
+class InteractionKeys(Section):
+    dielectric: Annotated[float, Field(ge=1)]
+    r0_angstrom: Positive | None = None
+    r_min_angstrom: Positive | None = None
+    cutoff_angstrom: Positive | None = None
+    hartree: bool = True
+
+
+class PulseKeys(Section):
+    wavelength_um: Positive
+    peak_field_MV_cm: NonNegative
+    fwhm_fs: Positive
+    cep_deg: float = 0.0
+    direction: Vector
+
+    @field_validator("direction")
+    @classmethod
+    def _points_somewhere(cls, direction: Vector) -> Vector:
+        if not any(direction):
+            raise ValueError("should not be zero; a field along x is [1, 0, 0]")
+        return direction
+
+    @model_validator(mode="after")
+    def _is_in_micrometres(self) -> Self:
+        period_fs = self.wavelength_um / 0.299792458
+        if self.wavelength_um >= 100 and self.fwhm_fs < period_fs / 4:
+            raise ValueError(
+                f"wavelength_um is {self.wavelength_um:g}, so one cycle lasts {period_fs:.0f} fs, "
+                f"far longer than the pulse. For nanometres, write {self.wavelength_um / 1e3:g}"
+            )
+        return self
+
+
+class RealSpaceKeys(Section):
+    cutoff_angstrom: NonNegative | None = None
+    alpha: Positive = 2.0
+    beta_au: NonNegative = 6.7736e-5
+
+
+class DecoherenceKeys(Section):
+    t2_fs: Positive | None = None
+    relaxation_eV: NonNegative = 0.0
+    real_space: RealSpaceKeys | None = None
+
+
+class HHGKeys(Section):
+    supercell: Shape
+    pulses: Annotated[list[PulseKeys], Field(min_length=1)]
+    decoherence: DecoherenceKeys = Field(default_factory=DecoherenceKeys)
+    after_pulse_fs: NonNegative = 0.0
+    tolerance: Annotated[float, Field(ge=1e-8, le=0.5)] = 0.02
+    time_step_au: Positive | None = None
+
+
+class ConductivityKeys(Section):
+    supercell: Shape
+    broadening_eV: Positive = 0.1
+    max_energy_eV: Positive = 10.0
+    method: Literal["frequency", "kick"] = "frequency"
+
+
+class BandsKeys(Section):
+    path: Annotated[list[tuple[str, Vector]], Field(min_length=2)] | None = None
+    grid: Shape | None = None
+    broadening_eV: Positive = 0.1
+
+
+class Tasks(Section):
+    """What to compute, for a model that is given elsewhere."""
+
+    interaction: InteractionKeys | None = None
+    hhg: HHGKeys | None = None
+    conductivity: ConductivityKeys | None = None
+    bands: BandsKeys | None = None
+    compare_independent: bool = False
+    preview: bool = False
+
+    @model_validator(mode="after")
+    def _has_work(self) -> Self:
+        if not (self.hhg or self.conductivity or self.bands):
+            raise ValueError("nothing to compute: give hhg, conductivity or bands")
+        if self.compare_independent and not self.interaction:
+            raise ValueError("compare_independent needs an interaction to compare with")
+        return self
+
+
+class Job(Tasks):
+    model: ModelKeys
+
+
+def read_job(path: str | Path) -> Job:
+    """Reads and checks a job file. A model's path in it is relative to the file."""
+    job = validate(Job, read_yaml(path), str(path))
+    if job.model.wannier90 is None:
+        return job
+    located = Path(path).parent / job.model.wannier90.expanduser()
+    return job.model_copy(update={"model": job.model.model_copy(update={"wannier90": located})})
