@@ -1,0 +1,134 @@
+"""`swe solve` as a calculation job: a model node goes in, spectrum nodes come out."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+from aiida import orm
+from aiida.common import CalcInfo, CodeInfo
+from aiida.common.folders import Folder
+from aiida.engine import CalcJob, CalcJobProcessSpec, ExitCode
+from aiida.parsers import Parser
+
+from ..data import ConductivityData, HhgData, ModelData
+from ..solver import InputError, Result, read_result
+from ..solver.inputs import validate
+from ..solver.job import Tasks
+from ..solver.wannier90 import write_tb
+from .resources import cores_per_machine
+
+RESULT = "result.h5"
+SPECTRA: dict[str, type[ConductivityData | HhgData]] = {
+    "conductivity": ConductivityData,
+    "hhg": HhgData,
+    "independent_conductivity": ConductivityData,
+    "independent_hhg": HhgData,
+}
+_JOB, _MODEL, _LOG, _STATUS = "job.yaml", "model_tb.dat", "swe.out", "swe.status"
+
+
+def _check_parameters(parameters: orm.Dict, _: Any) -> str | None:
+    try:
+        validate(Tasks, parameters.get_dict(), "parameters")
+    except InputError as error:
+        return str(error)
+    return None
+
+
+class PropagateCalculation(CalcJob):
+    """Solves the semiconductor Wannier equations, with a thread on each core of one machine."""
+
+    # Raise it whenever the solver gives other numbers for the same inputs.
+    CACHE_VERSION = 1
+
+    @classmethod
+    def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("model", valid_type=ModelData, help="The crystal and its occupation.")
+        spec.input(
+            "parameters",
+            valid_type=orm.Dict,
+            serializer=orm.to_aiida_type,
+            validator=_check_parameters,
+            help="The keys of a job file, without `model`.",
+        )
+        spec.input("metadata.options.parser_name", valid_type=str, default="swe.propagate")
+        spec.input("metadata.options.input_filename", valid_type=str, default=_JOB)
+        spec.input("metadata.options.output_filename", valid_type=str, default=_LOG)
+        for name, kind in SPECTRA.items():
+            level = "Independent particles" if "_" in name else "With excitons, if they are on"
+            spec.output(name, valid_type=kind, required=False, help=f"{level}.")
+        for status, label, message in (
+            (200, "ERROR_INPUT_REFUSED", "The solver refused its input: {cause}"),
+            (300, "ERROR_NO_RESULT", "The solver ended without a result: {cause}"),
+            (301, "ERROR_RESULT_UNREADABLE", "The result file cannot be read: {cause}"),
+            (310, "ERROR_UNPHYSICAL", "The solver found no physical answer: {cause}"),
+        ):
+            spec.exit_code(status, label, message, invalidates_cache=True)
+
+    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
+        options = self.inputs.metadata.options
+        model = self.inputs.model.get_model()
+        write_tb(model, Path(folder.get_abs_path(_MODEL)))
+        job = self.inputs.parameters.get_dict()
+        job["model"] = {"wannier90": _MODEL, "periodic": list(model.periodic)}
+        job["model"] |= self.inputs.model.occupation
+        job["preview"] = bool(job.get("preview")) or self.inputs.model.preview
+        Path(folder.get_abs_path(options.input_filename)).write_text(yaml.safe_dump(job))
+
+        threads = cores_per_machine(self.inputs.code.computer, options.resources)
+        program = CodeInfo()
+        program.code_uuid = self.inputs.code.uuid
+        program.cmdline_params = ["solve", options.input_filename, "-o", RESULT]
+        program.cmdline_params += ["--threads", str(threads)]
+        program.stdout_name = options.output_filename
+        program.join_files = True
+        program.withmpi = False
+        info = CalcInfo()
+        info.codes_info = [program]
+        # Schedulers do not hand on the exit status, which tells bad input from bad physics.
+        info.append_text = f"echo $? > {_STATUS}"
+        info.retrieve_list = [RESULT, options.output_filename, _STATUS]
+        # The model node already holds these numbers.
+        info.provenance_exclude_list = [_MODEL]
+        return info
+
+
+class PropagateParser(Parser):
+    def parse(self, **kwargs: Any) -> ExitCode | None:
+        if RESULT not in self.retrieved.base.repository.list_object_names():
+            return self._failure()
+        try:
+            result = retrieved_result(self.retrieved)
+        except InputError as error:
+            return self.exit_codes.ERROR_RESULT_UNREADABLE.format(cause=error)
+        formula = self.node.inputs.model.base.attributes.get("formula")
+        for name, kind in SPECTRA.items():
+            if part := getattr(result, name):
+                self.out(name, kind.from_result(part, job=result.job, formula=formula))
+        for warning in result.warnings:
+            self.logger.warning(warning)
+        return ExitCode(0)
+
+    def _failure(self) -> ExitCode:
+        if self.node.exit_status:  # the scheduler knows more, such as that time ran out
+            return ExitCode(self.node.exit_status, self.node.exit_message, invalidates_cache=True)
+        status = self._last_line(_STATUS)
+        cause = self._last_line(self.node.get_option("output_filename"))
+        known = {"2": self.exit_codes.ERROR_INPUT_REFUSED, "3": self.exit_codes.ERROR_UNPHYSICAL}
+        if status in known:
+            return known[status].format(cause=cause.removeprefix("error: "))
+        ending = f"exit status {status}" if status else "it was killed"
+        return self.exit_codes.ERROR_NO_RESULT.format(cause=f"{ending}; its last line: {cause!r}")
+
+    def _last_line(self, name: Any) -> str:
+        files = self.retrieved.base.repository
+        if name not in files.list_object_names():
+            return ""
+        text = files.get_object_content(name, "rb").decode(errors="replace")
+        return text.strip().rpartition("\n")[2]
+
+
+def retrieved_result(retrieved: orm.FolderData) -> Result:
+    with retrieved.base.repository.as_path(RESULT) as path:
+        return read_result(path)

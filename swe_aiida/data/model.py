@@ -1,0 +1,65 @@
+"""The node `swe.model`: a Wannier model, and how its bands are filled."""
+
+from typing import Any, Self
+
+from ..solver import Model
+from ..solver.bands import band_gap
+from ..solver.inputs import validate
+from ..solver.job import ModelKeys
+from .versioned import VersionedData
+
+_ARRAYS = "lattice", "cells", "hamiltonian", "position"
+_OCCUPATION = "spin_degeneracy", "filled_bands", "chemical_potential_eV", "temperature_K"
+
+
+class ModelData(VersionedData):
+    """The arrays of a solver `Model`, in atomic units."""
+
+    FORMAT_VERSION = 1
+
+    @classmethod
+    def from_solver_model(
+        cls,
+        model: Model,
+        *,
+        spin_degeneracy: int,
+        filled_bands: int | None = None,
+        chemical_potential_eV: float | None = None,
+        temperature_K: float | None = None,
+        formula: str | None = None,
+        preview: bool = False,
+    ) -> Self:
+        """An unstored node. Give `filled_bands`, or a chemical potential and a temperature."""
+        values = spin_degeneracy, filled_bands, chemical_potential_eV, temperature_K
+        occupation = dict(zip(_OCCUPATION, values, strict=True))
+        validate(ModelKeys, {"wannier90": "model", **occupation}, "swe.model")
+        gap = band_gap(model, filled_bands) if filled_bands else None
+        attributes = {
+            "formula": formula,
+            "orbitals": model.orbitals,
+            "periodic": [bool(axis) for axis in model.periodic],
+            "gap_eV": gap.indirect_eV if gap else None,
+            "direct_gap_eV": gap.direct_eV if gap else None,
+            "preview": preview,
+            "warnings": list(model.warnings),
+        }
+        return cls._create(
+            {name: getattr(model, name) for name in _ARRAYS}, attributes | occupation
+        )
+
+    def get_model(self) -> Model:
+        self._check_version()
+        arrays = {name: self.get_array(name) for name in _ARRAYS}
+        periodic = tuple(self.base.attributes.get("periodic"))
+        return Model(**arrays, periodic=periodic, warnings=self.warnings)
+
+    @property
+    def occupation(self) -> dict[str, Any]:
+        """The keys of a job's `model` section that say how the bands are filled."""
+        values = {key: self.base.attributes.get(key) for key in _OCCUPATION}
+        return {key: value for key, value in values.items() if value is not None}
+
+    def get_description(self) -> str:
+        formula, orbitals, gap = self.base.attributes.get_many(["formula", "orbitals", "gap_eV"])
+        words = [formula, f"{orbitals} bands", "no gap" if gap is None else f"gap {gap:.3f} eV"]
+        return ", ".join(filter(None, [*words, "preview" * self.preview]))
