@@ -1,0 +1,130 @@
+"""What our work chains share: protocols, naming a failed step, and cleaning up."""
+
+import contextlib
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, ClassVar
+
+from aiida import orm
+from aiida.common import MultipleObjectsError, NotExistent
+from aiida.engine import ExitCode, ToContext, WorkChain
+from aiida_quantumespresso.workflows.protocols.utils import ProtocolMixin, recursive_merge
+
+from ..calculations.resources import mpi_ranks
+from ..solver import InputError
+
+_DAY = 86400
+
+
+class ProtocolWorkChain(ProtocolMixin, WorkChain):
+    _protocol_file: ClassVar[str]
+
+    @classmethod
+    def define(cls, spec: Any) -> None:
+        super().define(spec)
+        spec.input(
+            "clean_workdir",
+            valid_type=orm.Bool,
+            serializer=orm.to_aiida_type,
+            default=lambda: orm.Bool(False),
+            help="After a success, empty the folders in which the programs ran.",
+        )
+
+    @classmethod
+    def get_protocol_filepath(cls) -> Path:
+        return Path(__file__).with_name("protocols") / cls._protocol_file
+
+    @classmethod
+    def get_protocol_inputs(cls, protocol: str | None = None, overrides: Any = None) -> dict:
+        try:
+            return super().get_protocol_inputs(protocol, overrides)
+        except ValueError:
+            names = ", ".join(cls.get_available_protocols())
+            raise InputError(f"protocol should be one of {names}; got {protocol!r}") from None
+
+    def _run(self, step: str, words: str, process: Any, inputs: dict[str, Any]) -> Any:
+        """Submits a child, which the next step finds in the context as `step`."""
+        metadata = {**inputs.get("metadata", {}), "call_link_label": step}
+        child = self.submit(process, **{**inputs, "metadata": metadata})
+        self.report(f"running {words} ({child.process_label} {child.pk})")
+        return ToContext(**{step: child})
+
+    def _check(self, child: orm.ProcessNode, failure: str) -> ExitCode | None:
+        """The exit code named `failure`, with the cause, unless `child` succeeded."""
+        if child.is_finished_ok:
+            return None
+        return self.exit_codes[failure].format(cause=_cause(child))
+
+    def on_terminated(self) -> None:
+        super().on_terminated()
+        # After a failure the files are evidence, and a restart may need them.
+        if not (self.inputs.clean_workdir and self.node.is_finished_ok):
+            return
+        for job in self.node.called_descendants:
+            if isinstance(job, orm.CalcJobNode):
+                with contextlib.suppress(OSError, AttributeError):
+                    job.outputs.remote_folder._clean()
+
+
+@contextlib.contextmanager
+def refusing(source: str) -> Iterator[None]:
+    """AiiDA and its plugins refuse an override in many ways; our callers get an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, TypeError, AttributeError, UserWarning) as error:
+        raise InputError(f"{source}: {error}") from error
+
+
+def load_codes(codes: dict[str, Any], names: Iterable[str]) -> dict[str, orm.AbstractCode]:
+    """The codes for `names`, each given as a node or by its label."""
+    loaded = {}
+    for name in names:
+        if name not in codes:
+            raise InputError(f"codes: {name} is missing")
+        code = codes[name]
+        try:
+            loaded[name] = code if isinstance(code, orm.AbstractCode) else orm.load_code(code)
+        except (NotExistent, MultipleObjectsError, ValueError) as error:
+            raise InputError(f"codes.{name}: {error}. `verdi code list` shows them") from None
+    return loaded
+
+
+def job_options(code: orm.AbstractCode, *layers: dict[str, Any] | None) -> dict[str, Any]:
+    """The `metadata.options` of a job, with each layer over those before it."""
+    options: dict[str, Any] = {"max_wallclock_seconds": _DAY}
+    for layer in layers:
+        options = recursive_merge(options, layer or {})
+    if code.with_mpi is not None:
+        options["withmpi"] = code.with_mpi
+    computer: Any = code.computer
+    with refusing(f"options.resources for {code.full_label}"):
+        options = ProtocolMixin.set_default_resources(options, computer.scheduler_type)
+        mpi_ranks(computer, options.get("resources", {}))
+    return options
+
+
+def _cause(process: orm.ProcessNode) -> str:
+    if process.process_label == "PwBaseWorkChain" and process.called:
+        # It only says that it gave up; its last run of pw.x says why.
+        return _cause(max(process.called, key=lambda child: child.ctime))
+    if isinstance(process, orm.WorkChainNode) and process.exit_message:
+        return process.exit_message
+    message = process.exit_message or (process.exception or "it was killed").strip()
+    cause = _last_words(process) or message.rpartition("\n")[2].rstrip(".")
+    return f"{cause} ({process.process_label} {process.pk})"
+
+
+def _last_words(job: orm.ProcessNode) -> str | None:
+    """The error message of Quantum ESPRESSO or Wannier90, which their parsers do not pass on."""
+    if not isinstance(job, orm.CalcJobNode) or "retrieved" not in job.outputs:
+        return None
+    files = job.outputs.retrieved.base.repository
+    for name in files.list_object_names():
+        if name.endswith((".out", ".wout", ".werr")):
+            text = files.get_object_content(name, "rb").decode(errors="replace")
+            if found := re.search(r"(Error in routine .*\n.*)|Exiting\.{4,}\s+(.+)", text):
+                return " ".join((found[1] or found[2]).split())
+    return None

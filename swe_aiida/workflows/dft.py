@@ -1,0 +1,111 @@
+"""The inputs of pw.x: those of the SCF run from a protocol, and the other runs' from those."""
+
+import math
+import warnings
+from typing import Any
+
+from aiida import orm
+from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
+from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
+
+from ..calculations.resources import mpi_ranks
+from ..solver import InputError
+from ..solver.job import Shape
+
+_HYBRID_KEYS = {
+    *("input_dft", "nqx1", "nqx2", "nqx3", "ecutfock", "exx_fraction", "screening_parameter"),
+    *("exxdiv_treatment", "x_gamma_extrapolation", "ecutvcut", "ace", "localization_thr"),
+}
+# On a coarse grid the exact exchange amplifies any difference between the occupations of levels at
+# the Fermi energy. With 0.01 Ry it splits graphene's Dirac point by 1 eV; this width damps it.
+_GAPLESS_SMEARING_RY = 0.06
+
+
+def pseudo_family(label: str, structure: orm.StructureData) -> Any:
+    query = orm.QueryBuilder().append(orm.Group, filters={"label": label})
+    family = next((group for group in query.all(flat=True) if hasattr(group, "get_pseudos")), None)
+    install = (
+        "Install one with `aiida-pseudo install pseudo-dojo -x PBE -r FR -f upf`, and give its "
+        "label as wannierize.pseudo_family in a workflow file"
+    )
+    if family is None:
+        raise InputError(f"there is no pseudopotential family {label!r}. {install}")
+    if missing := sorted(structure.get_symbols_set() - set(family.elements)):
+        raise InputError(
+            f"the pseudopotential family {label!r} lacks {', '.join(missing)}. {install}"
+        )
+    return family
+
+
+def suggested_cutoff(family: Any, structure: orm.StructureData, stringency: str) -> float:
+    """The wave functions' cutoff in Ry."""
+    if not getattr(family, "get_cutoff_stringencies", tuple)():
+        raise InputError(f"the family {family.label!r} suggests no cutoffs: give ecutwfc_Ry")
+    known = stringency if stringency in family.get_cutoff_stringencies() else None
+    return family.get_recommended_cutoffs(structure=structure, stringency=known, unit="Ry")[0]
+
+
+def scf_inputs(
+    code: orm.AbstractCode,
+    structure: orm.StructureData,
+    *,
+    protocol: str | None,
+    overrides: dict[str, Any],
+    grid: Shape,
+) -> dict[str, Any]:
+    """What aiida-quantumespresso would run, less the structure and k points, which we set."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "This protocol was developed for fully periodic")
+        warnings.filterwarnings("error", "Found unrecognised key")
+        builder = PwBaseWorkChain.get_builder_from_protocol(code, structure, protocol, overrides)
+    inputs = builder._inputs(prune=True)
+    pw = inputs["pw"]
+    for name in "kpoints_distance", "kpoints_force_parity", "clean_workdir":
+        del inputs[name]
+    del pw["structure"]
+    if "assume_isolated" not in overrides["pw"]["parameters"]["SYSTEM"]:
+        # The 2D Coulomb cutoff does not reach the exact exchange, and needs a taller cell.
+        parameters = pw["parameters"].get_dict()
+        parameters["SYSTEM"].pop("assume_isolated", None)
+        pw["parameters"] = orm.Dict(parameters)
+    options = pw["metadata"]["options"]
+    if "parallelization" not in pw and options["withmpi"]:
+        ranks = mpi_ranks(code.computer, options["resources"])  # type: ignore[arg-type]
+        pw["parallelization"] = orm.Dict({"npool": _pools(ranks, structure, grid)})
+    return inputs
+
+
+def _pools(ranks: int, structure: orm.StructureData, grid: Shape) -> int:
+    """Pools of k points scale best, but symmetry may leave few points to share."""
+    operations = 48 if all(structure.pbc) else 12
+    most = min(math.prod(grid) // operations + 1, 8)
+    return max(n for n in range(1, most + 1) if ranks % n == 0)
+
+
+def system(scf: Any) -> dict[str, Any]:
+    return scf["pw"]["parameters"].get_dict().get("SYSTEM", {})
+
+
+def is_hybrid(scf: Any) -> bool:
+    name = system(scf).get("input_dft", "").lower()
+    return any(hybrid in name for hybrid in ("hse", "pbe0", "b3lyp", "gaupbe"))
+
+
+def twin_parameters(scf: orm.Dict) -> orm.Dict:
+    """The same run with the functional of the pseudopotentials, PBE."""
+    parameters = scf.get_dict()
+    parameters["SYSTEM"] = {k: v for k, v in parameters["SYSTEM"].items() if k not in _HYBRID_KEYS}
+    return orm.Dict(parameters)
+
+
+def gapless_parameters(scf: orm.Dict) -> orm.Dict:
+    """The same hybrid run with enough smearing for a metal or a semimetal."""
+    width = max(scf["SYSTEM"].get("degauss", 0), _GAPLESS_SMEARING_RY)
+    changes = {"SYSTEM": {"occupations": "smearing", "degauss": width}}
+    return orm.Dict(recursive_merge(scf.get_dict(), changes))
+
+
+def fixed_potential_parameters(scf: orm.Dict, calculation: str) -> orm.Dict:
+    """An `nscf` or `bands` run on exactly the k points that it is given."""
+    changes = {"CONTROL": {"calculation": calculation}, "SYSTEM": {"nosym": True, "noinv": True}}
+    return orm.Dict(recursive_merge(scf.get_dict(), changes))

@@ -1,0 +1,81 @@
+"""Starts a work chain in this process or under the daemon, and stops it cleanly."""
+
+import contextlib
+import os
+import shutil
+import sysconfig
+from collections.abc import Callable
+from typing import Any
+
+from aiida import engine, orm
+from aiida.common import AiidaException
+from aiida.engine import ProcessBuilder, ProcessState
+from aiida.engine.daemon import client
+from aiida.manage import get_manager
+
+from ..solver import InputError
+
+
+def _instantiate(runner: Any, builder: ProcessBuilder) -> Any:
+    try:
+        return runner.instantiate_process(builder)
+    except (ValueError, TypeError) as error:
+        raise InputError(str(error)) from None
+
+
+def run_here(builder: ProcessBuilder) -> orm.ProcessNode:
+    """Returns the node however the run ends; after Ctrl-C no program of it is left running."""
+    process = _instantiate(get_manager().create_runner(communicator=None), builder)
+    try:
+        engine.run(process)
+    except Exception:
+        if not process.node.is_terminated:
+            raise
+    finally:
+        _kill_descendants(process.node)
+    return process.node
+
+
+def _kill_descendants(workflow: orm.ProcessNode) -> None:
+    """AiiDA reaches children through the broker, which a run in the foreground does not have."""
+    for node in workflow.called_descendants:
+        if node.is_terminated:
+            continue
+        if isinstance(node, orm.CalcJobNode) and (job := node.get_job_id()):
+            scheduler = node.computer.get_scheduler()  # type: ignore[union-attr]
+            # The job may have ended by itself just now.
+            with contextlib.suppress(Exception), node.get_transport() as transport:
+                scheduler.set_transport(transport)
+                scheduler.kill_job(job)
+        node.set_process_state(ProcessState.KILLED)
+        node.set_process_status("Killed with the work chain that called it")
+        node.delete_checkpoint()
+        node.seal()
+
+
+def submit(builder: ProcessBuilder, say: Callable[[str], Any]) -> orm.ProcessNode:
+    """Hands the work to the daemon, which is started if need be."""
+    manager = get_manager()
+    if manager.get_broker() is None:
+        raise InputError(
+            "--submit needs the daemon, but this AiiDA profile has no broker. Add one with "
+            "`verdi profile configure-broker core.zeromq`, or run without --submit"
+        )
+    # AiiDA looks for verdi on the PATH alone, but our environment need not be activated. The
+    # variable reaches the daemon, which starts its workers in the same way.
+    scripts = sysconfig.get_path("scripts")
+    if verdi := shutil.which("verdi", path=scripts):
+        os.environ["PATH"] = os.pathsep.join([scripts, os.environ.get("PATH", os.defpath)])
+        client.VERDI_BIN = verdi
+    daemon = manager.get_daemon_client()
+    try:
+        try:
+            daemon.get_status()
+        except client.DaemonException:
+            say("Starting the AiiDA daemon; `verdi daemon stop` stops it")
+            daemon.start_daemon(timeout=60)
+        return engine.submit(builder)
+    except (AiidaException, ConnectionError) as error:
+        raise InputError(f"the AiiDA daemon cannot take the work: {error}") from None
+    except (ValueError, TypeError) as error:
+        raise InputError(str(error)) from None

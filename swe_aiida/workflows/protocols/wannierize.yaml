@@ -1,0 +1,40 @@
+default_protocol: balanced
+default_inputs:
+  functional: hse06
+  pseudo_family: swe/PseudoDojo/0.4/PBE/FR/standard
+  scf:
+    pw:
+      parameters:
+        # Forces and stress cost as much as an exchange step, and nothing reads them.
+        CONTROL: {tprnfor: false, tstress: false}
+        # Narrow enough to leave a semiconductor's bands whole, so metals need no other input.
+        SYSTEM: {occupations: smearing, smearing: gaussian, degauss: 0.01}
+        # The model is made of empty bands too.
+        ELECTRONS: {diago_full_acc: true, mixing_beta: 0.6}
+protocols:
+  fast:
+    description: A preview in minutes on a laptop. HSE06 on a coarse grid, at a low cutoff.
+    preview: true
+    ecutwfc_Ry: 40
+    ecutfock_ratio: 1
+    vacuum_angstrom: 10
+    kpoints_distance: 0.5
+    limits: {band_distance_eV: 0.15, gap_error_eV: 0.1, edge_hopping_eV: 0.15}
+    scf:
+      meta_parameters: {conv_thr_per_atom: 1.0e-7}
+  balanced:
+    description: The lowest cutoff that the pseudopotentials suggest, and twice the grid of fast.
+    cutoff_stringency: low
+    ecutfock_ratio: 2
+    vacuum_angstrom: 14
+    kpoints_distance: 0.25
+    scf:
+      meta_parameters: {conv_thr_per_atom: 1.0e-9}
+  stringent:
+    description: For a cluster. The normal cutoff, none on the exchange, three times the grid.
+    cutoff_stringency: normal
+    ecutfock_ratio: 4
+    vacuum_angstrom: 18
+    kpoints_distance: 0.165
+    scf:
+      meta_parameters: {conv_thr_per_atom: 2.0e-10}

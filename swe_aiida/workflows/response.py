@@ -1,0 +1,145 @@
+"""`swe.response`: from a Wannier model to its conductivity and its harmonic spectrum."""
+
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.engine import ExitCode, ProcessBuilder
+from pydantic import Field
+from scipy.fft import next_fast_len
+
+from ..calculations.propagate import SPECTRA, PropagateCalculation
+from ..data import ModelData
+from ..solver import InputError
+from ..solver.inputs import Section, validate
+from ..solver.job import Count, Positive, Tasks
+from ..solver.units import ANGSTROM
+from .base import ProtocolWorkChain, job_options, load_codes, refusing
+
+
+class _Widths(Section):
+    hhg: Positive
+    conductivity: Positive
+
+
+class _Propagate(Section):
+    metadata: dict[str, Any] = Field(default_factory=dict)
+
+
+class ResponseKeys(Section):
+    """The keys of a protocol and of its overrides. The solver checks the first six."""
+
+    interaction: Any = None
+    hhg: dict[str, Any] | None
+    conductivity: dict[str, Any] | None
+    bands: Any
+    compare_independent: bool | None = None
+    preview: bool = False
+    supercell_angstrom: _Widths
+    max_cells: Count
+    clean_workdir: bool = False
+    propagate: _Propagate = _Propagate()
+
+
+class ResponseWorkChain(ProtocolWorkChain):
+    """One run of the solver gives the spectra with excitons and those of independent particles."""
+
+    _protocol_file = "response.yaml"
+
+    @classmethod
+    def define(cls, spec: Any) -> None:
+        super().define(spec)
+        spec.input("model", valid_type=ModelData, help="The crystal and its occupation.")
+        spec.expose_inputs(PropagateCalculation, "propagate", exclude=("model",))
+        spec.outline(cls.run_propagate, cls.results)
+        spec.expose_outputs(PropagateCalculation, include=(*SPECTRA, "retrieved"))
+        spec.exit_code(401, "ERROR_SUB_PROCESS_FAILED_PROPAGATE", "{cause}")
+
+    @classmethod
+    def get_builder_from_protocol(
+        cls,
+        code: orm.AbstractCode | str,
+        model: ModelData,
+        protocol: str | None = None,
+        overrides: dict[str, Any] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> ProcessBuilder:
+        """`code` is the program `swe`; `overrides` take the keys of a job file, among others."""
+        crystal = model.get_model()
+        builder = cls.get_builder()
+        lattice = crystal.lattice / ANGSTROM
+        inputs = response_inputs(code, lattice, crystal.periodic, protocol, overrides, options)
+        with refusing("response"):
+            builder._update(inputs, model=model)
+        return builder
+
+    def run_propagate(self) -> Any:
+        inputs = self.exposed_inputs(PropagateCalculation, "propagate", agglomerate=False)
+        inputs["model"] = self.inputs.model
+        return self._run("propagate", "the solver", PropagateCalculation, inputs)
+
+    def results(self) -> ExitCode | None:
+        if failure := self._check(self.ctx.propagate, "ERROR_SUB_PROCESS_FAILED_PROPAGATE"):
+            return failure
+        outputs = self.exposed_outputs(self.ctx.propagate, PropagateCalculation)
+        self.out_many(outputs)
+        if doubtful := [
+            name for name in SPECTRA if name in outputs and not outputs[name].converged
+        ]:
+            self.report(f"NOT CONVERGED: {', '.join(doubtful)}")
+        return None
+
+
+def response_inputs(
+    code: orm.AbstractCode | str,
+    lattice_angstrom: np.ndarray,
+    periodic: tuple[bool, bool, bool],
+    protocol: str | None,
+    overrides: dict[str, Any] | None,
+    options: dict[str, Any] | None,
+) -> dict[str, Any]:
+    """All inputs but the model, so that they can be checked before there is one."""
+    keys = validate(
+        ResponseKeys, ResponseWorkChain.get_protocol_inputs(protocol, overrides), "response"
+    )
+    tasks = keys.model_dump(include=set(Tasks.model_fields), exclude_none=True)
+    tasks.setdefault("compare_independent", "interaction" in tasks)
+    for name, width in keys.supercell_angstrom:
+        if name in tasks:
+            cells = _supercell(lattice_angstrom, periodic, width, keys.max_cells)
+            tasks[name].setdefault("supercell", cells)
+    check_tasks(tasks, lattice_angstrom, periodic)
+    solver, metadata = load_codes({"swe": code}, ["swe"])["swe"], keys.propagate.metadata
+    job = job_options(solver, options, metadata.get("options")) | {"withmpi": False}
+    return {
+        "clean_workdir": orm.Bool(keys.clean_workdir),
+        "propagate": {
+            "code": solver,
+            "parameters": orm.Dict(tasks),
+            "metadata": metadata | {"options": job},
+        },
+    }
+
+
+def _supercell(
+    lattice: np.ndarray, periodic: tuple[bool, bool, bool], width: float, max_cells: int
+) -> list[int]:
+    """About `width` along each periodic vector, in multiples of 6 that transform quickly.
+
+    Multiples of 6 put the corners and edge centres of a hexagonal zone on the k grid.
+    """
+    counts = np.where(periodic, width / np.linalg.norm(lattice, axis=1), 1)
+    counts *= min(1, max_cells / counts.prod()) ** (1 / sum(periodic))
+    return [
+        6 * next_fast_len(max(round(count / 6), 1), real=True) if axis else 1
+        for count, axis in zip(counts, periodic, strict=True)
+    ]
+
+
+def check_tasks(
+    given: dict[str, Any], lattice_angstrom: np.ndarray, periodic: tuple[bool, bool, bool]
+) -> None:
+    """Finds now what the solver would refuse only after hours of DFT."""
+    tasks = validate(Tasks, given, "response")
+    if tasks.interaction and sum(periodic) == 2 and tasks.interaction.r0_angstrom is None:
+        raise InputError("response: interaction.r0_angstrom is missing: a sheet needs it")

@@ -1,0 +1,78 @@
+"""Chooses the bands and energy windows of Wannier90, once the DFT bands are known."""
+
+from typing import Any
+
+import numpy as np
+
+from ..calculations.quality import Edges
+from ..solver.inputs import Section
+from ..solver.job import Positive
+
+# Keeps a window's end clear of the level that sets it.
+_MARGIN_EV = 0.01
+
+
+class Windows(Section):
+    """Distances from the gap, which hold for a hybrid functional and its PBE twin alike."""
+
+    outer_above_eV: Positive | None = None
+    frozen_below_eV: Positive | None = None
+    frozen_above_eV: Positive | None = None
+
+
+def band_selection(
+    energies: np.ndarray, edges: Edges, *, orbitals: int, excluded: int, windows: Windows
+) -> dict[str, Any]:
+    """The keywords that take `orbitals` bands from `energies` (k points, bands; eV)."""
+    total, kept = energies.shape[1], energies[:, excluded:]
+    holds_all_filled = excluded + orbitals > edges.filled
+    left_out = list(range(1, excluded + 1))
+    keywords: dict[str, Any] = {"num_wann": orbitals, "num_bands": kept.shape[1]}
+    if windows == Windows() and holds_all_filled and _is_isolated(kept, orbitals):
+        left_out += range(excluded + orbitals + 1, total + 1)
+        keywords["num_bands"] = orbitals
+    if keywords["num_bands"] > orbitals:
+        chosen = _default_windows(edges, holds_all_filled).model_copy(
+            update=windows.model_dump(exclude_none=True)
+        )
+        keywords |= _disentanglement(kept, edges, orbitals, chosen)
+    return keywords | ({"exclude_bands": left_out} if left_out else {})
+
+
+def _is_isolated(energies: np.ndarray, orbitals: int) -> bool:
+    # An overlap in energy may hide a crossing between the points of the grid.
+    above = energies[:, orbitals:]
+    return not above.size or bool(above.min() > energies[:, orbitals - 1].max())
+
+
+def _default_windows(edges: Edges, holds_all_filled: bool) -> Windows:
+    if holds_all_filled:
+        return Windows(frozen_above_eV=1.0)
+    # What remains are pi models. The outer window ends just above the pi* band, for higher states
+    # of the same parity would push it up. In hBN nothing can be frozen: free-electron states lie
+    # as low as the pi* band, and sigma bands almost as high as the pi band.
+    if edges.has_gap:
+        return Windows(outer_above_eV=8.5)
+    return Windows(outer_above_eV=15.0, frozen_below_eV=2.5, frozen_above_eV=2.5)
+
+
+def _disentanglement(
+    energies: np.ndarray, edges: Edges, orbitals: int, windows: Windows
+) -> dict[str, Any]:
+    keywords: dict[str, Any] = {"dis_num_iter": 200}
+    if windows.outer_above_eV:
+        least = energies[:, orbitals - 1].max() + _MARGIN_EV
+        keywords["dis_win_max"] = float(max(edges.bottom + windows.outer_above_eV, least))
+    if windows.frozen_above_eV or windows.frozen_below_eV:
+        floor = energies.min() - _MARGIN_EV
+        if windows.frozen_below_eV:
+            floor = max(floor, edges.top - windows.frozen_below_eV)
+        # No k point may have more frozen levels than there are orbitals.
+        surplus = np.sort(np.where(energies >= floor, energies, np.inf))[:, orbitals].min()
+        ceiling = min(
+            edges.bottom + (windows.frozen_above_eV or 0.0),
+            surplus - _MARGIN_EV,
+            keywords.get("dis_win_max", np.inf),
+        )
+        keywords |= {"dis_froz_min": float(floor), "dis_froz_max": float(ceiling)}
+    return keywords
