@@ -1,0 +1,129 @@
+"""What `swe run` prints, and the files that it leaves."""
+
+import contextlib
+import logging
+import os
+import shlex
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+from aiida import orm
+from aiida.common import NotExistent
+from aiida.common.log import AIIDA_LOGGER, LOG_LEVEL_REPORT
+from aiida.orm.utils.log import DBLogHandler
+
+from ..calculations.propagate import RESULT, SPECTRA, retrieved_result
+from ..plots import save_figures
+from ..solver import InputError, write_result
+from ..solver.wannier90 import write_tb
+
+_FAILED, _INTERRUPTED = 1, 130
+_RUNS = "aiida.workflows:swe.material", "aiida.workflows:swe.response"
+
+
+def check_writable(folder: Path) -> None:
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))  # noqa: PTH110 (Path.exists raises where access is denied)
+    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{folder}: cannot be written, for {existing} is no writable folder")
+
+
+def announce(builder: Any, protocol: str) -> None:
+    kind = "bulk" if all(builder.structure.pbc) else "sheet"
+    orbitals = ", ".join(builder.wannierize.projections.get_list())
+    click.echo(f"{builder.structure.get_formula()} ({kind}), {protocol} protocol, from {orbitals}")
+    if "interaction" not in builder.response.propagate.parameters.get_dict():
+        click.echo("No excitons: they need response.interaction in a workflow file")
+
+
+def submitted(node: orm.ProcessNode, output: Path | None) -> None:
+    folder = f" -o {shlex.quote(str(output))}" if output else ""
+    click.echo(f"Submitted as process {node.pk}. Follow it with `verdi process status {node.pk}`.")
+    click.echo(f"When it has finished, `swe export {node.pk}{folder}` writes its files.")
+
+
+class _Steps(logging.Handler):
+    """Prints the reports of our own work chains; `verdi process report` has all the others."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.start = time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        origin, _, text = record.getMessage().partition("]: ")
+        if any(f"|{name}WorkChain|" in origin for name in ("Wannierize", "Response")):
+            minutes, seconds = divmod(round(time.monotonic() - self.start), 60)
+            if "Traceback" not in text:
+                click.echo(f"{minutes:3d}:{seconds:02d}  {text}")
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[None]:
+    handlers, level = AIIDA_LOGGER.handlers, AIIDA_LOGGER.level
+    AIIDA_LOGGER.handlers = [_Steps(), *(h for h in handlers if isinstance(h, DBLogHandler))]
+    AIIDA_LOGGER.setLevel(min(level, LOG_LEVEL_REPORT))
+    try:
+        yield
+    finally:
+        AIIDA_LOGGER.handlers = handlers
+        AIIDA_LOGGER.setLevel(level)
+
+
+def load_run(pk: int) -> orm.ProcessNode:
+    try:
+        node = orm.load_node(pk)
+    except (NotExistent, OverflowError):
+        raise InputError(f"this AiiDA profile has no node {pk}") from None
+    if not isinstance(node, orm.WorkChainNode) or node.process_type not in _RUNS:
+        raise InputError(f"node {pk} is no run of swe.material or swe.response")
+    if not node.is_terminated:
+        raise InputError(f"run {pk} has not finished; see `verdi process status {pk}`")
+    return node
+
+
+def conclude(node: orm.ProcessNode, folder: Path) -> int:
+    """Writes the files of a run that succeeded, or says why it failed. Gives the exit status."""
+    if node.is_killed:
+        click.echo(f"error: run {node.pk} was interrupted", err=True)
+        return _INTERRUPTED
+    if not node.is_finished_ok:
+        cause = node.exit_message or str(node.exception).strip().rpartition("\n")[2]
+        click.echo(f"Details: `verdi process report {node.pk}`", err=True)
+        click.echo(f"error: run {node.pk} failed{_exit_code(node)}: {cause}", err=True)
+        return _FAILED
+    model = node.outputs.model if "model" in node.outputs else node.inputs.model
+    result = retrieved_result(node.outputs.retrieved)
+    check_writable(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_result(result, folder / RESULT)
+    write_tb(model.get_model(), folder / "model_tb.dat")
+    # A figure of an earlier run must not pass for one of this run.
+    for name in "bands", "conductivity", "hhg":
+        (folder / f"{name}.png").unlink(missing_ok=True)
+    figures = save_figures(result, folder, title=model.base.attributes.get("formula") or "")
+
+    click.echo(f"Run {node.pk} finished. Nodes:")
+    spectra = {name: node.outputs[name] for name in SPECTRA if name in node.outputs}
+    for name, data in {"model": model, **spectra}.items():
+        click.echo(f"  {data.pk:>6}  {name}: {data.get_description()}")
+    click.echo(
+        f"Wrote {folder}: " + ", ".join([RESULT, "model_tb.dat", *(f.name for f in figures)])
+    )
+    for warning in *model.warnings, *result.warnings:
+        click.echo(f"warning: {warning}", err=True)
+    if result.preview:
+        click.echo(
+            "This is a PREVIEW on coarse settings. For numbers to quote: --protocol balanced"
+        )
+    return 0
+
+
+def _exit_code(node: orm.ProcessNode) -> str:
+    """That of the step, which says more than the one that `swe.material` makes of it."""
+    steps = [child for child in node.called if isinstance(child, orm.WorkChainNode)]
+    step = next((child for child in steps if child.exit_status), node)
+    codes = step.process_class.exit_codes.items()
+    label = next((label for label, code in codes if code.status == step.exit_status), None)
+    return f" with exit code {step.exit_status} ({label})" if label else ""

@@ -1,0 +1,131 @@
+"""This machine and its programs, as an AiiDA computer and codes of our own."""
+
+import contextlib
+import os
+import re
+import shutil
+import subprocess
+import sysconfig
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import psutil
+from aiida import orm
+from aiida.manage import get_config, get_manager
+
+from ..solver import InputError
+
+COMPUTER = "swe-local"
+PROGRAMS = {
+    "pw": ("pw.x", "quantumespresso.pw"),
+    "open_grid": ("open_grid.x", "swe.open_grid"),
+    "pw2wannier90": ("pw2wannier90.x", "quantumespresso.pw2wannier90"),
+    "wannier90": ("wannier90.x", "swe.wannier90"),
+    "swe": ("swe", "swe.propagate"),
+}
+_OLDEST_QE = 6, 7
+# The small cells of a local run have too few planes and k points for more ranks.
+_MOST_RANKS = 8
+_ONE_THREAD = "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1"
+# Open MPI would pin every job to the same first cores, and it refuses root, as in a container.
+_OPEN_MPI = """\
+export OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none
+if [ "$(id -u)" = 0 ]; then export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1; fi"""
+
+
+def find_program(name: str) -> str:
+    """Looks beside this Python first: its environment need not be activated."""
+    executable = PROGRAMS[name][0]
+    if found := _which(executable):
+        return found
+    raise InputError(
+        f"{executable} is not on the PATH. Install the programs with `sudo apt-get install "
+        "quantum-espresso wannier90 libopenblas0 openmpi-bin` or `conda install -c conda-forge qe "
+        "wannier90`, or name your own AiiDA codes under `codes` in a workflow file"
+    )
+
+
+def _which(executable: str) -> str | None:
+    found = shutil.which(executable, path=sysconfig.get_path("scripts")) or shutil.which(executable)
+    return found and str(Path(found).absolute())
+
+
+def usable_cores() -> int:
+    """Physical cores, within the limits of `taskset` and of a container."""
+    limits = [psutil.cpu_count(logical=False) or 1]
+    if hasattr(os, "sched_getaffinity"):
+        limits.append(len(os.sched_getaffinity(0)))
+    with contextlib.suppress(OSError, ValueError):
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        limits.append(max(quota // period, 1))
+    return min(limits)
+
+
+def local_computer(say: Callable[[str], Any]) -> orm.Computer:
+    """Not the user's `localhost`, whose settings we would have to trust or to change."""
+    if found := orm.Computer.collection.find(filters={"label": COMPUTER}):
+        computer = found[0]
+    else:
+        ranks = min(usable_cores(), _MOST_RANKS)
+        say(f"Adding the computer '{COMPUTER}' (cores for each job: {ranks})")
+        profile: Any = get_manager().get_profile()
+        computer = orm.Computer(
+            label=COMPUTER,
+            hostname="localhost",
+            description="This machine, as set up by swe-aiida",
+            transport_type="core.local",
+            scheduler_type="core.direct",
+            workdir=str(Path(get_config().dirpath, "scratch", profile.name)),
+        )
+        computer.set_default_mpiprocs_per_machine(ranks)
+        computer.set_minimum_job_poll_interval(0.5)
+        computer.set_mpirun_command([_which("mpirun") or "mpirun", "-np", "{tot_num_mpiprocs}"])
+        computer.store()
+    if not computer.is_configured:
+        # A login shell would lose the modules or the conda environment that the user loaded.
+        computer.configure(safe_interval=0, use_login_shell=False)
+    return computer
+
+
+def local_code(
+    name: str, path: str, computer: orm.Computer, say: Callable[[str], Any]
+) -> orm.AbstractCode:
+    """A program that has moved gets a new code: the old one is part of past runs' provenance."""
+    query = orm.QueryBuilder().append(orm.Computer, filters={"id": computer.pk}, tag="computer")
+    codes = query.append(orm.InstalledCode, with_computer="computer").all(flat=True)
+    plugin = PROGRAMS[name][1]
+    for code in codes:
+        if (str(code.filepath_executable), code.default_calc_job_plugin) == (path, plugin):
+            return code
+    taken = {code.label for code in codes}
+    labels = name, *(f"{name}-{n}" for n in range(2, len(codes) + 3))
+    label = next(label for label in labels if label not in taken)
+    with_mpi = name not in ("wannier90", "swe") and _runs_with_mpi(path)
+    say(f"Adding the code '{label}@{COMPUTER}': {path}")
+    return orm.InstalledCode(
+        label=label,
+        computer=computer,
+        filepath_executable=path,
+        default_calc_job_plugin=plugin,
+        with_mpi=with_mpi,
+        prepend_text="\n".join([_ONE_THREAD] * (name != "swe") + [_OPEN_MPI] * with_mpi),
+    ).store()
+
+
+def _runs_with_mpi(path: str) -> bool:
+    """Reads the banner of a Quantum ESPRESSO program: under mpirun a serial one would run twice."""
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            run = subprocess.run(
+                [path], input="", cwd=folder, capture_output=True, text=True, timeout=120
+            )
+        except (OSError, subprocess.TimeoutExpired) as error:
+            raise InputError(f"{path} does not start: {error}") from None
+    version = re.search(r"Program \S+ v\.(\d+)\.(\d+)", run.stdout)
+    if version is None:
+        raise InputError(f"{path} does not start as Quantum ESPRESSO does: {run.stderr[-300:]}")
+    if tuple(map(int, version.groups())) < _OLDEST_QE:
+        raise InputError(f"{path} is version {version[1]}.{version[2]}; 6.7 or later is needed")
+    return "Parallel version (MPI" in run.stdout and _which("mpirun") is not None

@@ -1,0 +1,15 @@
+# Monolayer hBN, driven along a B-N bond as in the paper.
+#   swe run workflows/hbn.yaml [--protocol fast]
+# These are the values of the built-in material, written out as a start for your own.
+material: hbn
+protocol: balanced
+wannierize:
+  functional: hse06
+  projections: ["B:pz", "N:pz"]
+response:
+  interaction: {dielectric: 1, r0_angstrom: 10}
+  conductivity: {broadening_eV: 0.1, max_energy_eV: 12}
+  hhg:
+    pulses:
+      - {wavelength_um: 3, peak_field_MV_cm: 40, fwhm_fs: 47.1, cep_deg: 90, direction: [0, 1, 0]}
+    decoherence: {t2_fs: 5}
