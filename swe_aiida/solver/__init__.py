@@ -7,6 +7,7 @@ from .errors import InputError, SolverError
 from .model import Model
 from .presets import preset
 from .result import Bands, Conductivity, Harmonics, Result
+from .run import solve
 from .storage import read_result, write_result
 from .wannier90 import read_wannier90
 
@@ -21,5 +22,6 @@ __all__ = [
     "preset",
     "read_result",
     "read_wannier90",
+    "solve",
     "write_result",
 ]

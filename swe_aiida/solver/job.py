@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from .errors import InputError
 from .inputs import Section, read_yaml, validate
 
 
@@ -16,6 +17,7 @@ def _three(value: Any) -> Any:
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
+Tolerance = Annotated[float, Field(ge=1e-8, le=0.5)]
 Count = Annotated[int, Field(ge=1)]
 Shape = Annotated[tuple[Count, Count, Count], BeforeValidator(_three)]
 Vector = Annotated[tuple[float, float, float], BeforeValidator(_three)]
@@ -34,15 +36,17 @@ class ModelKeys(Section):
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         thermal = self.chemical_potential_eV is not None or self.temperature_K is not None
-        if (self.preset is None) == (self.wannier90 is None):
-            raise ValueError("give one of preset (hbn, graphene) and wannier90 (a _tb.dat file)")
+        if self.preset and self.wannier90:
+            raise ValueError("give preset or wannier90, not both")
+        if not self.model_fields_set:
+            raise ValueError("give preset (hbn, graphene) or wannier90 (a _tb.dat file)")
         if self.filled_bands is not None and thermal:
             raise ValueError("give filled_bands, or chemical_potential_eV and temperature_K")
         if self.preset and self.periodic not in (None, (True, True, False)):
             raise ValueError("a preset is a sheet in the xy plane; leave out periodic")
-        if self.wannier90 and self.spin_degeneracy is None:
+        if not self.preset and self.spin_degeneracy is None:
             raise ValueError("spin_degeneracy is missing: 1 for spinors, 2 for a spinless model")
-        if self.wannier90 and self.filled_bands is None and self.chemical_potential_eV is None:
+        if not self.preset and self.filled_bands is None and self.chemical_potential_eV is None:
             raise ValueError("filled_bands is missing (for a metal: chemical_potential_eV)")
         return self
 
@@ -97,7 +101,7 @@ class HHGKeys(Section):
     pulses: Annotated[list[PulseKeys], Field(min_length=1)]
     decoherence: DecoherenceKeys = Field(default_factory=DecoherenceKeys)
     after_pulse_fs: NonNegative = 0.0
-    tolerance: Annotated[float, Field(ge=1e-8, le=0.5)] = 0.02
+    tolerance: Tolerance = 0.05
     time_step_au: Positive | None = None
 
 
@@ -106,6 +110,7 @@ class ConductivityKeys(Section):
     broadening_eV: Positive = 0.1
     max_energy_eV: Positive = 10.0
     method: Literal["frequency", "kick"] = "frequency"
+    tolerance: Tolerance = 0.02
 
 
 class BandsKeys(Section):
@@ -135,6 +140,30 @@ class Tasks(Section):
 
 class Job(Tasks):
     model: ModelKeys
+
+
+def check_geometry(tasks: Tasks, periodic: tuple[bool, bool, bool]) -> None:
+    """Refuses tasks that do not suit a crystal that is periodic along these lattice vectors."""
+    kind = {1: "a chain", 2: "a sheet", 3: "a bulk crystal"}[sum(periodic)]
+    grids = {
+        "hhg.supercell": tasks.hhg and tasks.hhg.supercell,
+        "conductivity.supercell": tasks.conductivity and tasks.conductivity.supercell,
+        "bands.grid": tasks.bands and tasks.bands.grid,
+    }
+    for key, shape in grids.items():
+        if shape and tuple(n > 1 for n in shape) != tuple(periodic):
+            like = ", ".join(f"N{i}" if p else "1" for i, p in enumerate(periodic, start=1))
+            raise InputError(
+                f"{key} is {list(shape)}, but the model is {kind}: it should be [{like}], with "
+                "more than one cell along each periodic lattice vector (see model.periodic)"
+            )
+    if tasks.interaction and (tasks.interaction.r0_angstrom is None) == (kind == "a sheet"):
+        raise InputError(
+            "interaction.r0_angstrom is missing: a sheet needs its screening length"
+            if kind == "a sheet"
+            else f"interaction.r0_angstrom belongs to Rytova and Keldysh's screening of sheets, but "
+            f"the model is {kind}. Leave it out for Coulomb's law over the dielectric constant"
+        )
 
 
 def read_job(path: str | Path) -> Job:

@@ -52,6 +52,12 @@ class Occupation:
                 f"{overlap / EV:.3g} eV. For a metal give chemical_potential_eV and temperature_K"
             )
 
+    def is_cold_metal(self, energies: np.ndarray) -> bool:
+        if self.filled_bands is not None or self.temperature > 0:
+            return False
+        above, margin = energies - self.chemical_potential, 1e-3 * EV
+        return bool(((above.min(axis=0) < -margin) & (above.max(axis=0) > margin)).any())
+
     def fermi_level(self, energies: np.ndarray) -> float:
         if self.filled_bands is None:
             return self.chemical_potential

@@ -153,7 +153,11 @@ def _move_to_shortest_hops(
     pairs, shares = heads[:, 3:5] - 1, heads[:, 5]
     element = (which[len(cells) :] * orbitals + pairs[:, 0]) * orbitals + pairs[:, 1]
     complete = len(known) == len(cells) and ((pairs >= 0) & (pairs < orbitals)).all()
-    if at != len(words) or not complete or not np.array_equal(np.sort(element), np.arange(blocks[0].size)):
+    if (
+        at != len(words)
+        or not complete
+        or not np.array_equal(np.sort(element), np.arange(blocks[0].size))
+    ):
         raise InputError(f"{path}: it is cut short, or belongs to another run than the _tb.dat")
 
     entry = np.repeat(np.arange(len(heads)), shares)

@@ -1,0 +1,36 @@
+"""The absorptive and reactive parts of the conductivity."""
+
+import numpy as np
+from matplotlib.figure import FigureBase
+
+from ..solver import Conductivity
+from ..solver.units import SIEMENS
+from .style import curve, mark_gap
+
+
+def draw_conductivity(figure: FigureBase, *spectra: Conductivity) -> None:
+    real, imaginary = figure.subplots(2, 1, sharex=True, height_ratios=[2, 1])
+    first = spectra[0]
+    scale, unit = (4 * SIEMENS, r"$e^2/4\hbar$") if first.unit == "S" else (1.0, first.unit)
+    axes = _distinct_axes(first)
+    for spectrum in spectra:
+        for axis, dashes in zip(axes, ("-", "--", ":"), strict=False):
+            style = curve(spectrum.excitons) | {"linestyle": dashes}
+            style["label"] += f", {2 * 'xyz'[axis]}"
+            real.plot(spectrum.energy_eV, scale * spectrum.sigma[:, axis, axis].real, **style)
+            imaginary.plot(spectrum.energy_eV, scale * spectrum.sigma[:, axis, axis].imag, **style)
+    real.set(xlim=(0, first.energy_eV[-1]), ylim=(0, None), ylabel=rf"Re $\sigma$ ({unit})")
+    imaginary.set(xlabel="photon energy (eV)", ylabel=rf"Im $\sigma$ ({unit})")
+    for panel in real, imaginary:
+        mark_gap(panel, first.gap_eV)
+    real.legend(frameon=False, fontsize="small")
+
+
+def _distinct_axes(spectrum: Conductivity) -> list[int]:
+    """Those whose curve could be told from zero and from the ones before."""
+    diagonal = np.diagonal(spectrum.sigma, axis1=1, axis2=2).T
+    visible, axes = 0.02 * abs(diagonal).max(), []
+    for axis, values in enumerate(diagonal):
+        if all(abs(values - other).max() >= visible for other in [0, *diagonal[axes]]):
+            axes.append(axis)
+    return axes

@@ -1,0 +1,51 @@
+"""The harmonic spectrum, above the current and the carriers that made it."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
+
+from ..solver import Harmonics
+from .style import curve, mark_gap
+
+_DECADES = 14
+
+
+def draw_hhg(figure: FigureBase, *runs: Harmonics) -> None:
+    first, peak = runs[0], max(run.intensity_au.max() for run in runs)
+    has_perpendicular = first.perpendicular_intensity_au.max() > 1e-8 * peak
+    top = ["parallel", "perpendicular" if has_perpendicular else "parallel"]
+    panels = figure.subplot_mosaic([top, ["current", "carriers"]], height_ratios=[5, 2])
+    for part in dict.fromkeys(top):
+        draw_spectrum(panels[part], part, *runs)
+    panels["parallel"].legend(frameon=False, fontsize="small", loc="upper right")
+
+    direction = np.linalg.svd(first.field_au, full_matrices=False)[2][0]
+    direction *= np.sign(direction[abs(direction).argmax()])
+    for run in runs:
+        style = curve(run.excitons) | {"linewidth": 0.8}
+        panels["current"].plot(run.time_fs, run.current_au @ direction, **style)
+        panels["carriers"].plot(run.time_fs, _excited(run), **style)
+    panels["current"].set(xlabel="time (fs)", ylabel="current (a.u.)")
+    panels["carriers"].set(xlabel="time (fs)", ylabel="excited states per cell")
+
+
+def draw_spectrum(axes: Axes, part: str, *runs: Harmonics) -> None:
+    """`part` is parallel or perpendicular, to the field."""
+    first, peak = runs[0], max(run.intensity_au.max() for run in runs) or 1.0
+    floor = peak * 10.0**-_DECADES
+    for run in runs:
+        intensity = np.maximum(getattr(run, f"{part}_intensity_au"), floor / 10)
+        axes.semilogy(run.order, intensity, **curve(run.excitons) | {"linewidth": 0.8})
+    last = max(run.order[run.intensity_au > 100 * floor].max(initial=5) for run in runs)
+    axes.set(xlim=(0, last + 1), ylim=(floor, 10 * peak), xlabel="harmonic order")
+    axes.set_ylabel(f"{part} intensity (a.u.)")
+    photon = first.photon_energy_eV
+    energy = axes.secondary_xaxis("top", functions=(lambda n: n * photon, lambda e: e / photon))
+    energy.set_xlabel("photon energy (eV)")
+    mark_gap(axes, first.gap_eV / photon)
+
+
+def _excited(run: Harmonics) -> np.ndarray:
+    """What the bands that started more than half empty have gained."""
+    empty = run.populations[0] < 0.5
+    return (run.populations - run.populations[0])[:, empty].sum(axis=1)

@@ -1,0 +1,17 @@
+"""One look for each level of theory, as in the paper."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+
+
+def curve(excitons: bool) -> dict[str, Any]:
+    if excitons:
+        return {"color": "black", "label": "with excitons (TD-HSEX)", "linewidth": 1.1, "zorder": 3}
+    return {"color": "tab:orange", "label": "independent particles", "linewidth": 1.1}
+
+
+def mark_gap(axes: Axes, position: float) -> None:
+    low, high = axes.get_xlim()
+    if low < position < high:
+        axes.axvline(position, color="grey", linestyle="--", linewidth=0.8, label="direct gap")

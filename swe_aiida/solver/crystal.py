@@ -1,0 +1,44 @@
+"""A model on a supercell, in its ground state: all that both kinds of calculation start from."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .eigenstates import Eigenstates
+from .interaction import Interaction
+from .kernels.structs import Blocks
+from .layout import Layout
+from .model import Model
+from .occupation import Occupation
+from .planes import Planes
+from .sectors import Sectors
+from .supercell import Supercell
+
+
+class Crystal:
+    def __init__(
+        self, model: Model, occupation: Occupation, cell: Supercell, sectors: Sectors, threads: int
+    ) -> None:
+        self.model, self.occupation, self.cell, self.threads = model, occupation, cell, threads
+        self.planes, self.layout = Planes(sectors), Layout(cell.shape)
+        self.states = Eigenstates(model, occupation, self.planes, self.layout, threads)
+        self._blocks: dict[Interaction | None, Blocks] = {}
+
+    @cached_property
+    def distances(self) -> np.ndarray:
+        """|tau_b + R - tau_a|, shape (planes, N)."""
+        return self.cell.distances(self.planes.offsets(self.model.centres))
+
+    def screened(self, interaction: Interaction | None) -> np.ndarray:
+        return interaction.screened(self.distances) if interaction else 0 * self.distances
+
+    def blocks(self, interaction: Interaction | None) -> Blocks:
+        if interaction not in self._blocks:
+            spin = self.occupation.spin_degeneracy
+            hartree = interaction.hartree_matrix(self.model, spin) if interaction else None
+            self._blocks[interaction] = self.planes.blocks(hartree)
+        return self._blocks[interaction]
+
+    @property
+    def gap(self) -> float:
+        return self.occupation.direct_gap(self.states.sorted_energies)

@@ -1,0 +1,104 @@
+"""The electron-electron interaction between point-like orbitals (the paper's appendix).
+
+sheets:          W(r) = pi / (2 eps r0) [H0(s / r0) - Y0(s / r0)]
+chains and bulk: W(r) = 1 / (eps s)
+Hartree:         V(r) = 1 / s,    all with s = sqrt(r^2 + r_min^2)
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Chebyshev, legendre
+
+from .job import InteractionKeys
+from .model import Model
+from .supercell import Supercell
+from .units import ANGSTROM
+
+
+@dataclass(frozen=True)
+class Interaction:
+    dielectric: float
+    r0: float | None  # None: Coulomb's law over a dielectric constant
+    r_min: float
+    cutoff: float
+    hartree: bool
+
+    @classmethod
+    def from_keys(cls, keys: InteractionKeys, model: Model, cell: Supercell) -> "Interaction":
+        return cls(
+            keys.dielectric,
+            keys.r0_angstrom and keys.r0_angstrom * ANGSTROM,
+            (keys.r_min_angstrom or default_r_min_angstrom(model)) * ANGSTROM,
+            keys.cutoff_angstrom * ANGSTROM if keys.cutoff_angstrom else cell.inner_radius,
+            keys.hartree,
+        )
+
+    def screened(self, distance: np.ndarray) -> np.ndarray:
+        # The margin keeps rounding from cutting through a shell of equivalent neighbours.
+        W, inside = np.zeros_like(distance), distance <= self.cutoff * (1 + 1e-9)
+        soft = np.hypot(distance[inside], self.r_min)
+        bare = 1 / soft if self.r0 is None else keldysh(soft / self.r0) / self.r0
+        W[inside] = bare / self.dielectric
+        return W
+
+    def hartree_matrix(self, model: Model, spin_degeneracy: int) -> np.ndarray | None:
+        return spin_degeneracy * coulomb_sum(model, self.r_min) if self.hartree else None
+
+    def warnings(self, cell: Supercell) -> list[str]:
+        if self.cutoff <= cell.inner_radius * (1 + 1e-9):
+            return []
+        return [
+            f"interaction.cutoff_angstrom is {self.cutoff / ANGSTROM:.4g}, but the largest sphere "
+            f"in the supercell has a radius of {cell.inner_radius / ANGSTROM:.4g}: the edge cuts W"
+        ]
+
+
+def default_r_min_angstrom(model: Model) -> float:
+    """The lattice constant; the shortest, if they differ."""
+    return float(np.linalg.norm(model.periodic_vectors, axis=1).min() / ANGSTROM)
+
+
+def keldysh(x: np.ndarray) -> np.ndarray:
+    """pi / 2 [H0(x) - Y0(x)], which is the integral of exp(-x sinh t) over t > 0.
+
+    Interpolated in log x: scipy's Struve function takes seconds for a large supercell.
+    """
+    nodes, weights = legendre.leggauss(48)
+
+    def integral(log_x: np.ndarray) -> np.ndarray:
+        x = np.exp(log_x)[:, None]
+        half = np.arcsinh(36 / x) / 2
+        return half[:, 0] * (np.exp(-x * np.sinh(half * (nodes + 1))) @ weights)
+
+    log_x = np.log(x)
+    low, high = log_x.min(initial=0), log_x.max(initial=0) + 0.1
+    return Chebyshev.interpolate(integral, 16 + int(3 * (high - low)), (low, high))(log_x)
+
+
+def coulomb_sum(model: Model, r_min: float) -> np.ndarray:
+    """sum_R V(tau_b + R - tau_a), up to a constant that a neutral cell does not feel.
+
+    The sum is faded out over several cells. What the fade leaves out is smooth, so its own
+    lattice sum is its integral, the same for every pair: this is Ewald's sum without G != 0.
+    """
+    vectors = model.periodic_vectors
+    dual = np.linalg.pinv(vectors)
+    sites, site = np.unique(model.centres.round(9), axis=0, return_inverse=True)
+    offsets = sites[None] - sites[:, None]
+    offsets -= np.rint(offsets @ dual) @ vectors
+    extent = np.linalg.norm(offsets, axis=-1).max()
+    width = 1.4 * np.linalg.norm(vectors, axis=1).max()
+    # Around a chain the integral does depend on the pair, by (extent / middle)^2.
+    middle = extent + 4 * width if model.dimensions > 1 else 500 * (extent + width)
+    reach = middle + 4 * width + extent
+    counts = np.ceil(reach * np.linalg.norm(dual, axis=0)).astype(int)
+    R = (np.indices(2 * counts + 1).reshape(len(counts), -1).T - counts) @ vectors
+    R = R[np.linalg.norm(R, axis=1) <= reach]
+    erfc, total = np.frompyfunc(math.erfc, 1, 1), np.zeros(offsets.shape[:2])
+    for a in range(len(sites)):
+        distance = np.linalg.norm(offsets[a, a:, None] + R, axis=-1)
+        fade = erfc((distance - middle) / width).astype(float) / 2
+        total[a, a:] = total[a:, a] = (fade / np.hypot(distance, r_min)).sum(axis=1)
+    return (total - total.mean())[site[:, None], site]

@@ -1,0 +1,215 @@
+"""The terms of the equation of motion that are local in k."""
+
+from .fourier import k_to_mixed, mixed_to_k, strip_length
+from .lanes import add_product, as_floats, as_real_lanes, conj, dot, inline, kernel, lanes, times_i
+from .matrices import even, largest, mix, pack, planes_of, put, tile, unpack
+from .structs import (
+    HARTREE_ENERGY,
+    HIGHEST,
+    HISTORY,
+    LANES,
+    LOWEST,
+    POPULATIONS,
+    Bands,
+    ComplexLanes,
+    Floats,
+    Propagator,
+    RealLanes,
+)
+
+
+@inline
+def commutator(out: ComplexLanes, H: ComplexLanes, rho: ComplexLanes, size: int) -> None:
+    """out = -i [H, rho], on and above the diagonal: the work of a single product."""
+    n = even(size)
+    for a in range(0, n, 2):
+        for b in range(a, n, 2):
+            p = tile((H + a * n, n, 1), (rho + b * n, n, 1), size, True)
+            q = tile((rho + a * n, n, 1), (H + b * n, n, 1), size, True)
+            top = times_i(q[0] - p[0]), times_i(q[1] - p[1])
+            put(out + (a * n + b), n, (top[0], top[1], times_i(q[2] - p[2]), times_i(q[3] - p[3])))
+
+
+@inline
+def band_diagonal(
+    matrix: ComplexLanes,
+    size: int,
+    U: ComplexLanes,
+    joined: RealLanes,
+    width: int,
+    populations: RealLanes,
+    scratch: ComplexLanes,
+) -> None:
+    """Replaces T by U N U^+, where N is what U^+ (T + T^+) U has within each degenerate level.
+
+    This is the part of rho that pure dephasing spares. T is triangular and the result
+    Hermitian, so each of the two products is half a product.
+    """
+    n = even(size)
+    TU, UN = scratch, scratch + n * n
+    for a in range(0, n, 2):
+        for m in range(0, n, 2):
+            corner = a * n + m
+            put(
+                TU + corner,
+                n,
+                tile((matrix + (a * n + a), n, 1), (U + corner, 1, n), size - a, False),
+            )
+    for m in range(size):
+        half = dot(U[m], TU[m])
+        for a in range(1, size):
+            half += dot(U[a * n + m], TU[a * n + m])
+        populations[m] = population = half + half
+        for a in range(n):
+            UN[a * n + m] = population * U[a * n + m]
+    for m in range(size if width else 0):
+        same_level = joined[m]
+        for other in range(m + 1, min(m + width + 1, size)):
+            coherence = lanes(0.0, 0.0)
+            for a in range(size):
+                coherence = add_product(coherence, conj(U[a * n + m]), TU[a * n + other])
+                coherence = add_product(coherence, conj(TU[a * n + m]), U[a * n + other])
+            coherence = same_level * coherence
+            for a in range(size):
+                UN[a * n + other] = add_product(UN[a * n + other], U[a * n + m], coherence)
+                UN[a * n + m] = add_product(UN[a * n + m], U[a * n + other], conj(coherence))
+            same_level = same_level * joined[other]
+    for a in range(0, n, 2):
+        for b in range(a, n, 2):
+            put(matrix + (a * n + b), n, tile((UN + a * n, n, 1), (U + b * n, n, 1), size, True))
+
+
+@inline
+def count_populations(bands: Bands, first: int, changes: Floats, size: int, sample: Floats) -> None:
+    """Adds to each band's total. A degenerate level shares its electrons evenly."""
+    lowest, highest = sample[LOWEST], sample[HIGHEST]
+    for i in range(size * LANES):
+        at = first * LANES + i
+        lowest = min(lowest, bands.filling[at] + changes[i])
+        highest = max(highest, bands.filling[at] + changes[i])
+        start, members = bands.level[2 * at], bands.level[2 * at + 1]
+        if members == 1:
+            sample[POPULATIONS + start] += changes[i]
+        else:
+            for band in range(start, start + members):
+                sample[POPULATIONS + band] += changes[i] / members
+    sample[LOWEST], sample[HIGHEST] = lowest, highest
+
+
+@inline
+def _coherent_block(
+    rho: ComplexLanes, H: ComplexLanes, pitch: int, size: int, scratch: ComplexLanes
+) -> None:
+    area = even(size) * even(size)
+    unpack(scratch, H, pitch, size, False)
+    unpack(scratch + area, rho, pitch, size, False)
+    commutator(scratch + 2 * area, scratch, scratch + area, size)
+    pack(rho, pitch, scratch + 2 * area, size)
+
+
+@kernel
+def _coherent(work: Propagator, rho: ComplexLanes, H: ComplexLanes, pitch: int) -> None:
+    """rho becomes -i [H, rho] at one column of a k strip."""
+    blocks, at = work.shared.blocks, 0
+    for block in range(blocks.count):
+        size = blocks.sizes[block]
+        if size == 2:  # the same code, which the compiler can then unroll whole
+            _coherent_block(rho + at, H + at, pitch, 2, work.member.matrices)
+        else:
+            _coherent_block(rho + at, H + at, pitch, size, work.member.matrices)
+        at += planes_of(size) * pitch
+
+
+@inline
+def _spared_block(
+    work: Propagator,
+    delta: ComplexLanes,
+    pitch: int,
+    size: int,
+    U: ComplexLanes,
+    band: int,
+    width: int,
+) -> None:
+    matrix, area = work.member.matrices, even(size) * even(size)
+    populations = as_real_lanes(matrix + 3 * largest(work.shared.blocks))
+    unpack(matrix, delta, pitch, size, True)
+    band_diagonal(
+        matrix, size, U, work.shared.bands.joined + band, width, populations, matrix + area
+    )
+    pack(delta, pitch, matrix, size)
+
+
+@kernel
+def _spared(
+    work: Propagator, delta: ComplexLanes, pitch: int, k: int, sample: Floats, sampling: bool
+) -> None:
+    """delta becomes its band-diagonal part at one column of a k strip."""
+    blocks, bands = work.shared.blocks, work.shared.bands
+    U, band, at = bands.vectors + k * bands.vectors_per_k, k * bands.bands_per_k, 0
+    for block in range(blocks.count):
+        size, width = blocks.sizes[block], bands.widths[k * blocks.count + block]
+        if size == 2:
+            _spared_block(work, delta + at, pitch, 2, U, band, width)
+        else:
+            _spared_block(work, delta + at, pitch, size, U, band, width)
+        if sampling:
+            changes = as_floats(work.member.matrices + 3 * largest(blocks))
+            count_populations(bands, band, changes, size, sample)
+        U, band, at = U + even(size) * even(size), band + size, at + planes_of(size) * pitch
+
+
+@kernel
+def _add_hartree(work: Propagator, H: ComplexLanes) -> float:
+    """Adds sum_b X_ab delta_bb(0) to H_aa at every k; returns the Hartree energy."""
+    blocks, mesh = work.shared.blocks, work.shared.mesh
+    state, energy = as_floats(work.shared.state), 0.0
+    plane_pitch = mesh.rows * HISTORY * 2 * LANES
+    for i in range(blocks.charges):
+        row = blocks.hartree + 4 * i * blocks.charges
+        first = second = 0.0
+        for j in range(2 * blocks.charges):
+            charge = state[blocks.charge_plane[j >> 1] * plane_pitch + (j & 1) * LANES]
+            first += row[j] * charge
+            second += row[2 * blocks.charges + j] * charge
+        plane = blocks.charge_plane[i]
+        H[plane * mesh.pitch] += lanes(first, second)
+        home = state + plane * plane_pitch
+        energy += blocks.weight[plane] * (first * home[0] + second * home[LANES]) / 2
+    return energy
+
+
+@kernel
+def sweep_k_strip(work: Propagator, k_strip: int, sample: Floats, sampling: bool) -> None:
+    """Turns rho_P, H and delta_L of one k strip into the commutator and the spared part."""
+    mesh, blocks, folded = work.shared.mesh, work.shared.blocks, work.member.folded
+    planes, pitch, spare = blocks.planes, mesh.pitch, work.member.strips + 3 * strip_length(mesh)
+    rho = work.shared.mixed + k_strip * 3 * planes * pitch
+    H, delta = rho + planes * pitch, rho + 2 * planes * pitch
+
+    energy = _add_hartree(work, H)
+    if sampling and k_strip == 0:
+        sample[HARTREE_ENERGY] = energy
+    mixed_to_k(mesh, k_strip, rho, 2 * planes, spare)
+    for j in range(mesh.columns):
+        if blocks.mirrored:
+            folded_H = folded + blocks.fold.size // 2
+            mix(blocks.fold, folded, 1, rho + j, pitch)
+            mix(blocks.fold, folded_H, 1, H + j, pitch)
+            _coherent(work, folded, folded_H, blocks.mirrored)
+            mix(blocks.unfold, rho + j, pitch, folded, 1)
+        else:
+            _coherent(work, rho + j, H + j, pitch)
+    k_to_mixed(mesh, k_strip, rho, planes, spare)
+
+    if not (sampling or work.shared.dephasing):
+        return
+    mixed_to_k(mesh, k_strip, delta, planes, spare)
+    for j in range(mesh.columns):
+        k = k_strip * mesh.columns + j
+        if blocks.mirrored:
+            mix(blocks.fold, folded, 1, delta + j, pitch)
+            _spared(work, folded, blocks.mirrored, k, sample, sampling)
+            mix(blocks.unfold, delta + j, pitch, folded, 1)
+        else:
+            _spared(work, delta + j, pitch, k, sample, sampling)
+    k_to_mixed(mesh, k_strip, delta, planes, spare)

@@ -1,0 +1,302 @@
+"""Teaches numba vectors of LANES real or complex numbers, pointers to them, and structs.
+
+Left to itself, LLVM vectorises few of our loops. With these types a kernel reads like its
+equation for one cell, and runs on LANES cells with each instruction on any processor.
+"""
+
+import operator
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_getattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from .structs import LANES, Lanes, Struct
+
+_DOUBLE, _WORD, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
+_VECTOR = ir.VectorType(_DOUBLE, LANES)
+_PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
+
+# The compiled code runs without Python or numba, so it may neither allocate nor raise.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True}
+kernel: Any = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)  # type: ignore[call-overload]
+inline: Any = numba.njit(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)  # type: ignore[call-overload]
+
+
+class Real:
+    """A real vector while its instructions are being written."""
+
+    def __init__(self, builder: ir.IRBuilder, value: ir.Value) -> None:
+        self.builder, self.value = builder, value
+
+    def _emit(self, instruction: str, other: "Real | float") -> "Real":
+        if isinstance(other, Complex):
+            return NotImplemented
+        right = other.value if isinstance(other, Real) else _VECTOR([float(other)] * LANES)
+        # "contract" lets a product and a sum become one fused instruction.
+        value = getattr(self.builder, instruction)(self.value, right, flags=("contract",))
+        return Real(self.builder, value)
+
+    def __add__(self, other: "Real") -> "Real":
+        return self._emit("fadd", other)
+
+    def __sub__(self, other: "Real") -> "Real":
+        return self._emit("fsub", other)
+
+    def __mul__(self, other: "Real | float") -> "Real":
+        return self._emit("fmul", other)
+
+    def __neg__(self) -> "Real":
+        return Real(self.builder, self.builder.fneg(self.value))
+
+
+class Complex:
+    """A complex vector while its instructions are being written."""
+
+    def __init__(self, real: Real, imag: Real) -> None:
+        self.real, self.imag = real, imag
+
+    @property
+    def value(self) -> ir.Value:
+        insert = self.real.builder.insert_value
+        return insert(insert(_PAIR(ir.Undefined), self.real.value, 0), self.imag.value, 1)
+
+    def __add__(self, other: "Complex") -> "Complex":
+        return Complex(self.real + other.real, self.imag + other.imag)
+
+    def __sub__(self, other: "Complex") -> "Complex":
+        return Complex(self.real - other.real, self.imag - other.imag)
+
+    def __neg__(self) -> "Complex":
+        return Complex(-self.real, -self.imag)
+
+    def __mul__(self, other: Any) -> "Complex":
+        if isinstance(other, Real | float):
+            return Complex(self.real * other, self.imag * other)
+        if other in (1j, -1j):
+            turned = Complex(-self.imag, self.real)
+            return turned if other == 1j else -turned
+        return Complex(
+            self.real * other.real - self.imag * other.imag,
+            self.real * other.imag + self.imag * other.real,
+        )
+
+    __rmul__ = __mul__
+
+    def conjugate(self) -> "Complex":
+        return Complex(self.real, -self.imag)
+
+
+class _LanesType(types.Type):
+    pass
+
+
+class StructType(types.Type):
+    def __init__(self, struct: type[Struct]) -> None:
+        self.struct = struct
+        super().__init__(struct.__name__)
+
+
+real_lanes, complex_lanes = _LanesType("real_lanes"), _LanesType("complex_lanes")
+_ITEMS = {
+    "int": types.int64,
+    "float": types.float64,
+    "complex": types.complex128,
+    "real lanes": real_lanes,
+    "complex lanes": complex_lanes,
+}
+
+
+@register_model(_LanesType)
+@register_model(StructType)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: types.Type) -> None:
+        layout = {real_lanes: _VECTOR, complex_lanes: _PAIR}.get(kind, _WORD.as_pointer())
+        super().__init__(manager, kind, layout)
+
+
+def wrap(builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> Any:
+    """A scalar is repeated in every lane."""
+    if kind in (complex_lanes, types.complex128):
+        part = real_lanes if kind == complex_lanes else types.float64
+        return Complex(*(wrap(builder, part, builder.extract_value(value, i)) for i in (0, 1)))
+    if kind == types.float64:
+        first = builder.insert_element(_VECTOR(ir.Undefined), value, _INDEX(0))
+        value = builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)([0] * LANES))
+    return Real(builder, value)
+
+
+def _define(function: Callable[..., Any], emit: Any, *signatures: tuple[Any, ...]) -> None:
+    """Makes `function` callable in kernels. A signature is the arguments, then the result."""
+    results = {signature[:-1]: signature[-1] for signature in signatures}
+    typers = {
+        1: lambda a: results.get((a,)),
+        2: lambda a, b: results.get((a, b)),
+        3: lambda a, b, c: results.get((a, b, c)),
+    }
+    type_callable(function)(lambda _: typers[len(signatures[0]) - 1])
+
+    def lower(_: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        return emit(*map(wrap, [builder] * len(values), signature.args, values)).value
+
+    for arguments in results:
+        lower_builtin(function, *arguments)(lower)
+
+
+def _only_in_kernels(name: str) -> Callable[..., Lanes]:
+    def function(*_: Any) -> Lanes:
+        raise TypeError(f"{name} can be called only inside a kernel")
+
+    function.__name__ = function.__qualname__ = name
+    return function
+
+
+lanes, conj, times_i, dot, add_product = map(
+    _only_in_kernels, ("lanes", "conj", "times_i", "dot", "add_product")
+)
+
+
+def _add_product(total: Complex, a: Complex, b: Complex) -> Complex:
+    """total + a b, in the order that makes four fused instructions."""
+    real = total.real + a.real * b.real - a.imag * b.imag
+    return Complex(real, total.imag + a.real * b.imag + a.imag * b.real)
+
+
+_R, _C, _F, _Z = real_lanes, complex_lanes, types.float64, types.complex128
+for _operator in operator.add, operator.iadd, operator.sub, operator.isub:
+    _emit = operator.add if _operator in (operator.add, operator.iadd) else operator.sub
+    _define(_operator, _emit, (_R, _R, _R), (_C, _C, _C), (_C, _Z, _C))
+_define(
+    operator.mul, operator.mul, *((a, _C, _C) for a in (_F, _Z, _R, _C)), (_F, _R, _R), (_R, _R, _R)
+)
+_define(operator.neg, operator.neg, (_R, _R), (_C, _C))
+_define(lanes, Complex, (_R, _R, _C), (_F, _F, _C), (_R, _F, _C))  # from its two parts
+_define(conj, Complex.conjugate, (_C, _C))
+_define(times_i, lambda z: z * 1j, (_C, _C))
+_define(dot, lambda a, b: a.real * b.real + a.imag * b.imag, (_C, _C, _R))  # Re(conj(a) b)
+_define(add_product, _add_product, (_C, _C, _C, _C))
+
+
+@type_callable(operator.add)
+def _type_offset(_: Any) -> Any:
+    def typer(pointer: Any, offset: Any) -> Any:
+        valid = isinstance(pointer, types.CPointer) and isinstance(offset, types.Integer)
+        return pointer if valid else None
+
+    return typer
+
+
+@lower_builtin(operator.add, types.CPointer, types.Integer)
+def _offset(_: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+    return builder.gep(values[0], [values[1]], inbounds=True)
+
+
+def _reinterpret(item: types.Type) -> Any:
+    @intrinsic
+    def cast(_: Any, pointer: Any) -> Any:
+        def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+            return builder.bitcast(values[0], context.get_value_type(signature.return_type))
+
+        return types.CPointer(item)(pointer), emit
+
+    return cast
+
+
+as_real_lanes, as_floats = _reinterpret(real_lanes), _reinterpret(types.float64)
+
+
+def _field_type(annotation: Any) -> types.Type:
+    if annotation in (int, float):
+        return _ITEMS[annotation.__name__]
+    if hasattr(annotation, "__metadata__"):
+        return types.CPointer(_ITEMS[annotation.__metadata__[0]])
+    return StructType(annotation)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, kind: StructType, name: str) -> types.Type:
+        return _field_type(kind.struct.__annotations__[name])
+
+
+@infer_getattr
+class _Parts(AttributeTemplate):
+    key = _LanesType
+
+    def generic_resolve(self, kind: types.Type, name: str) -> types.Type | None:
+        return real_lanes if kind == complex_lanes and name in ("real", "imag") else None
+
+
+@lower_getattr_generic(StructType)
+def _get_field(context: Any, builder: ir.IRBuilder, kind: Any, value: Any, name: str) -> ir.Value:
+    index = [field.name for field in fields(kind.struct)].index(name)
+    layout = context.get_value_type(_field_type(kind.struct.__annotations__[name]))
+    field = builder.load(builder.bitcast(builder.gep(value, [_WORD(index)]), layout.as_pointer()))
+    # Structs are frozen. Knowing that, LLVM reads a field once, and not after every store.
+    field.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return field
+
+
+@lower_getattr_generic(_LanesType)
+def _get_part(_: Any, builder: ir.IRBuilder, kind: Any, value: Any, name: str) -> ir.Value:
+    return builder.extract_value(value, int(name == "imag"))
+
+
+@intrinsic
+def transpose(_: Any, target: Any, source: Any) -> Any:
+    """target[i] in lane j becomes source[j] in lane i, for LANES complex vectors."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        for part in range(2):
+            out, into = (
+                [builder.gep(base, [_WORD(i), _INDEX(part)]) for i in range(LANES)]
+                for base in values
+            )
+            rows, width = [builder.load(pointer) for pointer in into], 1
+            while width < LANES:  # swap the off-diagonal blocks of each width
+                low = [j - width + LANES if j & width else j for j in range(LANES)]
+                masks = [ir.VectorType(_INDEX, LANES)([j + s for j in low]) for s in (0, width)]
+                rows = [
+                    builder.shuffle_vector(rows[i & ~width], rows[i | width], masks[i & width > 0])
+                    for i in range(LANES)
+                ]
+                width *= 2
+            for row, pointer in zip(rows, out, strict=True):
+                builder.store(row, pointer)
+
+    return types.void(target, source), emit
+
+
+@intrinsic
+def atomic_increment(_: Any, counter: Any) -> Any:
+    """Returns the value before."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        return builder.atomic_rmw("add", values[0], _WORD(1), "seq_cst")
+
+    return types.int64(counter), emit
+
+
+@intrinsic
+def atomic_read(_: Any, counter: Any) -> Any:
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> ir.Value:
+        return builder.load_atomic(values[0], "acquire", 8)
+
+    return types.int64(counter), emit
+
+
+@intrinsic
+def yield_core(_: Any) -> Any:
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        kind = ir.FunctionType(_INDEX, [])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "sched_yield"), [])
+
+    return types.void(), emit

@@ -1,0 +1,109 @@
+"""The Peierls phase p(R) = exp(i A.R), and sums over operators that carry it."""
+
+from .lanes import as_floats, conj, dot, inline, kernel, lanes, times_i
+from .structs import (
+    LANES,
+    Complexes,
+    ComplexLanes,
+    Ints,
+    Lanes,
+    Propagation,
+    Propagator,
+    RealLanes,
+    Stencil,
+)
+
+DRIVE = 9  # numbers for each step: E, then the cosines and the sines of A.a
+
+
+@kernel
+def raise_powers(shared: Propagation, step: int, powers: Complexes, along: ComplexLanes) -> None:
+    """exp(i n A.a) for each lattice vector a, and along[0] for the offsets of the lanes."""
+    drive = shared.drive + DRIVE * step
+    for axis in range(3):
+        centre = powers + (axis * shared.span + shared.span // 2)
+        turn, power = complex(drive[3 + axis], drive[6 + axis]), 1.0 + 0.0j
+        for n in range(shared.reach[axis] + 1):
+            centre[n], centre[-n] = power, power.conjugate()
+            if axis == shared.lane_axis and n < LANES:
+                as_floats(along)[n], as_floats(along)[LANES + n] = power.real, power.imag
+            power *= turn
+
+
+@inline
+def _phase(span: int, stencil: Stencil, run: int, powers: Complexes, along: Lanes) -> Lanes:
+    origin, centre = stencil.origin + 3 * run, powers + span // 2
+    return centre[origin[0]] * centre[span + origin[1]] * centre[2 * span + origin[2]] * along
+
+
+@kernel
+def phases_of_runs(
+    span: int,
+    stencil: Stencil,
+    strip: int,
+    powers: Complexes,
+    along: ComplexLanes,
+    out: ComplexLanes,
+) -> None:
+    first = stencil.first[strip]
+    for run in range(first, stencil.first[strip + 1]):
+        out[run - first] = _phase(span, stencil, run, powers, along[0])
+
+
+@kernel
+def phases_of_strip(work: Propagator, strip: int, step: int, sampling: bool) -> None:
+    """Fills `work.phases`. A cell with several nearest images takes their mean."""
+    shared, images, rows = work.shared, work.shared.images, work.shared.mesh.rows
+    E, span, along = shared.drive + DRIVE * step, shared.span, work.phases + 6 * rows
+    now, rate, later = work.phases, work.phases + rows, work.phases + 2 * rows
+    moment = work.phases + 3 * rows
+    for row in range(6 * rows if sampling else 3 * rows):
+        work.phases[row] = lanes(0.0, 0.0)
+    first, runs = images.first[strip], images.first[strip + 1] - images.first[strip]
+    for run in range(runs):
+        row = images.row[first + run]
+        share_x, y_z = images.values[2 * first + run], images.values[2 * first + runs + run]
+        phase = _phase(span, images, first + run, work.powers, along[0])
+        now[row] += share_x.real * phase
+        # dA/dt = -E
+        rate[row] -= times_i((E[0] * share_x.imag + E[1] * y_z.real + E[2] * y_z.imag) * phase)
+        later[row] += share_x.real * _phase(
+            span, images, first + run, work.powers + 3 * span, along[1]
+        )
+        if sampling:
+            moment[row] += share_x.imag * phase
+            moment[rows + row] += y_z.real * phase
+            moment[2 * rows + row] += y_z.imag * phase
+
+
+@inline
+def values_of(stencil: Stencil, strip: int, plane: int, planes: int) -> tuple[ComplexLanes, int]:
+    """The first component on the runs of this strip, and their number."""
+    first, runs = stencil.first[strip], stencil.first[strip + 1] - stencil.first[strip]
+    return stencil.values + (first * planes + plane * runs) * stencil.components, runs
+
+
+@inline
+def add_traces(
+    sums: RealLanes,
+    weight: float,
+    operator: tuple[ComplexLanes, int],
+    rows: Ints,
+    field: ComplexLanes,
+    phases: ComplexLanes,
+    with_phase: bool,
+    count: int,
+) -> None:
+    """sums[c] += weight Re sum_R conj(p X_c) field, for one or three components X_c."""
+    values, runs = operator
+    x = y = z = lanes(0.0, 0.0).real
+    for run in range(runs):
+        element = conj(phases[run]) * field[rows[run]] if with_phase else field[rows[run]]
+        x += dot(values[run], element)
+        if count == 3:
+            y += dot(values[runs + run], element)
+            z += dot(values[2 * runs + run], element)
+    sums[0] += weight * x
+    if count == 3:
+        sums[1] += weight * y
+        sums[2] += weight * z

@@ -1,0 +1,190 @@
+"""The Lanczos recursion on the linearised equation (docs/physics.md, "Conductivity").
+
+A vector y holds the coherence of each pair of bands, scaled so that
+
+    dy/dt = -i w G y,    G y = y + a U^+ Sigma[U (a y) U^+ + h.c.] U,
+
+with w the pair's frequency and a its amplitude. The generator is antisymmetric in the product
+Re(y^+ G y'), so the recursion has no diagonal: b' q' = -i w G q + b q_before.
+"""
+
+import math
+
+from .barrier import share, wait_for_team
+from .fourier import k_to_mixed, mixed_to_k, mixed_to_strip, strip_length, strip_to_mixed
+from .lanes import as_floats, as_real_lanes, conj, dot, inline, kernel, lanes, times_i
+from .matrices import even, largest, mix, pack, planes_of, put, tile, unpack
+from .structs import LANES, ComplexLanes, Floats, Ints, RealLanes, Recurser
+
+
+@inline
+def _to_orbitals(
+    out: ComplexLanes,
+    y: ComplexLanes,
+    a: RealLanes,
+    U: ComplexLanes,
+    size: int,
+    window: Ints,
+    scratch: ComplexLanes,
+) -> None:
+    """out = U_upper (a y) U_lower^+ + h.c., on and above the diagonal."""
+    n, lower, first_upper, upper = even(size), window[0], window[1], window[2]
+    x, Ux = scratch, scratch + n * n
+    for i in range(lower * upper):
+        x[i] = a[i] * y[i]
+    for orbital in range(0, n, 2):
+        for band in range(0, lower, 2):
+            left = (U + (orbital * n + first_upper), n, 1)
+            put(
+                Ux + (orbital * n + band), n, tile(left, (x + band * upper, upper, 1), upper, False)
+            )
+    for i in range(0, n, 2):
+        for j in range(i, n, 2):
+            p = tile((Ux + i * n, n, 1), (U + j * n, n, 1), lower, True)
+            q = tile((U + i * n, n, 1), (Ux + j * n, n, 1), lower, True)
+            put(out + (i * n + j), n, (p[0] + q[0], p[1] + q[1], p[2] + q[2], p[3] + q[3]))
+
+
+@inline
+def _to_bands(
+    out: ComplexLanes,
+    Sigma: ComplexLanes,
+    U: ComplexLanes,
+    size: int,
+    window: Ints,
+    scratch: ComplexLanes,
+) -> None:
+    """out[lower, upper] = conj(U_upper^+ Sigma U_lower)."""
+    n, lower, first_upper, upper = even(size), window[0], window[1], window[2]
+    SU = scratch
+    for orbital in range(0, n, 2):
+        for band in range(0, upper, 2):
+            right = (U + (first_upper + band), 1, n)
+            put(SU + (orbital * n + band), n, tile((Sigma + orbital * n, n, 1), right, size, False))
+    for i in range(0, lower, 2):
+        for j in range(0, upper, 2):
+            p = tile((SU + j, 1, n), (U + i, 1, n), size, True)
+            put(out + (i * upper + j), upper, (p[0], p[2], p[1], p[3]))
+
+
+@kernel
+def _send(work: Recurser, k_strip: int, vector: ComplexLanes) -> None:
+    """Takes one k strip of a vector to the orbitals, and half-way to real space."""
+    shared, mesh, blocks, member = work.shared, work.shared.mesh, work.shared.blocks, work.member
+    mixed, matrix = shared.mixed + k_strip * blocks.planes * mesh.pitch, member.matrices
+    for j in range(mesh.columns):
+        k = k_strip * mesh.columns + j
+        U, pair = shared.vectors + k * shared.vectors_per_k, k * shared.pairs_per_k
+        planes, pitch = (member.folded, 1) if blocks.mirrored else (mixed + j, mesh.pitch)
+        for block in range(blocks.count):
+            size, window = blocks.sizes[block], shared.windows + 3 * block
+            y, a = vector + pair, shared.amplitude + pair
+            _to_orbitals(matrix, y, a, U, size, window, matrix + largest(blocks))
+            pack(planes, pitch, matrix, size)
+            U, planes = U + even(size) * even(size), planes + planes_of(size) * pitch
+            pair += window[0] * window[2]
+        if blocks.mirrored:
+            mix(blocks.unfold, mixed + j, mesh.pitch, member.folded, 1)
+    k_to_mixed(mesh, k_strip, mixed, blocks.planes, member.strips + strip_length(mesh))
+
+
+@kernel
+def _screen(work: Recurser) -> None:
+    """Sigma(R) = -W(R) delta(R), and the charges that the Hartree term needs."""
+    shared, mesh, planes = work.shared, work.shared.mesh, work.shared.blocks.planes
+    x, spare = work.member.strips, work.member.strips + strip_length(mesh)
+    start, stop = share(work.member, mesh.strips * planes)
+    for task in range(start, stop):
+        strip, plane = task // planes, task % planes
+        mixed = shared.mixed + (plane * mesh.pitch + strip * LANES)
+        mixed_to_strip(mesh, x, mixed, planes * mesh.pitch, spare)
+        if strip == 0:
+            home = complex(as_floats(x)[0], as_floats(x)[LANES])
+            shared.charges[plane] = home / (mesh.rows * mesh.columns)
+        for row in range(mesh.rows):
+            x[row] = -shared.screened[task * mesh.rows + row] * x[row]
+        strip_to_mixed(mesh, x, mixed, planes * mesh.pitch, spare)
+
+
+@kernel
+def _receive(work: Recurser, k_strip: int, vector: ComplexLanes, out: ComplexLanes) -> None:
+    """Brings Sigma of one k strip back to the bands: out = G vector."""
+    shared, mesh, blocks, member = work.shared, work.shared.mesh, work.shared.blocks, work.member
+    mixed, matrix = shared.mixed + k_strip * blocks.planes * mesh.pitch, member.matrices
+    charges = as_floats(shared.charges)
+    for i in range(2 * blocks.charges):
+        potential = 0.0
+        for j in range(2 * blocks.charges):
+            charge = charges[2 * blocks.charge_plane[j >> 1] + (j & 1)]
+            potential += blocks.hartree[2 * i * blocks.charges + j] * charge
+        home = as_real_lanes(mixed + blocks.charge_plane[i >> 1] * mesh.pitch)
+        home[i & 1] += lanes(potential, 0.0).real
+    mixed_to_k(mesh, k_strip, mixed, blocks.planes, member.strips + strip_length(mesh))
+    in_bands = matrix + largest(blocks)
+    for j in range(mesh.columns):
+        k = k_strip * mesh.columns + j
+        U, pair = shared.vectors + k * shared.vectors_per_k, k * shared.pairs_per_k
+        planes, pitch = (member.folded, 1) if blocks.mirrored else (mixed + j, mesh.pitch)
+        if blocks.mirrored:
+            mix(blocks.fold, member.folded, 1, mixed + j, mesh.pitch)
+        for block in range(blocks.count):
+            size, window = blocks.sizes[block], shared.windows + 3 * block
+            unpack(matrix, planes, pitch, size, False)
+            _to_bands(in_bands, matrix, U, size, window, in_bands + largest(blocks))
+            for i in range(window[0] * window[2]):
+                out[pair + i] = vector[pair + i] + shared.amplitude[pair + i] * conj(in_bands[i])
+            U, planes = U + even(size) * even(size), planes + planes_of(size) * pitch
+            pair += window[0] * window[2]
+
+
+@kernel
+def _overlap(work: Recurser, x: ComplexLanes, y: ComplexLanes, length: int) -> float:
+    total = lanes(0.0, 0.0).real
+    for i in range(length):
+        total += dot(x[i], y[i])
+    as_real_lanes(work.member.matrices)[0] = total
+    overlap = 0.0
+    for lane in range(LANES):
+        overlap += as_floats(work.member.matrices)[lane]
+    return overlap
+
+
+@inline
+def _norm(overlaps: Floats, k_strips: int, width: int) -> float:
+    """Summed in one order by every thread, so that the thread count changes no digit."""
+    square = 0.0
+    for k_strip in range(k_strips):
+        square += overlaps[k_strip * width]
+    return math.sqrt(square) if square > 0 else 1.0  # the caller reports what went wrong
+
+
+def recurse(work: Recurser, first: int, last: int) -> None:
+    """Iteration n makes the unnormalised vector b_n q_n, G times it, and their overlaps.
+
+    Iteration 0 takes its vector as it finds it in the first slot of `basis`.
+    """
+    shared, mesh = work.shared, work.shared.mesh
+    length, width = mesh.columns * shared.pairs_per_k, 1 + shared.probe_count
+    whole, row = mesh.k_strips * length, mesh.k_strips * width
+    start, stop = share(work.member, mesh.k_strips)
+    for n in range(first, last):
+        vector, metric = shared.basis + (n & 1) * whole, shared.basis + 2 * whole
+        overlaps = shared.overlaps + n * row
+        last_norm = _norm(overlaps + -row, mesh.k_strips, width) if n > 0 else 1.0
+        back = last_norm / _norm(overlaps + -2 * row, mesh.k_strips, width) if n > 1 else 0.0
+        for k_strip in range(start, stop):
+            for i in range(k_strip * length, (k_strip + 1) * length if n > 0 else 0):
+                forward = 1 / last_norm * shared.frequency[i] * metric[i]
+                vector[i] = back * vector[i] - times_i(forward)
+            _send(work, k_strip, vector)
+        wait_for_team(work.member)
+        _screen(work)
+        wait_for_team(work.member)
+        for k_strip in range(start, stop):
+            _receive(work, k_strip, vector, metric)
+            at = k_strip * length
+            overlaps[k_strip * width] = _overlap(work, vector + at, metric + at, length)
+            for probe in range(shared.probe_count):
+                against = shared.probes + (probe * whole + at)
+                overlaps[k_strip * width + 1 + probe] = _overlap(work, against, vector + at, length)
+        wait_for_team(work.member)

@@ -1,0 +1,229 @@
+"""What the kernels are given: sizes, and NumPy arrays that they see as bare pointers."""
+
+import os
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Annotated, Any, dataclass_transform
+
+import numpy as np
+
+# Each arithmetic instruction works on this many cells, or k points, at once.
+LANES = int(os.environ.get("SWE_LANES", 8))
+
+# The radices that have a butterfly of their own. Other prime factors take a slower, general one.
+RADICES = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12)
+
+# How many past steps the integrator draws on.
+HISTORY = 6
+
+Ints = Annotated[Any, "int"]
+Floats = Annotated[Any, "float"]
+Complexes = Annotated[Any, "complex"]
+RealLanes = Annotated[Any, "real lanes"]  # shape (..., LANES)
+ComplexLanes = Annotated[Any, "complex lanes"]  # shape (..., 2, LANES): real, imaginary
+Lanes = Any  # one item of either, inside a kernel
+
+_DTYPES = {"int": np.int64, "complex": np.complex128}
+
+
+def zeros(*shape: int) -> np.ndarray:
+    """Zeros of shape (*shape, LANES) that start on a cache line, as vector loads need."""
+    size = int(np.prod(shape)) * LANES
+    raw = np.zeros(size + 8)
+    start = -raw.ctypes.data % 64 // 8
+    return raw[start : start + size].reshape(*shape, LANES)
+
+
+def to_lanes(values: np.ndarray) -> np.ndarray:
+    """An aligned copy of (..., LANES); complex numbers are split into (..., 2, LANES)."""
+    if np.iscomplexobj(values):
+        copy = zeros(*values.shape[:-1], 2)
+        copy[..., 0, :], copy[..., 1, :] = values.real, values.imag
+    else:
+        copy = zeros(*values.shape[:-1])
+        copy[...] = values
+    return copy
+
+
+def from_lanes(split: np.ndarray) -> np.ndarray:
+    return split[..., 0, :] + 1j * split[..., 1, :]
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+class Struct:
+    """A record of eight-byte fields. It keeps its arrays alive while a kernel may use them."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(cls, eq=False, frozen=True, kw_only=True, repr=False)
+
+    @cached_property
+    def record(self) -> np.ndarray:
+        words = []
+        for field in fields(self):  # type: ignore[arg-type]
+            value, kind = getattr(self, field.name), field.type
+            if kind is float:
+                value = np.float64(value).view(np.int64)
+            elif isinstance(value, Struct):
+                value = value.record.ctypes.data
+            elif kind is not int:
+                value = _address(value, kind.__metadata__[0], field.name)  # type: ignore[union-attr]
+            words.append(value)
+        return np.array(words, np.int64)
+
+
+def _address(array: np.ndarray, kind: str, name: str) -> int:
+    aligned = "lanes" not in kind or array.ctypes.data % (8 * LANES) == 0 or not array.size
+    if array.dtype != _DTYPES.get(kind, np.float64) or not (array.flags.c_contiguous and aligned):
+        raise TypeError(f"{name} should be a contiguous, aligned array of {kind}")
+    return int(array.ctypes.data)
+
+
+class Transform(Struct):
+    """An in-place Fourier transform of `length` vectors."""
+
+    length: int
+    passes: int
+    plan: Ints  # [pass]: radix, stride, first twiddle or -1, first root of unity
+    twiddles: Complexes
+
+
+class Mesh(Struct):
+    """The supercell as rows x columns. A strip is LANES columns, or LANES rows of k points."""
+
+    rows: int
+    columns: int
+    strips: int
+    k_strips: int
+    pitch: int  # vectors from one plane of a k strip to the next
+    down_rows: Transform
+    along_columns: Transform
+    twisted: int
+    twist: ComplexLanes  # [k strip][column], for a chain that is folded into rows
+
+
+class Mixing(Struct):
+    """A sparse real matrix with `terms` elements in each row."""
+
+    size: int
+    terms: int
+    source: Ints
+    weight: Floats
+
+
+class Blocks(Struct):
+    """The sets of orbitals that nothing couples, and the planes that store them."""
+
+    planes: int
+    weight: Floats  # [plane]: how many matrix elements it stands for
+    count: int
+    sizes: Ints
+    mirrored: int
+    fold: Mixing  # from the stored planes to those of the blocks
+    unfold: Mixing
+    charges: int
+    charge_plane: Ints  # [charge]: the planes that hold two diagonal elements each
+    hartree: Floats  # [2 charges][2 charges]
+
+
+class Stencil(Struct):
+    """Operators X(R) in runs of LANES cells. Several runs may fold onto one row of a strip."""
+
+    components: int
+    first: Ints  # [strip]: its first run
+    row: Ints  # [run]
+    origin: Ints  # [run][axis]: the true cell of its first lane
+    values: ComplexLanes  # [strip][plane][component][run of the strip]
+
+
+class Member(Struct):
+    """One thread of a team, with its scratch space."""
+
+    rank: int
+    size: int
+    signals: Ints  # arrivals at the barrier, and a flag that opens it for good
+    strips: ComplexLanes  # three strips, and room for a general butterfly
+    matrices: ComplexLanes  # five matrices
+    folded: ComplexLanes  # the planes of all blocks at one k
+
+
+class Bands(Struct):
+    """The field-free eigenstates of each block, at [k strip][column]."""
+
+    vectors: ComplexLanes  # [block][orbital][band], padded to even sizes
+    vectors_per_k: int
+    bands_per_k: int
+    joined: RealLanes  # [band]: 1 where the next band is degenerate with it
+    widths: Ints  # [block]: the most bands that are joined in a row, in any lane
+    filling: Floats  # [band][lane]
+    level: Ints  # [band][lane]: the first band of its level among all blocks, and how many
+
+
+class Propagation(Struct):
+    mesh: Mesh
+    blocks: Blocks
+    bands: Bands
+    images: Stencil  # each nearest image's share w, as w + i w x and w y + i w z
+    hops: Stencil  # h, r and i R h
+    probes: Stencil  # v and -i r x r
+    lane_axis: int
+    reach: Ints  # [axis]: no origin lies further out
+    span: int  # more than twice the largest reach
+    excitons: int
+    dephasing: float
+    sample_every: int
+    alpha: Floats
+    beta: Floats  # times the step
+    drive: Floats  # [step]: E, and the cosines and sines of A.a
+    ground: ComplexLanes  # [strip][plane][row]: rho0
+    weights: ComplexLanes  # [strip][plane][row]: W, and the damping over one step
+    state: ComplexLanes  # [strip][plane][row][HISTORY]: delta, then what past steps owe
+    mixed: ComplexLanes  # [k strip][field][plane][column]
+
+
+class Propagator(Struct):
+    """One thread's view of a propagation."""
+
+    shared: Propagation
+    member: Member
+    powers: Complexes  # [now, next][axis][span]: exp(i n A.a)
+    phases: ComplexLanes  # [6][row]: p and dp/dt now, p next, R p now; then the lanes' phases
+    run_phases: ComplexLanes  # [hops now, hops next, probes now][run]
+    runs: int
+    sums: RealLanes  # [observable]
+    samples: Floats  # [sample][observable, then the bands]
+    sample_width: int
+
+
+# Where each observable starts in a row of samples.
+VELOCITY, CURVATURE, INTRABAND = 0, 3, 6
+BAND_ENERGY, POSITION_RATE, GRADIENT, EXCHANGE_GRADIENT = 9, 10, 13, 16
+EXCHANGE_ENERGY, NORM = 19, 20
+SUMS = 21
+HARTREE_ENERGY, LOWEST, HIGHEST, POPULATIONS = 21, 22, 23, 24
+
+
+class Recursion(Struct):
+    """The linearised equation. A vector is [k strip][column][block][lower band][upper band]."""
+
+    mesh: Mesh
+    blocks: Blocks
+    vectors: ComplexLanes
+    vectors_per_k: int
+    windows: Ints  # [block]: how many lower bands, the first upper band, how many upper bands
+    pairs_per_k: int
+    amplitude: RealLanes
+    frequency: RealLanes
+    screened: RealLanes  # [strip][plane][row]: W over the number of cells
+    mixed: ComplexLanes  # [k strip][plane][column]
+    charges: Complexes
+    basis: ComplexLanes  # [3]: the previous vector, this one, and the metric times this one
+    probe_count: int
+    probes: ComplexLanes
+    overlaps: Floats  # [iteration][k strip][the squared norm, then each probe]
+
+
+class Recurser(Struct):
+    """One thread's view of a recursion."""
+
+    shared: Recursion
+    member: Member

@@ -1,0 +1,108 @@
+"""The conductivity of independent particles, as a sum over pairs of bands at z = w + i eta:
+
+    sigma_ab(z) = (spin / N size) sum_k sum_mn g_mn conj(v_a,mn) v_b,mn i / (z - e_m + e_n),
+
+with g_mn = (f_n - f_m) / (e_m - e_n). Within a level g is -df/de, which gives Drude's term.
+"""
+
+import numpy as np
+
+from .kernels.team import in_parallel
+from .model import Model, dagger
+from .occupation import DEGENERATE, Occupation
+from .operators import velocity
+
+# The transitions are first gathered on a grid this much finer than the broadening, with cubic
+# weights (error below 1e-6). The sum then costs the same for any number of photon energies.
+_BINS_PER_BROADENING = 32
+_BINS_PER_ENERGY = 4
+
+
+def photon_energies(broadening: float, highest: float) -> np.ndarray:
+    step = broadening * _BINS_PER_ENERGY / _BINS_PER_BROADENING
+    return step * np.arange(int(np.ceil(highest / step - 1e-9)) + 1)
+
+
+def pairs(
+    energies: np.ndarray, filling: np.ndarray, occupation: Occupation
+) -> tuple[np.ndarray, np.ndarray]:
+    """Frequency and amplitude sqrt(g) of [k, lower band, upper band].
+
+    Each pair is there once and stands for its mirror image too, so a band with itself has g / 2.
+    """
+    frequency = energies[:, None, :] - energies[:, :, None]
+    apart = abs(frequency) > DEGENERATE
+    between = (filling[:, :, None] - filling[:, None, :]) / np.where(apart, frequency, 1)
+    g = np.where(apart, between, occupation.slope(filling)[:, :, None])
+    once = np.triu(np.ones(frequency.shape[1:])) - np.eye(frequency.shape[1]) / 2
+    return frequency * apart, np.sqrt(np.maximum(g * once, 0))
+
+
+def kubo(
+    model: Model,
+    occupation: Occupation,
+    k: np.ndarray,
+    broadening: float,
+    highest: float,
+    threads: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """sigma (m, 3, 3) in atomic units at `photon_energies`, and the band energies at `k`."""
+    width = broadening / _BINS_PER_BROADENING
+
+    def gather(part: slice) -> tuple[np.ndarray, np.ndarray]:
+        energies, U = np.linalg.eigh(model.bloch(model.hamiltonian, k[part]))
+        frequency, amplitude = pairs(energies, occupation(energies), occupation)
+        active = amplitude > 1e-8
+        v = (dagger(U) @ velocity(model, k[part]) @ U).swapaxes(-1, -2)[:, active] * amplitude[
+            active
+        ]
+        return _histogram(frequency[active] / width, v), energies
+
+    parts = in_parallel(gather, model.chunks(len(k)), threads)
+    weights = np.zeros((3, 3, max(part.shape[-1] for part, _ in parts)), complex)
+    for part, _ in parts:
+        weights[..., : part.shape[-1]] += part
+    count = len(photon_energies(broadening, highest))
+    sigma = (
+        _broaden(weights, count) / width * occupation.spin_degeneracy / (len(k) * model.cell_size)
+    )
+    return sigma.transpose(2, 0, 1), np.concatenate([energies for _, energies in parts])
+
+
+def _histogram(position: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """conj(v_a) v_b shared among four bins by Lagrange's weights. Bin i lies at i - 1."""
+    below, x = np.divmod(position, 1)
+    bins = (below.astype(int) + np.arange(4)[:, None]).ravel()
+    shares = (
+        np.array(
+            [
+                -x * (x - 1) * (x - 2),
+                3 * (x * x - 1) * (x - 2),
+                -3 * x * (x + 1) * (x - 2),
+                x * (x * x - 1),
+            ]
+        )
+        / 6
+    )
+    weights = np.zeros((3, 3, bins.max(initial=0) + 1), complex)
+    for a, b in zip(*np.triu_indices(3), strict=True):
+        product = v[a].conj() * v[b]
+        real, imag = (
+            np.bincount(bins, (shares * p).ravel(), 1) for p in (product.real, product.imag)
+        )
+        weights[a, b], weights[b, a] = real + 1j * imag, real - 1j * imag
+    return weights
+
+
+def _broaden(weights: np.ndarray, count: int) -> np.ndarray:
+    """Convolves with i / (z - e), for the pairs and their mirror images, in units of a bin."""
+    reach = weights.shape[-1]
+    both = np.zeros((3, 3, 2 * reach + 1), complex)  # bins from -reach to reach
+    both[..., reach - 1 : 2 * reach - 1] = weights
+    both += both[..., ::-1].conj()
+    detuning = np.arange(-reach, reach + count * _BINS_PER_ENERGY)
+    size = 1 << len(detuning).bit_length()
+    line = np.fft.fft(1j / (detuning + 1j * _BINS_PER_BROADENING), size)
+    return np.fft.ifft(np.fft.fft(both, size) * line)[..., 2 * reach :: _BINS_PER_ENERGY][
+        ..., :count
+    ]

@@ -1,0 +1,99 @@
+"""Runs all that a job asks for."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from .bands import bands, default_grid, default_path
+from .conductivity import conductivity
+from .decoherence import default_range
+from .errors import InputError
+from .hhg import harmonics
+from .inputs import validate
+from .interaction import default_r_min_angstrom
+from .job import Job, ModelKeys, check_geometry, read_job
+from .kernels.team import allocated_threads
+from .model import Model
+from .occupation import Occupation
+from .presets import preset
+from .pulse import Pulse
+from .result import Result
+from .units import ANGSTROM, EV, KELVIN
+from .wannier90 import read_wannier90
+
+
+def solve(
+    job: str | Path | Mapping[str, Any], *, model: Model | None = None, threads: int | None = None
+) -> Result:
+    """Solves a job file, or a mapping with the same keys (docs/jobs.md).
+
+    With `model`, the job's `model` section holds only the spin and the filling. By default the
+    solver takes the cores that the scheduler allots, or else all of them.
+    """
+    if threads is not None and threads < 1:
+        raise InputError(f"threads should be at least 1; got {threads}")
+    source = str(job) if isinstance(job, str | Path) else "the job"
+    keys = read_job(job) if isinstance(job, str | Path) else validate(Job, dict(job), source)
+    try:
+        # The threads are ours; those of BLAS would only spin against them.
+        with threadpool_limits(1):
+            return _solve(keys, _model(keys.model, model), threads or allocated_threads())
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _model(keys: ModelKeys, given: Model | None) -> Model:
+    if given is not None:
+        if keys.preset or keys.wannier90 or keys.periodic:
+            raise InputError("with a Model given, model takes no preset, wannier90 or periodic")
+        return given
+    if keys.preset:
+        return preset(keys.preset)
+    if keys.wannier90:
+        return read_wannier90(keys.wannier90, keys.periodic)
+    raise InputError("model needs preset (hbn, graphene) or wannier90 (a _tb.dat file)")
+
+
+def _solve(job: Job, model: Model, threads: int) -> Result:
+    check_geometry(job, model.periodic)
+    job = _with_defaults(job, model)
+    keys = job.model
+    occupation = Occupation(
+        keys.spin_degeneracy or 2,
+        keys.filled_bands,
+        (keys.chemical_potential_eV or 0) * EV,
+        (keys.temperature_K or 0) * KELVIN,
+    )
+    parts: dict[str, Any] = {"bands": job.bands and bands(model, occupation, job.bands)}
+    levels = {"": job.interaction} | ({"independent_": None} if job.compare_independent else {})
+    for name, compute, task in (
+        ("conductivity", conductivity, job.conductivity),
+        ("hhg", harmonics, job.hhg),
+    ):
+        for prefix, interaction in levels.items() if task else ():
+            parts[prefix + name] = compute(model, occupation, interaction, task, threads)  # type: ignore[operator]
+    warnings = [w for part in (model, *parts.values()) for w in getattr(part, "warnings", ())]
+    filled = job.model_dump(mode="json", exclude_none=True)
+    return Result(job=filled, warnings=tuple(dict.fromkeys(warnings)), **parts)
+
+
+def _with_defaults(job: Job, model: Model) -> Job:
+    """Fills in what depends on the model or the pulses. W's cutoff and the time step depend on
+    the part, which reports its own."""
+    keys = job.model_dump(exclude_none=True)
+    keys["model"].setdefault("spin_degeneracy", 2)
+    if job.model.wannier90:
+        keys["model"]["periodic"] = model.periodic
+    if job.model.filled_bands is None:
+        keys["model"] = {"chemical_potential_eV": 0.0, "temperature_K": 0.0} | keys["model"]
+    if job.interaction:
+        keys["interaction"].setdefault("r_min_angstrom", default_r_min_angstrom(model))
+    if job.bands:
+        keys["bands"] = {"grid": default_grid(model), "path": default_path(model)} | keys["bands"]
+    real_space = job.hhg and job.hhg.decoherence.real_space
+    if job.hhg and real_space and real_space.cutoff_angstrom is None:
+        cutoff = default_range([Pulse.from_keys(pulse) for pulse in job.hhg.pulses])
+        keys["hhg"]["decoherence"]["real_space"]["cutoff_angstrom"] = cutoff / ANGSTROM
+    return Job.model_validate(keys)

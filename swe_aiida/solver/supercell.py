@@ -1,0 +1,77 @@
+"""The geometry of a Born-von Karman supercell: every R is its nearest image."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import permutations, product
+
+import numpy as np
+
+from .job import Shape
+
+# Images whose distances agree this well (bohr) are equally near. Files round their lattices.
+_EQUALLY_NEAR = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Supercell:
+    """Cells are numbered as numpy.ravel_multi_index numbers them, and so are k points."""
+
+    lattice: np.ndarray
+    periodic: tuple[bool, bool, bool]
+    shape: Shape
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    @property
+    def inner_radius(self) -> float:
+        """Of the largest sphere that fits inside."""
+        edges = (self.lattice * np.array(self.shape)[:, None])[list(self.periodic)]
+        return float(0.5 / np.linalg.norm(np.linalg.pinv(edges), axis=0).max())
+
+    @cached_property
+    def _candidates(self) -> np.ndarray:
+        """For each cell, the 3^D images around the origin, shape (N, 3^D, 3), in cells."""
+        basis = _shortest_basis(np.diag(self.shape)[list(self.periodic)], self.lattice)
+        cells = np.indices(self.shape).reshape(3, -1).T
+        cells = cells - np.rint(cells @ np.linalg.pinv(basis)).astype(int) @ basis
+        return cells[:, None] + np.array(list(product((0, -1, 1), repeat=len(basis)))) @ basis
+
+    @cached_property
+    def _vectors(self) -> np.ndarray:
+        """The candidates in bohr, shape (3^D, N, 3)."""
+        return self._candidates.swapaxes(0, 1).astype(float) @ self.lattice
+
+    def nearest_images(self) -> tuple[np.ndarray, np.ndarray]:
+        """Cells (n, 3) and their shares: 1, but on the edge, where several are equally near."""
+        lengths = np.sqrt(np.einsum("inx,inx->ni", self._vectors, self._vectors))
+        nearest = lengths <= lengths.min(axis=1, keepdims=True) + _EQUALLY_NEAR
+        return self._candidates[nearest], (nearest / nearest.sum(axis=1, keepdims=True))[nearest]
+
+    def distances(self, offsets: np.ndarray) -> np.ndarray:
+        """The least |R + offset| over the images of each cell, shape (offsets, N)."""
+        squares = np.full((len(offsets), self.size), np.inf)
+        for R in self._vectors:
+            np.minimum(squares, np.einsum("nx,nx->n", R, R) + 2 * offsets @ R.T, out=squares)
+        return np.sqrt(np.maximum(squares + (offsets**2).sum(axis=1)[:, None], 0))
+
+    def to_real(self, values: np.ndarray) -> np.ndarray:
+        """X(R) = sum_k exp(-i k.R) X(k) / N along the last axis."""
+        grid = values.reshape(*values.shape[:-1], *self.shape)
+        axes = [axis - 3 for axis in range(3) if self.shape[axis] > 1]
+        return np.fft.fftn(grid, axes=axes, norm="forward").reshape(values.shape)
+
+
+def _shortest_basis(basis: np.ndarray, lattice: np.ndarray) -> np.ndarray:
+    """Shortens each edge by the others. In a long, slanted supercell the nearest image of a
+    cell can lie many edges away; with these edges it is at most one of each."""
+    basis, shortened = basis.copy(), True
+    while shortened:
+        shortened = False
+        for i, j in permutations(range(len(basis)), 2):
+            edge, other = basis[i] @ lattice, basis[j] @ lattice
+            if abs(overlap := edge @ other / (other @ other)) > 0.5 + 1e-6:
+                basis[i] -= round(overlap) * basis[j]
+                shortened = True
+    return basis
