@@ -25,7 +25,7 @@ def _validate(inputs: Any, _: Any) -> str | None:
     structure, tasks = inputs["structure"], inputs["response"]["propagate"]["parameters"]
     try:
         check_inputs({**inputs["wannierize"], "structure": structure})
-        check_tasks(tasks.get_dict(), np.array(structure.cell), structure.pbc)
+        check_tasks(tasks.get_dict(), structure.pbc)
     except InputError as error:
         return str(error)
     return None

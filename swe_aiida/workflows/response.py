@@ -12,7 +12,7 @@ from ..calculations.propagate import SPECTRA, PropagateCalculation
 from ..data import ModelData
 from ..solver import InputError
 from ..solver.inputs import Section, validate
-from ..solver.job import Count, Positive, Tasks
+from ..solver.job import Count, Positive, Tasks, check_geometry
 from ..solver.units import ANGSTROM
 from .base import ProtocolWorkChain, job_options, load_codes, refusing
 
@@ -108,7 +108,7 @@ def response_inputs(
         if name in tasks:
             cells = _supercell(lattice_angstrom, periodic, width, keys.max_cells)
             tasks[name].setdefault("supercell", cells)
-    check_tasks(tasks, lattice_angstrom, periodic)
+    check_tasks(tasks, periodic)
     solver, metadata = load_codes({"swe": code}, ["swe"])["swe"], keys.propagate.metadata
     job = job_options(solver, options, metadata.get("options")) | {"withmpi": False}
     return {
@@ -136,10 +136,10 @@ def _supercell(
     ]
 
 
-def check_tasks(
-    given: dict[str, Any], lattice_angstrom: np.ndarray, periodic: tuple[bool, bool, bool]
-) -> None:
+def check_tasks(given: dict[str, Any], periodic: tuple[bool, bool, bool]) -> None:
     """Finds now what the solver would refuse only after hours of DFT."""
     tasks = validate(Tasks, given, "response")
-    if tasks.interaction and sum(periodic) == 2 and tasks.interaction.r0_angstrom is None:
-        raise InputError("response: interaction.r0_angstrom is missing: a sheet needs it")
+    try:
+        check_geometry(tasks, periodic)
+    except InputError as error:
+        raise InputError(f"response: {error}") from None

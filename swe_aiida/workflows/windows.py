@@ -59,7 +59,9 @@ def _default_windows(edges: Edges, holds_all_filled: bool) -> Windows:
 def _disentanglement(
     energies: np.ndarray, edges: Edges, orbitals: int, windows: Windows
 ) -> dict[str, Any]:
-    keywords: dict[str, Any] = {"dis_num_iter": 200}
+    # Enough to settle. Given hundreds, rounding errors can grow and carry a pi model over to the
+    # sigma bands, which are smoother.
+    keywords: dict[str, Any] = {"dis_num_iter": 40}
     if windows.outer_above_eV:
         least = energies[:, orbitals - 1].max() + _MARGIN_EV
         keywords["dis_win_max"] = float(max(edges.bottom + windows.outer_above_eV, least))

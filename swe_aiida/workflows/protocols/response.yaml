@@ -13,10 +13,10 @@ protocols:
     supercell_angstrom: {hhg: 150, conductivity: 150}
     max_cells: 8000
   balanced:
-    description: Supercells on which harmonics and excitons of a gapped sheet are converged.
-    supercell_angstrom: {hhg: 250, conductivity: 300}
-    max_cells: 40000
+    description: Supercells about as large as the paper's.
+    supercell_angstrom: {hhg: 250, conductivity: 600}
+    max_cells: 70000
   stringent:
-    description: Supercells at least as large as the paper's.
-    supercell_angstrom: {hhg: 320, conductivity: 600}
+    description: Larger supercells, to confirm those of balanced.
+    supercell_angstrom: {hhg: 320, conductivity: 900}
     max_cells: 250000

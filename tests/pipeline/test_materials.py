@@ -1,0 +1,69 @@
+"""Structure files and workflow files, good and bad."""
+
+import pytest
+import spglib
+from ase import Atoms
+from ase.build import bulk, mx2
+
+from swe_aiida.calculations.sheet import heights
+from swe_aiida.materials import read_workflow
+from swe_aiida.solver import InputError
+
+
+@pytest.mark.parametrize("name", ["my sheet.cif", "POSCAR", "a@b.extxyz"])
+def test_a_rounded_sheet_across_the_cells_edge_is_recognised(tmp_path, codes, name):
+    atoms = mx2("MoS2", thickness=3.2, vacuum=6)
+    atoms.pbc = True
+    atoms.set_scaled_positions(((atoms.get_scaled_positions() + [0, 0, 0.5]) % 1).round(4))  # noqa: RUF005
+    atoms.write(tmp_path / name, format={"POSCAR": "vasp"}.get(name, name.split(".")[-1]))
+    workflow = read_workflow(tmp_path / name)
+    read = workflow.atoms
+    assert read.pbc.tolist() == [True, True, False]
+    symmetry = spglib.get_symmetry((read.cell, read.get_scaled_positions(), read.numbers), 1e-8)
+    assert len(symmetry["rotations"]) == 12
+    structure = workflow.get_builder(codes).structure
+    assert sorted(heights(structure)) == pytest.approx([-1.6, 0, 1.6], abs=2e-3)
+
+
+def test_a_workflow_file_finds_its_structure_beside_itself(tmp_path):
+    bulk("C").write(tmp_path / "diamond.cif")
+    (tmp_path / "w.yaml").write_text("material: diamond.cif\nprotocol: fast")
+    workflow = read_workflow(tmp_path / "w.yaml")
+    assert workflow.atoms.pbc.all()
+    assert workflow.protocol == "fast"
+
+
+@pytest.mark.parametrize(
+    ("atoms", "message"),
+    [
+        (Atoms("C2", [[0, 0, 0], [0, 0, 1.3]]), "no unit cell"),
+        (Atoms("C2", [[0, 0, 0], [0, 0, 0.1]], cell=[3, 3, 3], pbc=True), "closer than"),
+        (Atoms("C", cell=[1.3, 12, 12], pbc=True), "sheet in the xy plane"),
+        (Atoms("C", cell=[2, 2, 2], pbc=True, magmoms=[1]), "magnetic"),
+        (bulk("Si"), "lacks Si.*aiida-pseudo install"),
+    ],
+)
+def test_structures_that_cannot_be_run(tmp_path, codes, atoms, message):
+    atoms.write(tmp_path / "bad.extxyz")
+    with pytest.raises(InputError, match=f"bad.extxyz.*{message}"):
+        read_workflow(tmp_path / "bad.extxyz").get_builder(codes)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.cif", "data_x\n_cell_length_a ?", "structure"),
+        ("a.cif", "", "empty"),
+        ("a.yaml", "material: hbm", "did you mean hbn"),
+        ("a.yaml", "material: a.yaml", "built-in name or a structure file"),
+        ("a.yaml", "model: {preset: hbn}", "swe solve"),
+        ("a.yaml", "material: hbn\nprotocol: quick", "'fast', 'balanced' or 'stringent'"),
+        ("a.yaml", "material: hbn\ncodes: {pw: pw@nowhere}", "codes.pw"),
+        ("a.yaml", "material: hbn\ncodes: {pw: wannier90@swe-local, swe: x}", "codes.swe"),
+        ("a.yaml", "material: hbn\noptions: {resources: {num_machines: many}}", "resources"),
+    ],
+)
+def test_files_that_cannot_be_run(tmp_path, codes, name, text, message):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(InputError, match=f"{name}.*{message}"):
+        read_workflow(tmp_path / name).get_builder(codes)

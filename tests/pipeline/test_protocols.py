@@ -1,0 +1,133 @@
+"""What the protocols and their overrides ask of the programs. Nothing runs here."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from aiida import orm
+from ase.build import bulk, mx2
+
+from swe_aiida.calculations.quality import Edges, is_off_grid
+from swe_aiida.materials import read_workflow
+from swe_aiida.solver import InputError
+from swe_aiida.workflows import MaterialWorkChain
+from swe_aiida.workflows.windows import Windows, band_selection
+
+WORKFLOWS = Path(__file__).parents[2] / "workflows"
+
+
+def system(builder):
+    return builder.wannierize.scf.pw.parameters["SYSTEM"]
+
+
+def is_valid(builder):
+    inputs = MaterialWorkChain.spec().inputs
+    return inputs.validate(inputs.pre_process(builder._inputs(prune=True))) is None
+
+
+@pytest.mark.parametrize("material", ["hbn", "graphene", "mos2"])
+def test_every_protocol_is_hse06_with_k_on_both_grids(codes, material):
+    cutoffs = []
+    for protocol in "fast", "balanced", "stringent":
+        builder = read_workflow(material).get_builder(codes, protocol)
+        grid = builder.wannierize.kpoints.get_kpoints_mesh()[0]
+        assert is_valid(builder)
+        assert system(builder)["input_dft"] == "hse"
+        assert grid[0] % system(builder)["nqx1"] == system(builder)["nqx1"] % 3 == 0
+        assert is_off_grid(builder.wannierize.off_grid_kpoints.get_kpoints(), grid).sum() >= 8
+        assert builder.wannierize.preview.value == (protocol == "fast")
+        cutoffs.append(system(builder)["ecutwfc"])
+    assert cutoffs[0] < cutoffs[1] < cutoffs[2]
+
+
+@pytest.mark.parametrize("material", ["hbn", "graphene"])
+def test_workflow_files_spell_out_the_built_in_materials(codes, material):
+    written, built_in = (
+        read_workflow(source).get_builder(codes)
+        for source in (WORKFLOWS / f"{material}.yaml", material)
+    )
+    assert system(written) == system(built_in)
+    assert written.response.propagate.parameters == built_in.response.propagate.parameters
+
+
+def test_the_papers_mos2(codes):
+    builder = read_workflow(WORKFLOWS / "mos2.yaml").get_builder(codes)
+    assert is_valid(builder)
+    assert builder.wannierize.kpoints.get_kpoints_mesh()[0] == [16, 16, 1]
+    assert (builder.wannierize.excluded_bands.value, system(builder)["nbnd"]) == (12, 34)
+    assert system(builder)["lspinorb"]
+    assert builder.response.propagate.parameters["compare_independent"]
+
+
+@pytest.mark.parametrize(
+    ("atoms", "projections", "excluded", "spinors"),
+    [
+        (mx2("WSe2", vacuum=6), ["W:d", "Se:p"], 2 * (4 + 6 + 6), True),
+        (bulk("C"), ["C:s;p"], 0, False),
+    ],
+)
+def test_orbitals_follow_from_the_elements(codes, atoms, projections, excluded, spinors):
+    builder = MaterialWorkChain.get_builder_from_protocol(codes, orm.StructureData(ase=atoms))
+    assert builder.wannierize.projections.get_list() == projections
+    assert builder.wannierize.excluded_bands.value == excluded
+    assert system(builder).get("noncolin", False) == spinors
+
+
+def test_overrides_come_before_options_and_the_protocol(codes, structure):
+    pw = {"parameters": {"SYSTEM": {"nbnd": 30}}, "metadata": {"options": {"queue_name": "long"}}}
+    builder = MaterialWorkChain.get_builder_from_protocol(
+        codes,
+        structure("hbn"),
+        overrides={"wannierize": {"scf": {"pw": pw}}, "response": {"hhg": None}},
+        options={"queue_name": "short"},
+    )
+    assert (system(builder)["nbnd"], system(builder)["input_dft"]) == (30, "hse")
+    assert builder.wannierize.scf.pw.metadata.options.queue_name == "long"
+    assert builder.response.propagate.metadata.options.queue_name == "short"
+    assert "hhg" not in builder.response.propagate.parameters.get_dict()
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"wannierize": {"functionl": "pbe"}}, "did you mean 'functional'"),
+        ({"wannierize": {"kpoints": [6, 6, 6]}}, "1 across vacuum"),
+        ({"wannierize": {"exchange_grid": [5, 5, 1]}}, "should divide"),
+        ({"wannierize": {"projections": ["Mo:d"]}}, "one of B, N"),
+        ({"wannierize": {"projections": ["B:q"]}}, "the orbital 'q'"),
+        ({"wannierize": {"bands": 3}}, "at least 5"),
+        ({"wannierize": {"excluded_bands": 4}}, "only 4 bands are filled"),
+        ({"wannierize": {"pseudo_family": "none"}}, "aiida-pseudo install"),
+        ({"wannierize": {"scf": {"pww": {}}}}, "pww"),
+        ({"wannierize": {"wannier90": {"metadata": {"options": {"qeue": 1}}}}}, "qeue"),
+        ({"response": {"interaction": {"dielectric": 1}}}, "r0_angstrom"),
+        ({"response": {"hhg": {"supercell": [9, 9, 9]}}}, "supercell"),
+        ({"response": {"hhg": {"decoherence": {"t2_fs": -1}}}}, "t2_fs"),
+    ],
+)
+def test_bad_overrides_are_refused_before_any_run(codes, structure, overrides, message):
+    with pytest.raises(InputError, match=message):
+        MaterialWorkChain.get_builder_from_protocol(codes, structure("hbn"), overrides=overrides)
+
+
+def test_a_builder_that_was_edited_is_checked_again(codes):
+    builder = read_workflow("hbn").get_builder(codes)
+    builder.wannierize.projections = orm.List(["S:p"])
+    assert not is_valid(builder)
+
+
+EDGES = Edges(top=0.0, bottom=1.0, filled=2, direct_gap=1.0)
+
+
+def test_an_isolated_group_of_bands_needs_no_windows():
+    energies = np.array([[-9, -1, 1, 5], [-9, 0, 2, 6]])
+    selection = band_selection(energies, EDGES, orbitals=2, excluded=1, windows=Windows())
+    assert selection == {"num_wann": 2, "num_bands": 2, "exclude_bands": [1, 4]}
+
+
+def test_windows_hold_enough_levels_and_freeze_no_more_than_fit():
+    energies = np.array([[-9, -1, 1, 1.5], [-9, 0, 4, 6]])
+    windows = Windows(outer_above_eV=1, frozen_above_eV=3)
+    selection = band_selection(energies, EDGES, orbitals=2, excluded=1, windows=windows)
+    assert 4 < selection["dis_win_max"] < 6
+    assert 1 < selection["dis_froz_max"] < 1.5

@@ -1,0 +1,148 @@
+"""`swe run` as users type it."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+import yaml
+from aiida import orm
+
+from swe_aiida.solver import read_result
+
+
+def verdi(*arguments, **variables):
+    command = [Path(sys.executable).with_name("verdi"), *map(str, arguments)]
+    environment = os.environ | {name: str(value) for name, value in variables.items()}
+    return subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+
+
+def wait_for(condition, seconds):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.3)
+    return found
+
+
+@pytest.fixture
+def workflow(tmp_path, cheap, small_response):
+    def write(**changes):
+        keys = {"material": "hbn", "protocol": "fast", "response": small_response}
+        path = tmp_path / "my workflow.yaml"
+        path.write_text(yaml.safe_dump(keys | {"wannierize": cheap | changes}))
+        return path
+
+    return write
+
+
+def test_hbn_from_its_atoms(codes, swe, tmp_path):
+    run = swe("run", "hbn", "--protocol", "fast", "-o", "my results", cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert "PREVIEW" in run.stdout
+    assert "Traceback" not in run.stdout + run.stderr
+    folder = tmp_path / "my results"
+    assert {path.stem for path in folder.glob("*.png")} == {"bands", "conductivity", "hhg"}
+
+    result = read_result(folder / "result.h5")
+    assert result.preview
+    # PBE has 4.7 eV at K.
+    assert 5.8 < result.hhg.gap_eV < 6.5
+    sigma = result.conductivity.sigma
+    assert abs(sigma[:, 0, 0] - sigma[:, 1, 1]).max() < 0.02 * abs(sigma).max()
+    exciton = result.conductivity.energy_eV[sigma[:, 0, 0].real.argmax()]
+    assert 1 < result.conductivity.gap_eV - exciton < 2.5
+    independent = result.independent_conductivity
+    assert independent.energy_eV[independent.sigma[:, 0, 0].real.argmax()] > independent.gap_eV
+    across, along = abs(result.hhg.current_au[:, :2]).max(axis=0)
+    assert across < 0.01 * along
+
+    node = orm.load_node(int(re.search(r"Run (\d+) finished", run.stdout)[1]))
+    assert np.array_equal(node.outputs.hhg.get_array("current_au"), result.hhg.current_au)
+    query = orm.QueryBuilder().append(orm.Node, filters={"id": node.outputs.hhg.pk}, tag="hhg")
+    ancestors = query.append(orm.Node, with_descendants="hhg", project="id").all(flat=True)
+    assert {node.inputs.structure.pk, node.outputs.model.pk} <= set(ancestors)
+    assert node.outputs.quality["off_grid_from_twin"]
+    assert node.outputs.quality["off_grid"]["rms_eV"] < 0.06
+
+
+def test_submit_on_a_new_profile(swe, workflow, tmp_path):
+    home = {"AIIDA_PATH": tmp_path / "new"}
+    try:
+        run = swe("run", workflow(), "--submit", **home)
+        assert run.returncode == 0, run.stderr
+        assert "Creating the AiiDA profile" in run.stdout
+        pk = re.search(r"process (\d+)", run.stdout)[1]
+        early = swe("export", pk, **home)
+        assert (early.returncode, "has not finished" in early.stderr) == (2, True)
+        wait_for(
+            lambda: time.sleep(5) or swe("export", pk, cwd=tmp_path, **home).returncode != 2, 300
+        )
+    finally:
+        verdi("daemon", "stop", **home)
+    assert read_result(tmp_path / "results/my workflow/result.h5").independent_hhg
+
+
+def test_a_users_profile_only_gains_what_is_announced(swe, tmp_path):
+    home = {"AIIDA_PATH": tmp_path}
+    verdi("presto", "--no-broker", "--profile-name", "mine", **home)
+    config = json.loads((tmp_path / ".aiida/config.json").read_text())
+    first, second = (swe("run", "hbn", "--submit", **home) for _ in range(2))
+    assert (first.returncode, "no broker" in first.stderr) == (2, True)
+    assert first.stdout.count("Adding the") == 7  # a family, a computer and five codes
+    assert "Adding" not in second.stdout
+    assert json.loads((tmp_path / ".aiida/config.json").read_text()) == config
+
+
+def test_a_failed_step_leaves_no_files(codes, swe, workflow, tmp_path):
+    scf = {"max_iterations": 1, "pw": {"parameters": {"ELECTRONS": {"electron_maxstep": 1}}}}
+    run = swe("run", workflow(scf=scf), "-o", tmp_path / "out")
+    assert run.returncode == 1
+    assert "ERROR_SUB_PROCESS_FAILED_SCF" in run.stderr.splitlines()[-1]
+    assert not (tmp_path / "out").exists()
+
+
+def test_ctrl_c_stops_the_programs(codes, tmp_path):
+    scratch = codes["pw"].computer.get_workdir()
+
+    def our_pw():
+        found = psutil.process_iter(["name", "cwd"])
+        return [p for p in found if p.info["name"] == "pw.x" and scratch in (p.info["cwd"] or "")]
+
+    command = [sys.executable, "-m", "swe_aiida", "run", "mos2"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as run:
+        try:
+            wait_for(our_pw, 120)
+            time.sleep(1)
+        finally:
+            run.send_signal(signal.SIGINT)
+        errors = run.communicate(timeout=60)[1]
+    assert run.returncode == 130
+    wait_for(lambda: not our_pw(), 10)
+    node = orm.load_node(int(re.search(r"run (\d+) was interrupted", errors)[1]))
+    assert all(child.is_terminated for child in node.called_descendants)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "variables", "message"),
+    [
+        (["hbm"], {}, "did you mean hbn"),
+        (["hbn", "-o", f"{__file__}/out"], {}, "cannot be written"),
+        (["hbn"], {"PATH": ""}, "conda install"),
+    ],
+)
+def test_bad_input_makes_no_profile(swe, tmp_path, arguments, variables, message):
+    if "PATH" in variables and Path(sys.executable).with_name("pw.x").exists():
+        pytest.skip("pw.x lies beside Python, where it is always found")
+    run = swe("run", *arguments, AIIDA_PATH=tmp_path, **variables)
+    assert run.returncode == 2
+    assert len(run.stderr.splitlines()) == 1
+    assert message in run.stderr
+    assert not (tmp_path / ".aiida/repository").exists()
