@@ -1,54 +1,14 @@
 """The keys of a job file, with their units, ranges and defaults (docs/jobs.md)."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from .errors import InputError
 from .inputs import Section, read_yaml, validate
-
-
-def _three(value: Any) -> Any:
-    if not isinstance(value, list | tuple) or len(value) != 3:
-        raise ValueError(f"should be a list of three values; got {value!r:.60}")
-    return value
-
-
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-Tolerance = Annotated[float, Field(ge=1e-8, le=0.5)]
-Count = Annotated[int, Field(ge=1)]
-Shape = Annotated[tuple[Count, Count, Count], BeforeValidator(_three)]
-Vector = Annotated[tuple[float, float, float], BeforeValidator(_three)]
-Axes = Annotated[tuple[bool, bool, bool], BeforeValidator(_three)]
-
-
-class ModelKeys(Section):
-    preset: Literal["hbn", "graphene"] | None = None
-    wannier90: Path | None = None
-    periodic: Axes | None = None
-    spin_degeneracy: Literal[1, 2] | None = None
-    filled_bands: Count | None = None
-    chemical_potential_eV: float | None = None
-    temperature_K: NonNegative | None = None
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        thermal = self.chemical_potential_eV is not None or self.temperature_K is not None
-        if self.preset and self.wannier90:
-            raise ValueError("give preset or wannier90, not both")
-        if not self.model_fields_set:
-            raise ValueError("give preset (hbn, graphene) or wannier90 (a _tb.dat file)")
-        if self.filled_bands is not None and thermal:
-            raise ValueError("give filled_bands, or chemical_potential_eV and temperature_K")
-        if self.preset and self.periodic not in (None, (True, True, False)):
-            raise ValueError("a preset is a sheet in the xy plane; leave out periodic")
-        if not self.preset and self.spin_degeneracy is None:
-            raise ValueError("spin_degeneracy is missing: 1 for spinors, 2 for a spinless model")
-        if not self.preset and self.filled_bands is None and self.chemical_potential_eV is None:
-            raise ValueError("filled_bands is missing (for a metal: chemical_potential_eV)")
-        return self
+from .key_types import Count, NonNegative, Positive, Shape, Tolerance, Vector
+from .model_source import ModelKeys
 
 
 class InteractionKeys(Section):
@@ -169,7 +129,4 @@ def check_geometry(tasks: Tasks, periodic: tuple[bool, bool, bool]) -> None:
 def read_job(path: str | Path) -> Job:
     """Reads and checks a job file. A model's path in it is relative to the file."""
     job = validate(Job, read_yaml(path), str(path))
-    if job.model.wannier90 is None:
-        return job
-    located = Path(path).parent / job.model.wannier90.expanduser()
-    return job.model_copy(update={"model": job.model.model_copy(update={"wannier90": located})})
+    return job.model_copy(update={"model": job.model.seen_from(Path(path).parent)})

@@ -13,15 +13,13 @@ from .errors import InputError
 from .hhg import harmonics
 from .inputs import validate
 from .interaction import default_r_min_angstrom
-from .job import Job, ModelKeys, check_geometry, read_job
+from .job import Job, check_geometry, read_job
 from .kernels.team import allocated_threads
 from .model import Model
-from .occupation import Occupation
-from .presets import preset
+from .model_source import load_model
 from .pulse import Pulse
 from .result import Result
-from .units import ANGSTROM, EV, KELVIN
-from .wannier90 import read_wannier90
+from .units import ANGSTROM
 
 
 def solve(
@@ -39,33 +37,15 @@ def solve(
     try:
         # The threads are ours; those of BLAS would only spin against them.
         with threadpool_limits(1):
-            return _solve(keys, _model(keys.model, model), threads or allocated_threads())
+            return _solve(keys, load_model(keys.model, model), threads or allocated_threads())
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-
-
-def _model(keys: ModelKeys, given: Model | None) -> Model:
-    if given is not None:
-        if keys.preset or keys.wannier90 or keys.periodic:
-            raise InputError("with a Model given, model takes no preset, wannier90 or periodic")
-        return given
-    if keys.preset:
-        return preset(keys.preset)
-    if keys.wannier90:
-        return read_wannier90(keys.wannier90, keys.periodic)
-    raise InputError("model needs preset (hbn, graphene) or wannier90 (a _tb.dat file)")
 
 
 def _solve(job: Job, model: Model, threads: int) -> Result:
     check_geometry(job, model.periodic)
     job = _with_defaults(job, model)
-    keys = job.model
-    occupation = Occupation(
-        keys.spin_degeneracy or 2,
-        keys.filled_bands,
-        (keys.chemical_potential_eV or 0) * EV,
-        (keys.temperature_K or 0) * KELVIN,
-    )
+    occupation = job.model.occupation()
     parts: dict[str, Any] = {"bands": job.bands and bands(model, occupation, job.bands)}
     levels = {"": job.interaction} | ({"independent_": None} if job.compare_independent else {})
     for name, compute, task in (
@@ -83,11 +63,7 @@ def _with_defaults(job: Job, model: Model) -> Job:
     """Fills in what depends on the model or the pulses. W's cutoff and the time step depend on
     the part, which reports its own."""
     keys = job.model_dump(exclude_none=True)
-    keys["model"].setdefault("spin_degeneracy", 2)
-    if job.model.wannier90:
-        keys["model"]["periodic"] = model.periodic
-    if job.model.filled_bands is None:
-        keys["model"] = {"chemical_potential_eV": 0.0, "temperature_K": 0.0} | keys["model"]
+    keys["model"] = job.model.with_defaults(model)
     if job.interaction:
         keys["interaction"].setdefault("r_min_angstrom", default_r_min_angstrom(model))
     if job.bands:
