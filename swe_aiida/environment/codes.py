@@ -29,9 +29,11 @@ _OLDEST_QE = 6, 7
 # The small cells of a local run have too few planes and k points for more ranks.
 _MOST_RANKS = 8
 _ONE_THREAD = "export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1"
-# Open MPI would pin every job to the same first cores, and it refuses root, as in a container.
+# Runs may share this machine, but Open MPI would pin them all to the same cores and spin while it
+# waits. It also refuses root, as in a container.
 _OPEN_MPI = """\
 export OMPI_MCA_hwloc_base_binding_policy=none PRTE_MCA_hwloc_default_binding_policy=none
+export OMPI_MCA_mpi_yield_when_idle=1
 if [ "$(id -u)" = 0 ]; then export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1; fi"""
 
 
