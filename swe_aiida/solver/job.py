@@ -7,7 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from .errors import InputError
 from .inputs import Section, read_yaml, validate
-from .key_types import Count, NonNegative, Positive, Shape, Tolerance, Vector
+from .key_types import Count as Count
+from .key_types import NonNegative, Positive, Shape, Tolerance, Vector
 from .model_source import ModelKeys
 
 
