@@ -17,7 +17,7 @@ def draw_hhg(figure: FigureBase, *runs: Harmonics) -> None:
     panels = figure.subplot_mosaic([top, ["current", "carriers"]], height_ratios=[5, 2])
     for part in dict.fromkeys(top):
         draw_spectrum(panels[part], part, *runs)
-    panels["parallel"].legend(frameon=False, fontsize="small", loc="upper right")
+    panels["parallel"].legend(frameon=False, fontsize="x-small", loc="lower left")
 
     direction = np.linalg.svd(first.field_au, full_matrices=False)[2][0]
     direction *= np.sign(direction[abs(direction).argmax()])
@@ -37,12 +37,25 @@ def draw_spectrum(axes: Axes, part: str, *runs: Harmonics) -> None:
         intensity = np.maximum(getattr(run, f"{part}_intensity_au"), floor / 10)
         axes.semilogy(run.order, intensity, **curve(run.excitons) | {"linewidth": 0.8})
     last = max(run.order[run.intensity_au > 100 * floor].max(initial=5) for run in runs)
+    last = min(last, 1.3 * max(run.required_order for run in runs) + 2)
+    for run in runs:
+        _draw_evidence(axes, run, last + 1)
     axes.set(xlim=(0, last + 1), ylim=(floor, 10 * peak), xlabel="harmonic order")
     axes.set_ylabel(f"{part} intensity (a.u.)")
     photon = first.photon_energy_eV
     energy = axes.secondary_xaxis("top", functions=(lambda n: n * photon, lambda e: e / photon))
     energy.set_xlabel("photon energy (eV)")
     mark_gap(axes, first.gap_eV / photon)
+
+
+def _draw_evidence(axes: Axes, run: Harmonics, right: float) -> None:
+    """Shades the harmonics that are not converged, and marks the noise."""
+    colour, level = curve(run.excitons)["color"], "TD-HSEX" if run.excitons else "independent"
+    label = f"{level}: not converged above harmonic {run.converged_order}"
+    if run.converged_order + 0.5 < right:
+        axes.axvspan(run.converged_order + 0.5, right, color=colour, alpha=0.1, lw=0, label=label)
+    floor = f"{level}: noise floor at {run.noise_floor_au:.0e}"
+    axes.axhline(max(run.noise_floor_au, 1e-300), color=colour, linestyle=":", lw=0.8, label=floor)
 
 
 def _excited(run: Harmonics) -> np.ndarray:

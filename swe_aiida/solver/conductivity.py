@@ -1,5 +1,7 @@
 """The linear optical conductivity of a job, with the evidence that its supercell suffices."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .bands import k_grid
@@ -9,17 +11,24 @@ from .interaction import Interaction
 from .job import ConductivityKeys, InteractionKeys
 from .kick import Kick
 from .kubo import kubo, photon_energies
-from .lanczos import LinearResponse
+from .lanczos import LinearResponse, check_stability
 from .model import Model
 from .occupation import Occupation
 from .operators import velocity
 from .progress import Progress
 from .result import Conductivity
 from .sectors import Sectors, find_sectors
+from .sizes import Ladder, default_max_cells
 from .supercell import Supercell
 from .units import ANGSTROM, EV, METRE, SIEMENS
 
 _UNITS = {1: "S m", 2: "S", 3: "S/m"}
+
+
+class _Independent(NamedTuple):
+    sigma: np.ndarray
+    gap: float
+    supercell_error: float
 
 
 def conductivity(
@@ -29,15 +38,15 @@ def conductivity(
     keys: ConductivityKeys,
     threads: int,
 ) -> Conductivity:
-    cell = Supercell(model.lattice, model.periodic, keys.supercell)
+    cutoff = (interaction_keys and interaction_keys.cutoff_angstrom) or 0.0
+    tried, independent = _choose_supercell(model, occupation, keys, cutoff * ANGSTROM, threads)
+    cell, error = tried[-1], independent.supercell_error
     interaction = interaction_keys and Interaction.from_keys(interaction_keys, model, cell)
-    broadening = keys.broadening_eV * EV
-    energies = photon_energies(broadening, keys.max_energy_eV * EV)
-    independent, gap, error = _independent(model, occupation, cell, keys, threads)
+    energies = photon_energies(keys.broadening_eV * EV, keys.max_energy_eV * EV)
     if interaction or keys.method == "kick":
         sigma = _by_columns(model, occupation, cell, interaction, keys, energies, threads)
     else:
-        sigma = np.array([independent[: len(energies)]] * 2)
+        sigma = np.array([independent.sigma[: len(energies)]] * 2)
     sigma = sigma / SIEMENS * METRE ** (model.dimensions - 2)
 
     warnings = interaction.warnings(cell) if interaction else []
@@ -45,7 +54,7 @@ def conductivity(
         warnings.append(
             f"the conductivity is NOT CONVERGED: the supercell leaves an error of about "
             f"{100 * error:.2g} % of the peak, above the tolerance of {100 * keys.tolerance:g} %. "
-            "Enlarge conductivity.supercell, or raise broadening_eV"
+            f"Raise conductivity.{'max_cells' if keys.supercell == 'auto' else 'supercell'} or broadening_eV"
         )
     return Conductivity(
         energy_eV=energies / EV,
@@ -53,9 +62,11 @@ def conductivity(
         conserving_sigma=sigma[1],
         unit=_UNITS[model.dimensions],
         broadening_eV=keys.broadening_eV,
-        gap_eV=gap / EV,
+        gap_eV=independent.gap / EV,
         supercell=cell.shape,
+        supercells_tried=np.array([attempt.shape for attempt in tried]),
         supercell_error=error,
+        tolerance=keys.tolerance,
         excitons=interaction is not None,
         r_min_angstrom=interaction and interaction.r_min / ANGSTROM,
         cutoff_angstrom=interaction and interaction.cutoff / ANGSTROM,
@@ -64,10 +75,25 @@ def conductivity(
     )
 
 
+def _choose_supercell(
+    model: Model, occupation: Occupation, keys: ConductivityKeys, least_radius: float, threads: int
+) -> tuple[list[Supercell], _Independent]:
+    if keys.supercell != "auto":
+        cell = Supercell(model.lattice, model.periodic, keys.supercell)
+        return [cell], _independent(model, occupation, cell, keys, threads)
+    ladder, tried = Ladder(model, keys.max_cells or default_max_cells(model), least_radius), []
+    while True:
+        tried.append(ladder.cell)
+        found = _independent(model, occupation, ladder.cell, keys, threads)
+        excess = found.supercell_error / keys.tolerance
+        if excess <= 1 or not ladder.climb(1.5 if excess > 3 else 1.2):
+            return tried, found
+
+
 def _independent(
     model: Model, occupation: Occupation, cell: Supercell, keys: ConductivityKeys, threads: int
-) -> tuple[np.ndarray, float, float]:
-    """The Kubo sum, the direct gap, and the supercell's error as a share of the peak.
+) -> _Independent:
+    """The Kubo sum, and the supercell's error as a share of the peak.
 
     The error comes from pairs that cross the supercell before they decay. Moving the k grid by a
     third of its spacing turns their phase by 120 degrees, which changes sigma by 3/2 of the error.
@@ -86,7 +112,7 @@ def _independent(
         )
     shifted = k + np.array(model.periodic) / (3 * np.array(cell.shape))
     change = abs(kubo(model, occupation, shifted, broadening, highest, threads)[0] - sigma).max()
-    return (
+    return _Independent(
         sigma,
         occupation.direct_gap(energies),
         float(change / 1.5 / max(abs(sigma).max(), 1e-30)),
@@ -106,6 +132,8 @@ def _by_columns(
     sigma, broadening = np.zeros((2, len(energies), 3, 3), complex), keys.broadening_eV * EV
     for sectors, axes in _directions(model):
         crystal = Crystal(model, occupation, cell, sectors, threads)
+        if interaction:
+            check_stability(crystal, interaction)
         if interaction and keys.method == "frequency":
             column = LinearResponse(crystal, interaction, broadening).column
         else:

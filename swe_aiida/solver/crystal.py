@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from .eigenstates import Eigenstates
-from .interaction import Interaction
+from .interaction import Interaction, coulomb_sum
 from .kernels.structs import Blocks
 from .layout import Layout
 from .model import Model
@@ -22,7 +22,6 @@ class Crystal:
         self.model, self.occupation, self.cell, self.threads = model, occupation, cell, threads
         self.planes, self.layout = Planes(sectors), Layout(cell.shape)
         self.states = Eigenstates(model, occupation, self.planes, self.layout, threads)
-        self._blocks: dict[Interaction | None, Blocks] = {}
 
     @cached_property
     def distances(self) -> np.ndarray:
@@ -32,13 +31,15 @@ class Crystal:
     def screened(self, interaction: Interaction | None) -> np.ndarray:
         return interaction.screened(self.distances) if interaction else 0 * self.distances
 
-    def blocks(self, interaction: Interaction | None) -> Blocks:
-        if interaction not in self._blocks:
-            spin = self.occupation.spin_degeneracy
-            hartree = interaction.hartree_matrix(self.model, spin) if interaction else None
-            self._blocks[interaction] = self.planes.blocks(hartree)
-        return self._blocks[interaction]
+    def hartree(self, interaction: Interaction | None) -> np.ndarray | None:
+        """The potential on orbital a of one more electron of each spin on orbital b."""
+        if not (interaction and interaction.hartree):
+            return None
+        return self.occupation.spin_degeneracy * coulomb_sum(self.model, interaction.r_min)
 
-    @property
+    def blocks(self, interaction: Interaction | None) -> Blocks:
+        return self.planes.blocks(self.hartree(interaction))
+
+    @cached_property
     def gap(self) -> float:
         return self.occupation.direct_gap(self.states.sorted_energies)

@@ -7,6 +7,7 @@ Hartree:         V(r) = 1 / s,    all with s = sqrt(r^2 + r_min^2)
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import Chebyshev, legendre
@@ -43,9 +44,6 @@ class Interaction:
         W[inside] = bare / self.dielectric
         return W
 
-    def hartree_matrix(self, model: Model, spin_degeneracy: int) -> np.ndarray | None:
-        return spin_degeneracy * coulomb_sum(model, self.r_min) if self.hartree else None
-
     def warnings(self, cell: Supercell) -> list[str]:
         if self.cutoff <= cell.inner_radius * (1 + 1e-9):
             return []
@@ -77,6 +75,7 @@ def keldysh(x: np.ndarray) -> np.ndarray:
     return Chebyshev.interpolate(integral, 16 + int(3 * (high - low)), (low, high))(log_x)
 
 
+@lru_cache(maxsize=1)
 def coulomb_sum(model: Model, r_min: float) -> np.ndarray:
     """sum_R V(tau_b + R - tau_a), up to a constant that a neutral cell does not feel.
 

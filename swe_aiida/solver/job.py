@@ -1,7 +1,7 @@
 """The keys of a job file, with their units, ranges and defaults (docs/jobs.md)."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -57,17 +57,36 @@ class DecoherenceKeys(Section):
     real_space: RealSpaceKeys | None = None
 
 
-class HHGKeys(Section):
-    supercell: Shape
+class _OnSupercell(Section):
+    supercell: Shape | Literal["auto"] = "auto"
+    max_cells: Count | None = None
+
+    @field_validator("supercell", mode="before")
+    @classmethod
+    def _is_auto_or_a_shape(cls, value: Any) -> Any:
+        whole = isinstance(value, list | tuple) and all(type(n) is int and n > 0 for n in value)
+        if value != "auto" and not (whole and len(value) == 3):
+            raise ValueError(
+                f"should be auto, or three counts such as [60, 60, 1]; got {value!r:.60}"
+            )
+        return value
+
+    @model_validator(mode="after")
+    def _has_a_use_for_its_budget(self) -> Self:
+        if self.max_cells and self.supercell != "auto":
+            raise ValueError("max_cells limits supercell: auto; leave it out, or the supercell")
+        return self
+
+
+class HHGKeys(_OnSupercell):
     pulses: Annotated[list[PulseKeys], Field(min_length=1)]
     decoherence: DecoherenceKeys = Field(default_factory=DecoherenceKeys)
     after_pulse_fs: NonNegative = 0.0
-    tolerance: Tolerance = 0.05
+    tolerance: Tolerance = 0.1
     time_step_au: Positive | None = None
 
 
-class ConductivityKeys(Section):
-    supercell: Shape
+class ConductivityKeys(_OnSupercell):
     broadening_eV: Positive = 0.1
     max_energy_eV: Positive = 10.0
     method: Literal["frequency", "kick"] = "frequency"
@@ -98,6 +117,14 @@ class Tasks(Section):
             raise ValueError("compare_independent needs an interaction to compare with")
         return self
 
+    def given_shapes(self) -> dict[str, Shape]:
+        shapes = {
+            "hhg.supercell": self.hhg and self.hhg.supercell,
+            "conductivity.supercell": self.conductivity and self.conductivity.supercell,
+            "bands.grid": self.bands and self.bands.grid,
+        }
+        return {key: shape for key, shape in shapes.items() if isinstance(shape, tuple)}
+
 
 class Job(Tasks):
     model: ModelKeys
@@ -106,13 +133,8 @@ class Job(Tasks):
 def check_geometry(tasks: Tasks, periodic: tuple[bool, bool, bool]) -> None:
     """Refuses tasks that do not suit a crystal that is periodic along these lattice vectors."""
     kind = {1: "a chain", 2: "a sheet", 3: "a bulk crystal"}[sum(periodic)]
-    grids = {
-        "hhg.supercell": tasks.hhg and tasks.hhg.supercell,
-        "conductivity.supercell": tasks.conductivity and tasks.conductivity.supercell,
-        "bands.grid": tasks.bands and tasks.bands.grid,
-    }
-    for key, shape in grids.items():
-        if shape and tuple(n > 1 for n in shape) != tuple(periodic):
+    for key, shape in tasks.given_shapes().items():
+        if tuple(n > 1 for n in shape) != tuple(periodic):
             like = ", ".join(f"N{i}" if p else "1" for i, p in enumerate(periodic, start=1))
             raise InputError(
                 f"{key} is {list(shape)}, but the model is {kind}: it should be [{like}], with "

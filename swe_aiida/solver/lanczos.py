@@ -22,6 +22,7 @@ from .kubo import pairs
 from .model import dagger
 from .operators import velocity
 from .progress import Progress
+from .units import EV
 
 # The recursion ends when a tenth more iterations move sigma by less than this share of its peak.
 TOLERANCE = 1e-5
@@ -127,6 +128,17 @@ class LinearResponse:
             / (crystal.cell.size * crystal.model.cell_size)
         )
 
+    def look_for_instability(self, iterations: int) -> None:
+        """From a random start, which no symmetry keeps away from a dark exciton."""
+        noise = np.random.default_rng(0).standard_normal(self.shared.basis[0].shape)
+        # A population cannot run away by itself, nor can a pair that is not there.
+        self.shared.basis[0], self.shared.basis[1] = noise * (self.frequency > 0)[..., None, :], 0
+        self.team.run(
+            self.kernel, self.views, 0, iterations := min(iterations, len(self.shared.overlaps))
+        )
+        if self.frequency.any():
+            self._usable(self.shared.overlaps[:iterations].sum(axis=1))
+
     def _converge(self, z: np.ndarray, progress: Progress) -> np.ndarray:
         done, before, limit = 1, None, len(self.shared.overlaps)
         while done < limit:
@@ -157,6 +169,13 @@ class LinearResponse:
             "the ground state is unstable: this interaction binds an exciton by more than the "
             "gap. Raise interaction.dielectric, r0_angstrom or r_min_angstrom"
         )
+
+
+def check_stability(crystal: Crystal, interaction: Interaction) -> None:
+    """Raises if the ground state would run away with no field at all."""
+    # No exciton is bound by more than W(0), and the Hartree term only repels.
+    if interaction.screened(np.zeros(1))[0] >= crystal.gap:
+        LinearResponse(crystal, interaction, 0.1 * EV).look_for_instability(300)
 
 
 def _resolvent(overlaps: np.ndarray, z: np.ndarray) -> np.ndarray:

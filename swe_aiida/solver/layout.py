@@ -57,14 +57,24 @@ class Layout:
         rows = from_lanes(strips).transpose(1, 2, 0, 3).reshape(strips.shape[1], self.rows, -1)
         return rows[..., : self.columns].reshape(len(rows), -1)[:, self._place]
 
-    def stencil(self, cells: np.ndarray, values: np.ndarray) -> Stencil:
-        """For values (components, planes, n) at n distinct cells, which may lie outside."""
-        place = self._place[np.ravel_multi_index(tuple(cells.T), self.shape, mode="wrap")]
+    def stencil(
+        self, cells: np.ndarray, values: np.ndarray, shifts: np.ndarray | None = None
+    ) -> Stencil:
+        """For values (components, planes, n) at n distinct cells, which may lie outside.
+
+        With `shifts`, one copy lies that far from its cells for each, and keeps their phases.
+        """
+        shifts = np.zeros((1, 3), int) if shifts is None else shifts
+        copy, item = np.indices((len(shifts), len(cells))).reshape(2, -1)
+        cells, spots = cells[item], cells[item] + shifts[copy]
+        place = self._place[np.ravel_multi_index(tuple(spots.T), self.shape, mode="wrap")]
         row, column = np.divmod(place, self.columns)
         strip, lane = np.divmod(column, LANES)
         origin = cells - np.outer(lane, np.arange(3) == self.lane_axis)
         offset = origin - origin.min(axis=0)
-        key = np.ravel_multi_index((strip, *offset.T), (self.strips, *offset.max(axis=0) + 1))
+        key = np.ravel_multi_index(
+            (strip, copy, *offset.T), (self.strips, len(shifts), *offset.max(axis=0) + 1)
+        )
         _, example, run = np.unique(key, return_index=True, return_inverse=True)
         first = np.searchsorted(strip[example], np.arange(self.strips + 1))
 
@@ -74,7 +84,7 @@ class Layout:
             here, per_run = np.flatnonzero(strip == s), planes * components
             part = stored[first[s] * per_run : first[s + 1] * per_run]
             part = part.reshape(planes, components, -1).swapaxes(0, 1)
-            at, taken = (run[here] - first[s]) * 2 * LANES + lane[here], values[..., here]
+            at, taken = (run[here] - first[s]) * 2 * LANES + lane[here], values[..., item[here]]
             part[..., at], part[..., at + LANES] = taken.real, taken.imag
         return Stencil(
             components=components,

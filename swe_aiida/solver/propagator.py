@@ -59,7 +59,12 @@ class Trajectory:
     current: np.ndarray
     conserving_current: np.ndarray
     intraband_current: np.ndarray
+    # What pairs that are a half, or a quarter, of the supercell apart would add to the current
+    # if the supercell were that much smaller.
+    half_way_current: np.ndarray
+    quarter_way_current: np.ndarray
     energy: np.ndarray  # tr(h rho) + tr(Sigma delta) / 2
+    bath_power: np.ndarray  # the rate at which decoherence adds energy
     populations: np.ndarray
     lowest_population: float  # of any state at any time
     highest_population: float
@@ -84,7 +89,8 @@ class Evolution:
 
     def _view(self, member: structs.Member) -> Propagator:
         shared, width = self.shared, structs.POPULATIONS + self.crystal.model.orbitals
-        runs = int(max(np.diff(stencil.first).max() for stencil in (shared.hops, shared.probes)))
+        stencils = shared.hops, shared.probes, shared.half_way, shared.quarter_way
+        runs = int(max(np.diff(stencil.first).max() for stencil in stencils))
         samples = np.zeros((self.clock.samples, width))
         samples[:, structs.LOWEST], samples[:, structs.HIGHEST] = np.inf, -np.inf
         return Propagator(
@@ -92,7 +98,7 @@ class Evolution:
             member=member,
             powers=np.zeros(6 * shared.span, complex),
             phases=zeros(6 * shared.mesh.rows + 2, 2),
-            run_phases=zeros(3 * runs, 2),
+            run_phases=zeros(5 * runs, 2),
             runs=runs,
             sums=zeros(structs.SUMS),
             samples=samples,
@@ -120,6 +126,14 @@ class Evolution:
         """delta(R) after the last step taken, shape (planes, N)."""
         return self.crystal.layout.cells(self.shared.state[:, :, :, 0])
 
+    def _hartree(self) -> tuple[np.ndarray, np.ndarray]:
+        """Its energy, and the rate at which decoherence changes that."""
+        blocks = self.shared.blocks
+        charge, rate = np.moveaxis(self.shared.charges, -1, 0).copy().view(float)
+        coupling = blocks.hartree.reshape(2 * blocks.charges, 2 * blocks.charges)
+        potential = charge @ coupling.T * blocks.weight[blocks.charge_plane].repeat(2)
+        return (potential * charge).sum(axis=1) / 2, (potential * rate).sum(axis=1)
+
     def trajectory(self) -> Trajectory:
         samples = np.array([view.samples for view in self.views])
         sums, states = samples.sum(axis=0), self.crystal.states
@@ -135,14 +149,18 @@ class Evolution:
         # the commutator with h + Sigma + E.r at hand, so the part of E.r is taken out again.
         conserving = current(structs.GRADIENT) + current(structs.EXCHANGE_GRADIENT)
         conserving += current(structs.POSITION_RATE) - np.cross(field, current(structs.CURVATURE))
-        energies = structs.BAND_ENERGY, structs.EXCHANGE_ENERGY, structs.HARTREE_ENERGY
+        energy = sums[:, structs.BAND_ENERGY] + sums[:, structs.EXCHANGE_ENERGY]
+        hartree_energy, hartree_power = self._hartree()
         changes = sums[:, structs.POPULATIONS :] / self.crystal.cell.size
         return Trajectory(
             field=field,
             current=current(structs.VELOCITY),
             conserving_current=conserving if self.shared.excitons else current(structs.VELOCITY),
             intraband_current=current(structs.INTRABAND),
-            energy=spin * sums[:, energies].sum(axis=1),
+            half_way_current=current(structs.HALF_WAY),
+            quarter_way_current=2 * current(structs.QUARTER_WAY),  # at +d and at -d
+            energy=spin * (energy + hartree_energy),
+            bath_power=spin * (sums[:, structs.BATH_POWER] + hartree_power),
             populations=states.sorted_filling[states.real].mean(axis=0) + changes,
             lowest_population=float(samples[..., structs.LOWEST].min()),
             highest_population=float(samples[..., structs.HIGHEST].max()),
@@ -159,21 +177,33 @@ def _tabulate(
     model, layout, planes, mesh = crystal.model, crystal.layout, crystal.planes, crystal.layout.mesh
     operators = np.concatenate([model.hamiltonian[None], model.position, gradient(model)])
     hops = layout.stencil(model.cells, planes.pack(operators))
-    probes = layout.stencil(*real_space_probes(model, planes, curvature=interaction is not None))
-    images = _images(crystal)
-    reach = np.max([abs(stencil.origin).max(axis=0) for stencil in (hops, probes, images)], axis=0)
+    cells, velocity = real_space_probes(model, planes, curvature=interaction is not None)
+    probes, images = layout.stencil(cells, velocity), _images(crystal)
+    # These two only estimate an error, for which the strongest elements of v are enough.
+    strength = np.linalg.norm(velocity[:3], axis=(0, 1))
+    strong = strength >= 0.05 * strength.max()
+    half_way, quarter_way = (
+        layout.stencil(cells[strong], velocity[:3, :, strong], crystal.cell.fractions(parts))
+        for parts in (2, 4)
+    )
+    stencils = hops, probes, images, half_way, quarter_way
+    reach = np.max([abs(stencil.origin).max(axis=0) for stencil in stencils], axis=0)
     reach[layout.lane_axis] = max(reach[layout.lane_axis], LANES)
 
     angles = total_potential(pulses, clock.step_times) @ model.lattice.T
-    # Clipped, since subnormal numbers are slow.
-    damping = np.exp(-np.minimum(clock.step * decoherence.damping(crystal.distances), 40))
+    rates, blocks = decoherence.damping(crystal.distances), crystal.blocks(interaction)
+    damping = np.exp(-np.minimum(clock.step * rates, 40))  # clipped: subnormal numbers are slow
+    charge_column = np.full(len(planes), -1)
+    charge_column[blocks.charge_plane] = range(blocks.charges)
     return Propagation(
         mesh=mesh,
-        blocks=crystal.blocks(interaction),
+        blocks=blocks,
         bands=crystal.states.tables(),
         images=images,
         hops=hops,
         probes=probes,
+        half_way=half_way,
+        quarter_way=quarter_way,
         lane_axis=layout.lane_axis,
         reach=reach,
         span=2 * int(reach.max()) + 1,
@@ -185,6 +215,10 @@ def _tabulate(
         drive=np.hstack([total_field(pulses, clock.step_times), np.cos(angles), np.sin(angles)]),
         ground=layout.real_space(crystal.cell.to_real(crystal.states.ground_state())),
         weights=layout.real_space(crystal.screened(interaction) + 1j * damping),
+        damped=bool(rates.any()),
+        rates=layout.real_space(rates) if rates.any() else zeros(0),
+        charge_column=charge_column,
+        charges=np.zeros((clock.samples, blocks.charges, 2), complex),
         state=zeros(mesh.strips, len(planes), mesh.rows, HISTORY, 2),
         mixed=zeros(mesh.k_strips, 3, len(planes), mesh.pitch, 2),
     )

@@ -22,22 +22,42 @@ class Harmonics:
     intensity_au: np.ndarray  # (m,)
     parallel_intensity_au: np.ndarray  # (m,)
     perpendicular_intensity_au: np.ndarray  # (m,)
+    harmonic_yield_au: np.ndarray  # (h,), for harmonics 1 to h, as are the two errors
+    step_error: np.ndarray
+    supercell_error: np.ndarray
+    supercells_tried: np.ndarray  # (attempts, 3)
     photon_energy_eV: float
     gap_eV: float  # the least direct gap on the supercell's k grid
     supercell: tuple[int, ...]
     time_step_au: float
-    step_error: float
-    supercell_error: float
     excitons: bool
     r_min_angstrom: float | None
     cutoff_angstrom: float | None
+    tolerance: float
+    required_order: int
+    step_converged_order: int
+    supercell_converged_order: int
+    noise_floor_au: float
+    electron_count_error: float
+    lowest_population: float
+    highest_population: float
+    work_au: float
+    bath_energy_au: float
+    energy_gain_au: float
+    energy_balance_error: float
     converged: bool
     warnings: tuple[str, ...]
 
+    @property
+    def converged_order(self) -> int:
+        return min(self.step_converged_order, self.supercell_converged_order)
+
     def __repr__(self) -> str:
+        decades = np.log10(max(self.intensity_au.max(), 1e-300) / max(self.noise_floor_au, 1e-300))
         return (
-            f"HHG {_describe(self)}: {len(self.time_fs)} samples, "
-            f"peak current {abs(self.current_au).max():.3g} a.u., step {self.time_step_au:.3g} a.u."
+            f"HHG {_describe(self)}: reaches harmonic {self.required_order}; within "
+            f"{100 * self.tolerance:g} % up to {self.supercell_converged_order} in the supercell and "
+            f"{self.step_converged_order} in the step; noise {decades:.0f} decades below the peak"
         )
 
 
@@ -52,7 +72,9 @@ class Conductivity:
     broadening_eV: float
     gap_eV: float
     supercell: tuple[int, ...]
-    supercell_error: float
+    supercells_tried: np.ndarray  # (attempts, 3)
+    supercell_error: float  # as a share of the peak
+    tolerance: float
     excitons: bool
     r_min_angstrom: float | None
     cutoff_angstrom: float | None
@@ -64,7 +86,8 @@ class Conductivity:
         peak = absorption.argmax()
         return (
             f"conductivity {_describe(self)}: "
-            f"highest peak {absorption[peak]:.3g} {self.unit} at {self.energy_eV[peak]:.2f} eV"
+            f"highest peak {absorption[peak]:.3g} {self.unit} at {self.energy_eV[peak]:.2f} eV; "
+            f"supercell error {100 * self.supercell_error:.2g} %"
         )
 
 

@@ -19,6 +19,7 @@ from .model import Model
 from .model_source import load_model
 from .pulse import Pulse
 from .result import Result
+from .sizes import check_memory, default_max_cells
 from .units import ANGSTROM
 
 
@@ -44,6 +45,8 @@ def solve(
 
 def _solve(job: Job, model: Model, threads: int) -> Result:
     check_geometry(job, model.periodic)
+    for key, shape in job.given_shapes().items():
+        check_memory(model, key, shape)
     job = _with_defaults(job, model)
     occupation = job.model.occupation()
     parts: dict[str, Any] = {"bands": job.bands and bands(model, occupation, job.bands)}
@@ -66,6 +69,9 @@ def _with_defaults(job: Job, model: Model) -> Job:
     keys["model"] = job.model.with_defaults(model)
     if job.interaction:
         keys["interaction"].setdefault("r_min_angstrom", default_r_min_angstrom(model))
+    for task in "hhg", "conductivity":
+        if task in keys and keys[task]["supercell"] == "auto":
+            keys[task].setdefault("max_cells", default_max_cells(model))
     if job.bands:
         keys["bands"] = {"grid": default_grid(model), "path": default_path(model)} | keys["bands"]
     real_space = job.hhg and job.hhg.decoherence.real_space

@@ -1,11 +1,13 @@
 """The fastest oscillation that a crystal can have under given pulses, which sets the time step."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
 from .crystal import Crystal
 from .interaction import Interaction
+from .kubo import pairs
 from .model import dagger
 from .pulse import Pulse
 
@@ -13,39 +15,51 @@ from .pulse import Pulse
 def top_frequency(
     crystal: Crystal, interaction: Interaction | None, pulses: Sequence[Pulse]
 ) -> float:
-    width = _band_width(crystal, pulses)
-    # A plasmon lies above the transitions that make it, and those lie well below the top.
-    plasmon = 0.6 * width + _charging_energy(crystal, interaction)
+    # Points of no grid: the field carries k between those of the supercell.
+    k = np.random.default_rng(0).random((32, 3)) * crystal.model.periodic
+    top = _band_width(crystal, pulses, k)
+    if (hartree := crystal.hartree(interaction)) is not None:
+        top = _above_plasmons(crystal, hartree, k, top)
     # Narrow bands follow the field: its low harmonics, Bloch oscillations and the envelope.
     longest = np.linalg.norm(crystal.model.periodic_vectors, axis=1).max()
     bloch = longest * sum(pulse.peak_field for pulse in pulses)
     driven = max(3 * pulse.frequency + 4 * np.pi / pulse.fwhm for pulse in pulses) + 4 * bloch
-    return float(max(width, plasmon, driven))
+    return float(max(top, driven))
 
 
-def _band_width(crystal: Crystal, pulses: Sequence[Pulse]) -> float:
-    """The widest spread of h + E.r within a block, looked for where h's own is widest."""
+def _band_width(crystal: Crystal, pulses: Sequence[Pulse], k: np.ndarray) -> float:
+    """The widest spread of h + E.r within a block, at k and where h's own is widest."""
     model, states, widest = crystal.model, crystal.states, 0.0
-    signs = np.where(
-        np.indices((2,) * min(len(pulses), 4)).reshape(min(len(pulses), 4), -1).T, 1, -1
-    )
     peaks = np.array([pulse.peak_field * pulse.direction for pulse in pulses])
+    signs = np.array(list(product((1, -1), repeat=min(len(pulses), 3))))
     fields = signs[:, np.arange(len(pulses)) % signs.shape[1]] @ peaks
-    # The field carries k between the points of a coarse grid, so more are tried.
-    between = np.random.default_rng(0).random((40, 3)) * model.periodic
     by_block = np.split(states.energies, np.cumsum(states.sizes)[:-1], axis=1)
     for basis, energies in zip(crystal.planes.sectors.bases, by_block, strict=True):
-        k = np.vstack([states.k[np.ptp(energies, axis=1).argsort()[-8:]], between])
-        H = model.bloch(model.hamiltonian, k) + np.tensordot(
-            fields, model.bloch(model.position, k), 1
-        )
+        points = np.vstack([states.k[np.ptp(energies, axis=1).argsort()[-8:]], k])
+        H = model.bloch(model.hamiltonian, points)
+        H = H + np.tensordot(fields, model.bloch(model.position, points), 1)
         widest = max(widest, np.ptp(np.linalg.eigvalsh(dagger(basis) @ H @ basis), axis=-1).max())
     return widest
 
 
-def _charging_energy(crystal: Crystal, interaction: Interaction | None) -> float:
-    """A bound on how far the Hartree term can raise a transition."""
-    coupling = crystal.blocks(interaction).hartree
-    if not coupling.size:
-        return 0.0
-    return float(np.linalg.eigvals(coupling).real.max() / 2)
+def _above_plasmons(crystal: Crystal, hartree: np.ndarray, k: np.ndarray, top: float) -> float:
+    """Raises `top` above every zero of 1 - X chi(w): the Hartree term can push a mode that far."""
+    h = crystal.model.bloch(crystal.model.hamiltonian, k)
+    every, squares, charges = np.linalg.eigvalsh(h), [], []
+    for basis in crystal.planes.sectors.bases:
+        energies, U = np.linalg.eigh(dagger(basis) @ h @ basis)
+        band = abs(energies[:, :, None] - every[:, None]).argmin(axis=-1)
+        filling = np.take_along_axis(crystal.occupation(every), band, axis=1)
+        frequency, amplitude = pairs(energies, filling, crystal.occupation)
+        point, lower, upper = np.nonzero(amplitude * frequency)
+        U = basis @ U
+        weight = (amplitude * frequency)[point, lower, upper, None] * np.sqrt(2 / len(k))
+        charges.append(weight * U[point, :, lower].conj() * U[point, :, upper])
+        squares.append(frequency[point, lower, upper] ** 2)
+    square, charge = np.concatenate(squares), np.concatenate(charges)
+    while True:
+        # Slightly above `top`, where the few sampled transitions no longer stand out.
+        chi = ((dagger(charge) / ((1.02 * top) ** 2 - square)) @ charge).real
+        if np.linalg.eigvals(hartree @ chi).real.max() < 1:
+            return top
+        top *= 1.02

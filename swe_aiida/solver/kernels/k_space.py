@@ -4,7 +4,6 @@ from .fourier import k_to_mixed, mixed_to_k, strip_length
 from .lanes import add_product, as_floats, as_real_lanes, conj, dot, inline, kernel, lanes, times_i
 from .matrices import even, largest, mix, pack, planes_of, put, tile, unpack
 from .structs import (
-    HARTREE_ENERGY,
     HIGHEST,
     HISTORY,
     LANES,
@@ -159,10 +158,9 @@ def _spared(
 
 
 @kernel
-def _add_hartree(work: Propagator, H: ComplexLanes) -> float:
-    """Adds sum_b X_ab delta_bb(0) to H_aa at every k; returns the Hartree energy."""
-    blocks, mesh = work.shared.blocks, work.shared.mesh
-    state, energy = as_floats(work.shared.state), 0.0
+def _add_hartree(work: Propagator, H: ComplexLanes) -> None:
+    """Adds sum_b X_ab delta_bb(0) to H_aa at every k."""
+    blocks, mesh, state = work.shared.blocks, work.shared.mesh, as_floats(work.shared.state)
     plane_pitch = mesh.rows * HISTORY * 2 * LANES
     for i in range(blocks.charges):
         row = blocks.hartree + 4 * i * blocks.charges
@@ -171,24 +169,18 @@ def _add_hartree(work: Propagator, H: ComplexLanes) -> float:
             charge = state[blocks.charge_plane[j >> 1] * plane_pitch + (j & 1) * LANES]
             first += row[j] * charge
             second += row[2 * blocks.charges + j] * charge
-        plane = blocks.charge_plane[i]
-        H[plane * mesh.pitch] += lanes(first, second)
-        home = state + plane * plane_pitch
-        energy += blocks.weight[plane] * (first * home[0] + second * home[LANES]) / 2
-    return energy
+        H[blocks.charge_plane[i] * mesh.pitch] += lanes(first, second)
 
 
 @kernel
 def sweep_k_strip(work: Propagator, k_strip: int, sample: Floats, sampling: bool) -> None:
     """Turns rho_P, H and delta_L of one k strip into the commutator and the spared part."""
     mesh, blocks, folded = work.shared.mesh, work.shared.blocks, work.member.folded
-    planes, pitch, spare = blocks.planes, mesh.pitch, work.member.strips + 3 * strip_length(mesh)
+    planes, pitch, spare = blocks.planes, mesh.pitch, work.member.strips + 4 * strip_length(mesh)
     rho = work.shared.mixed + k_strip * 3 * planes * pitch
     H, delta = rho + planes * pitch, rho + 2 * planes * pitch
 
-    energy = _add_hartree(work, H)
-    if sampling and k_strip == 0:
-        sample[HARTREE_ENERGY] = energy
+    _add_hartree(work, H)
     mixed_to_k(mesh, k_strip, rho, 2 * planes, spare)
     for j in range(mesh.columns):
         if blocks.mirrored:

@@ -1,17 +1,7 @@
-"""The Peierls phase p(R) = exp(i A.R), and sums over operators that carry it."""
+"""The Peierls phase p(R) = exp(i A.R), on the cells of a strip and of the operators."""
 
-from .lanes import as_floats, conj, dot, inline, kernel, lanes, times_i
-from .structs import (
-    LANES,
-    Complexes,
-    ComplexLanes,
-    Ints,
-    Lanes,
-    Propagation,
-    Propagator,
-    RealLanes,
-    Stencil,
-)
+from .lanes import as_floats, inline, kernel, lanes, times_i
+from .structs import LANES, Complexes, ComplexLanes, Lanes, Propagation, Propagator, Stencil
 
 DRIVE = 9  # numbers for each step: E, then the cosines and the sines of A.a
 
@@ -81,29 +71,3 @@ def values_of(stencil: Stencil, strip: int, plane: int, planes: int) -> tuple[Co
     """The first component on the runs of this strip, and their number."""
     first, runs = stencil.first[strip], stencil.first[strip + 1] - stencil.first[strip]
     return stencil.values + (first * planes + plane * runs) * stencil.components, runs
-
-
-@inline
-def add_traces(
-    sums: RealLanes,
-    weight: float,
-    operator: tuple[ComplexLanes, int],
-    rows: Ints,
-    field: ComplexLanes,
-    phases: ComplexLanes,
-    with_phase: bool,
-    count: int,
-) -> None:
-    """sums[c] += weight Re sum_R conj(p X_c) field, for one or three components X_c."""
-    values, runs = operator
-    x = y = z = lanes(0.0, 0.0).real
-    for run in range(runs):
-        element = conj(phases[run]) * field[rows[run]] if with_phase else field[rows[run]]
-        x += dot(values[run], element)
-        if count == 3:
-            y += dot(values[runs + run], element)
-            z += dot(values[2 * runs + run], element)
-    sums[0] += weight * x
-    if count == 3:
-        sums[1] += weight * y
-        sums[2] += weight * z

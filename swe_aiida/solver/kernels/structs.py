@@ -141,7 +141,7 @@ class Member(Struct):
     rank: int
     size: int
     signals: Ints  # arrivals at the barrier, and a flag that opens it for good
-    strips: ComplexLanes  # three strips, and room for a general butterfly
+    strips: ComplexLanes  # four strips, and room for a general butterfly
     matrices: ComplexLanes  # five matrices
     folded: ComplexLanes  # the planes of all blocks at one k
 
@@ -165,6 +165,8 @@ class Propagation(Struct):
     images: Stencil  # each nearest image's share w, as w + i w x and w y + i w z
     hops: Stencil  # h, r and i R h
     probes: Stencil  # v and -i r x r
+    half_way: Stencil  # v, moved by half of the supercell
+    quarter_way: Stencil
     lane_axis: int
     reach: Ints  # [axis]: no origin lies further out
     span: int  # more than twice the largest reach
@@ -176,6 +178,10 @@ class Propagation(Struct):
     drive: Floats  # [step]: E, and the cosines and sines of A.a
     ground: ComplexLanes  # [strip][plane][row]: rho0
     weights: ComplexLanes  # [strip][plane][row]: W, and the damping over one step
+    damped: int
+    rates: RealLanes  # [strip][plane][row]: gamma_r + gamma_rs, if damped
+    charge_column: Ints  # [plane]: its place in `charges`, or -1
+    charges: Complexes  # [sample][charge]: delta(R = 0), and its change by decoherence
     state: ComplexLanes  # [strip][plane][row][HISTORY]: delta, then what past steps owe
     mixed: ComplexLanes  # [k strip][field][plane][column]
 
@@ -187,7 +193,7 @@ class Propagator(Struct):
     member: Member
     powers: Complexes  # [now, next][axis][span]: exp(i n A.a)
     phases: ComplexLanes  # [6][row]: p and dp/dt now, p next, R p now; then the lanes' phases
-    run_phases: ComplexLanes  # [hops now, hops next, probes now][run]
+    run_phases: ComplexLanes  # [hops now, hops next, probes, half way, quarter way][run]
     runs: int
     sums: RealLanes  # [observable]
     samples: Floats  # [sample][observable, then the bands]
@@ -197,9 +203,9 @@ class Propagator(Struct):
 # Where each observable starts in a row of samples.
 VELOCITY, CURVATURE, INTRABAND = 0, 3, 6
 BAND_ENERGY, POSITION_RATE, GRADIENT, EXCHANGE_GRADIENT = 9, 10, 13, 16
-EXCHANGE_ENERGY, NORM = 19, 20
-SUMS = 21
-HARTREE_ENERGY, LOWEST, HIGHEST, POPULATIONS = 21, 22, 23, 24
+HALF_WAY, QUARTER_WAY, EXCHANGE_ENERGY, BATH_POWER, NORM = 19, 22, 25, 26, 27
+SUMS = 28
+LOWEST, HIGHEST, POPULATIONS = range(SUMS, SUMS + 3)
 
 
 class Recursion(Struct):

@@ -47,7 +47,7 @@ class Team:
         size = max(1, min(threads, mesh.k_strips))
         self._signals = np.zeros(16, np.int64)
         self._pool = ThreadPoolExecutor(max(size - 1, 1))
-        strips = 3 * mesh.k_strips * LANES + max(mesh.rows, mesh.columns)
+        strips = 4 * mesh.k_strips * LANES + max(mesh.rows, mesh.columns)
         self.members = [
             Member(
                 rank=rank,
