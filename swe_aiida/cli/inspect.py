@@ -1,6 +1,7 @@
 """`swe inspect`: what a model holds."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,13 @@ import click
 import numpy as np
 
 from ..solver import InputError, Model, preset, read_wannier90
-from ..solver.bands import band_gap, band_gaps
-from ..solver.presets import PRESET_GAPS_EV
+from ..solver.bands import Gap, band_gap, band_gaps, default_path
+from ..solver.job import read_job
+from ..solver.model_file import read_about, read_model
+from ..solver.model_source import SymmetriseKeys, load_model, symmetrised
+from ..solver.presets import FILLINGS, PRESET_FILES
 from ..solver.units import ANGSTROM, EV
+from ..solver.wannier90 import beside
 
 
 @click.command()
@@ -25,21 +30,42 @@ from ..solver.units import ANGSTROM, EV
     help="Print the bands at this point, in reduced coordinates. May be repeated.",
 )
 @click.option("--filled-bands", type=int, help="Report the gap above this band, not every gap.")
+@click.option("--symmetrise", is_flag=True, help="Symmetrise it first, by the .win file beside it.")
+@click.option("--win", type=click.Path(path_type=Path), help="Symmetrise it by this .win file.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def inspect(
-    model: str, points: tuple[tuple[float, ...], ...], filled_bands: int | None, as_json: bool
+    model: str,
+    points: tuple[tuple[float, ...], ...],
+    filled_bands: int | None,
+    symmetrise: bool,
+    win: Path | None,
+    as_json: bool,
 ) -> None:
-    """Describe MODEL, a preset's name or a Wannier90 _tb.dat file."""
-    if model in PRESET_GAPS_EV:
-        found, filled_bands = preset(model), 1 if filled_bands is None else filled_bands
-    elif Path(model).exists():
-        found = read_wannier90(model)
-    else:
-        raise InputError(f"{model} is neither a file nor a preset ({', '.join(PRESET_GAPS_EV)})")
+    """Describe MODEL: a preset's name, a Wannier90 _tb.dat file, an .npz model or a job's model."""
     if not np.isfinite(points).all():
         raise InputError("--k should be three finite numbers")
-    facts = _facts(found, points, filled_bands)
-    click.echo(json.dumps(facts, indent=1) if as_json else _text(model, facts))
+    found, own_filling, npz = _load(model)
+    if symmetrise or win:
+        if model in FILLINGS:
+            raise InputError("a preset is symmetric already; leave out --symmetrise and --win")
+        found = symmetrised(found, SymmetriseKeys(win=win or beside(Path(model), ".win")))
+    facts = _facts(found, points, own_filling if filled_bands is None else filled_bands)
+    facts["about"] = read_about(npz) if npz else {}
+    click.echo(json.dumps(facts, indent=1) if as_json else _text(model, found, facts))
+
+
+def _load(name: str) -> tuple[Model, int | None, Path | None]:
+    """The model and, where there are any, its filled bands and the file that tells its origin."""
+    if name in FILLINGS:
+        return preset(name), FILLINGS[name].filled_bands, PRESET_FILES.get(name)
+    if not (path := Path(name)).exists():
+        raise InputError(f"{name} is neither a file nor a preset ({', '.join(FILLINGS)})")
+    if path.suffix == ".npz":
+        return read_model(path), None, path
+    if path.suffix in (".yaml", ".yml"):
+        keys = read_job(path).model
+        return load_model(keys), keys.filled_bands, keys.npz or PRESET_FILES.get(keys.preset or "")
+    return read_wannier90(path), None, None
 
 
 def _facts(
@@ -54,31 +80,66 @@ def _facts(
         "periodic": model.periodic,
         "lattice_angstrom": (model.lattice / ANGSTROM).tolist(),
         "centres_angstrom": (model.centres / ANGSTROM).tolist(),
-        "gaps": [{"filled_bands": n, **vars(gap)} for n, gap in gaps.items()],
+        "gaps": [_gap_facts(model, n, gap) for n, gap in gaps.items()],
+        "symmetry": model.symmetry and asdict(model.symmetry),
         "k_reduced": points,
         "energies_eV": (model.energies(points) / EV).tolist() if points else [],
         "warnings": model.warnings,
     }
 
 
-def _text(name: str, facts: dict[str, Any]) -> str:
+def _gap_facts(model: Model, filled: int, gap: Gap) -> dict[str, Any]:
+    valence = model.energies(gap.direct_at)[0, :filled] / EV
+    labels = (
+        label
+        for label, k in default_path(model)
+        for sign in (1, -1)
+        if label.isalpha() and np.allclose(np.sin(np.pi * (gap.direct_at + sign * np.array(k))), 0)
+    )
+    return {
+        "filled_bands": filled,
+        **vars(gap),
+        "direct_at_label": next(labels, None),
+        "valence_splitting_eV": float(valence[-1] - valence[-2]) if filled > 1 else None,
+    }
+
+
+def _gap_text(gap: dict[str, Any]) -> str:
+    splitting = gap["valence_splitting_eV"]
+    return (
+        f"gap above band {gap['filled_bands']}: {gap['indirect_eV']:.4f} eV; direct "
+        f"{gap['direct_eV']:.4f} eV at {gap['direct_at_label'] or 'k'} = {_point(gap['direct_at'])}"
+    ) + ("" if splitting is None else f"; valence splitting there {splitting:.4f} eV")
+
+
+def _origin_text(about: dict[str, Any]) -> list[str]:
+    lines = [f"made with {about['method']}"] if "method" in about else []
+    quality = about.get("quality", {})
+    if error := quality.get("off_grid"):
+        twin = ", in a PBE run with the same settings" if quality["off_grid_from_twin"] else ""
+        lines.append(
+            f"interpolation error within 2 eV of the gap: {1e3 * error['rms_eV']:.1f} meV rms, "
+            f"at most {1e3 * error['max_eV']:.1f} meV (off the grid{twin})"
+        )
+    return lines
+
+
+def _point(k: list[float]) -> str:
+    return "(" + ", ".join(f"{x:.4g}" for x in k) + ")"
+
+
+def _text(name: str, model: Model, facts: dict[str, Any]) -> str:
     def row(values: list[float]) -> str:
         return "".join(f"{round(value, 4) + 0:10.4f}" for value in values)
-
-    def point(k: list[float]) -> str:
-        return "(" + ", ".join(f"{x:.4g}" for x in k) + ")"
 
     kind = {1: "chain", 2: "sheet", 3: "bulk crystal"}[sum(facts["periodic"])]
     lines = [f"{name}: a {kind} with {facts['bands']} bands", "lattice vectors (angstrom):"]
     for vector, periodic in zip(facts["lattice_angstrom"], facts["periodic"], strict=True):
         lines.append(row(vector) + ("" if periodic else "  across vacuum"))
     lines += ["orbital centres (angstrom):", *map(row, facts["centres_angstrom"])]
-    lines += [
-        f"gap above band {gap['filled_bands']}: {gap['indirect_eV']:.4f} eV; "
-        f"direct {gap['direct_eV']:.4f} eV at k = {point(gap['direct_at'])}"
-        for gap in facts["gaps"]
-    ] or ["no gap between any two bands"]
+    lines += list(map(_gap_text, facts["gaps"])) or ["no gap between any two bands"]
+    lines += _origin_text(facts["about"]) + ([str(model.symmetry)] if model.symmetry else [])
     for k, energies in zip(facts["k_reduced"], facts["energies_eV"], strict=True):
-        lines += [f"bands at k = {point(k)} (eV):"]
+        lines += [f"bands at k = {_point(k)} (eV):"]
         lines += [row(energies[i : i + 8]) for i in range(0, len(energies), 8)]
     return "\n".join(lines + [f"warning: {warning}" for warning in facts["warnings"]])

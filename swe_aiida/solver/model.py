@@ -13,6 +13,25 @@ from .units import EV
 _CHUNK = 1 << 21
 
 
+@dataclass(frozen=True)
+class Symmetry:
+    """What a model was averaged over, besides time reversal, and the most that this changed."""
+
+    point_group: str
+    operations: int
+    hamiltonian_change_eV: float
+    position_change_angstrom: float
+    band_change_eV: float
+
+    def __str__(self) -> str:
+        return (
+            f"symmetrised under time reversal and {self.operations} operations "
+            f"({self.point_group}), which changed h by up to {1e3 * self.hamiltonian_change_eV:.3g}"
+            f" meV, r by {self.position_change_angstrom:.2g} A and the bands by "
+            f"{1e3 * self.band_change_eV:.3g} meV"
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """A tight-binding model in atomic units. The job says how its bands are filled."""
@@ -23,6 +42,8 @@ class Model:
     position: np.ndarray  # (3, nR, M, M)
     periodic: tuple[bool, bool, bool]
     warnings: tuple[str, ...] = ()
+    sites: np.ndarray | None = None  # (M, 3); they stand for the centres in every distance
+    symmetry: Symmetry | None = None
 
     def __post_init__(self) -> None:
         count, orbitals = len(self.cells), self.orbitals
@@ -33,7 +54,10 @@ class Model:
                 "lattice, cells, hamiltonian and position should have the shapes "
                 f"(3, 3), (nR, 3), (nR, M, M) and (3, nR, M, M); got {shapes}"
             )
-        if not all(np.isfinite(x).all() for x in (self.lattice, self.hamiltonian, self.position)):
+        if self.sites is not None and self.sites.shape != (orbitals, 3):
+            raise InputError(f"sites should have the shape ({orbitals}, 3); got {self.sites.shape}")
+        numbers = self.lattice, self.hamiltonian, self.position, self.sites
+        if not all(np.isfinite(x).all() for x in numbers if x is not None):
             raise InputError("the model holds a number that is not finite")
         if abs(np.linalg.det(self.lattice)) < 1e-6:
             raise InputError("the three lattice vectors should span a volume")
@@ -56,7 +80,9 @@ class Model:
 
     @cached_property
     def centres(self) -> np.ndarray:
-        """tau_a = <0a|r|0a>, shape (M, 3)."""
+        """Where each orbital counts as lying: its site, or else <0a|r|0a>. Shape (M, 3)."""
+        if self.sites is not None:
+            return self.sites
         home = np.flatnonzero(~self.cells.any(axis=1))[0]
         return np.diagonal(self.position[:, home], axis1=1, axis2=2).real.T.copy()
 
@@ -92,6 +118,14 @@ class Model:
 
 def dagger(matrices: np.ndarray) -> np.ndarray:
     return np.conj(np.swapaxes(matrices, -1, -2))
+
+
+def distinct_cells(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As numpy.unique over rows, with the inverse, but far quicker."""
+    width = 2.0 * abs(cells).max() + 1
+    keys = (cells[:, 0] * width + cells[:, 1]) * width + cells[:, 2]
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    return cells[first], inverse
 
 
 def opposite_cells(cells: np.ndarray) -> np.ndarray:

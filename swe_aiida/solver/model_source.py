@@ -1,57 +1,125 @@
 """The `model` section of a job: where the model comes from, and how its bands are filled."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+import numpy as np
+from pydantic import Field, model_validator
 
 from .errors import InputError
 from .inputs import Section
-from .key_types import Axes, Count, NonNegative
+from .key_types import Axes, Count, NonNegative, Positive, Shape, Vector
 from .model import Model
+from .model_file import read_model
 from .occupation import Occupation
-from .presets import preset
-from .units import EV, KELVIN
-from .wannier90 import read_wannier90
+from .presets import FILLINGS, PresetName, preset
+from .symmetry.restore import MAX_CHANGE_EV, TOLERANCE_ANGSTROM, symmetrise
+from .symmetry.win import read_win
+from .units import ANGSTROM, EV, KELVIN
+from .wannier90 import beside, read_wannier90
+
+_SOURCES = f"preset ({', '.join(FILLINGS)}), wannier90 (a _tb.dat file) or npz (a file of ours)"
+
+
+class SymmetriseKeys(Section):
+    win: Path | None = None
+    atoms_angstrom: Annotated[list[tuple[str, Vector]], Field(min_length=1)] | None = None
+    projections: Annotated[list[str], Field(min_length=1)] | None = None
+    mp_grid: Shape | None = None
+    tolerance_angstrom: Annotated[float, Field(gt=0, le=0.1)] = TOLERANCE_ANGSTROM
+    max_change_eV: Positive = MAX_CHANGE_EV
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        spelt_out = self.atoms_angstrom or self.projections or self.mp_grid
+        if spelt_out and (self.win or not (self.atoms_angstrom and self.projections)):
+            raise ValueError("give either win, or atoms_angstrom and projections (and mp_grid)")
+        return self
 
 
 class ModelKeys(Section):
-    preset: Literal["hbn", "graphene"] | None = None
+    preset: PresetName | None = None
     wannier90: Path | None = None
+    npz: Path | None = None
     periodic: Axes | None = None
+    symmetrise: SymmetriseKeys | None = None
     spin_degeneracy: Literal[1, 2] | None = None
     filled_bands: Count | None = None
     chemical_potential_eV: float | None = None
     temperature_K: NonNegative | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_yes_or_no(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(wanted := given.get("symmetrise"), bool):
+            return given | {"symmetrise": {} if wanted else None}
+        return given
+
     @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        thermal = self.chemical_potential_eV is not None or self.temperature_K is not None
-        if self.preset and self.wannier90:
-            raise ValueError("give preset or wannier90, not both")
+    def _has_one_source(self) -> Self:
         if not self.model_fields_set:
-            raise ValueError("give preset (hbn, graphene) or wannier90 (a _tb.dat file)")
-        if self.filled_bands is not None and thermal:
-            raise ValueError("give filled_bands, or chemical_potential_eV and temperature_K")
+            raise ValueError(f"give {_SOURCES}")
+        if (
+            len(sources := [key for key in ("preset", "wannier90", "npz") if getattr(self, key)])
+            > 1
+        ):
+            raise ValueError(f"give {sources[0]} or {sources[1]}, not both")
         if self.preset and self.periodic not in (None, (True, True, False)):
             raise ValueError("a preset is a sheet in the xy plane; leave out periodic")
+        if self.npz and self.periodic:
+            raise ValueError("an npz file knows its periodic axes; leave out periodic")
+        if self.preset and self.symmetrise:
+            raise ValueError("a preset is symmetric already; leave out symmetrise")
+        if self.symmetrise and not (self._win or self.symmetrise.projections):
+            raise ValueError("symmetrise needs win, or atoms_angstrom and projections")
+        return self
+
+    @model_validator(mode="after")
+    def _has_filling(self) -> Self:
+        if self.filled_bands is not None and self._is_thermal:
+            raise ValueError("give filled_bands, or chemical_potential_eV and temperature_K")
+        if self.preset and FILLINGS[self.preset].spin_degeneracy < (self.spin_degeneracy or 1):
+            raise ValueError(f"the bands of {self.preset} are spinors; leave out spin_degeneracy")
         if not self.preset and self.spin_degeneracy is None:
             raise ValueError("spin_degeneracy is missing: 1 for spinors, 2 for a spinless model")
         if not self.preset and self.filled_bands is None and self.chemical_potential_eV is None:
             raise ValueError("filled_bands is missing (for a metal: chemical_potential_eV)")
         return self
 
+    @property
+    def _is_thermal(self) -> bool:
+        return self.chemical_potential_eV is not None or self.temperature_K is not None
+
+    @property
+    def _win(self) -> Path | None:
+        if self.symmetrise is None or self.symmetrise.projections:
+            return None
+        return self.symmetrise.win or (self.wannier90 and beside(self.wannier90, ".win"))
+
     def seen_from(self, folder: Path) -> Self:
         """The same keys, with their paths starting in `folder`."""
-        if self.wannier90 is None:
-            return self
-        return self.model_copy(update={"wannier90": folder / self.wannier90.expanduser()})
+
+        def located(keys: Any) -> Any:
+            paths = {key: folder / x.expanduser() for key, x in keys if isinstance(x, Path)}
+            return keys.model_copy(update=paths)
+
+        inner = self.symmetrise and located(self.symmetrise)
+        return located(self).model_copy(update={"symmetrise": inner})
 
     def with_defaults(self, model: Model) -> dict[str, Any]:
-        keys = {"spin_degeneracy": 2} | self.model_dump(exclude_none=True)
+        keys = self.model_dump(exclude_none=True)
+        if self.preset:
+            spin, filled = FILLINGS[self.preset]
+            keys.setdefault("spin_degeneracy", spin)
+            # The two-band presets may have no gap, so they are filled up to zero energy.
+            if model.orbitals > 2 and not self._is_thermal:
+                keys.setdefault("filled_bands", filled)
         if self.wannier90:
             keys["periodic"] = model.periodic
-        if self.filled_bands is None:
+        if self._win:
+            keys["symmetrise"]["win"] = self._win
+        if "filled_bands" not in keys:
             keys = {"chemical_potential_eV": 0.0, "temperature_K": 0.0} | keys
         return keys
 
@@ -65,13 +133,38 @@ class ModelKeys(Section):
         )
 
 
-def load_model(keys: ModelKeys, given: Model | None) -> Model:
+def load_model(keys: ModelKeys, given: Model | None = None) -> Model:
+    """The model of a job. What symmetrising changed is among its warnings, and so the result's."""
+    model = _read(keys, given)
+    if keys.symmetrise is None:
+        return model
+    found = symmetrised(model, keys.symmetrise.model_copy(update={"win": keys._win}))
+    if found.symmetry is model.symmetry:
+        return found
+    return replace(found, warnings=(*found.warnings, f"the model was {found.symmetry}"))
+
+
+def symmetrised(model: Model, keys: SymmetriseKeys) -> Model:
+    if keys.win:
+        atoms, projections, grid = read_win(keys.win, model.lattice)
+    else:
+        atoms = [(label, np.array(at) * ANGSTROM) for label, at in keys.atoms_angstrom or ()]
+        projections, grid = keys.projections or [], keys.mp_grid
+    limits = keys.model_dump(include={"tolerance_angstrom", "max_change_eV"})
+    return symmetrise(model, atoms, projections, grid=grid, **limits)
+
+
+def _read(keys: ModelKeys, given: Model | None) -> Model:
     if given is not None:
-        if keys.preset or keys.wannier90 or keys.periodic:
-            raise InputError("with a Model given, model takes no preset, wannier90 or periodic")
+        if keys.preset or keys.wannier90 or keys.npz or keys.periodic:
+            raise InputError(
+                "with a Model given, model takes no preset, wannier90, npz or periodic"
+            )
         return given
     if keys.preset:
         return preset(keys.preset)
     if keys.wannier90:
         return read_wannier90(keys.wannier90, keys.periodic)
-    raise InputError("model needs preset (hbn, graphene) or wannier90 (a _tb.dat file)")
+    if keys.npz:
+        return read_model(keys.npz)
+    raise InputError(f"model needs {_SOURCES}")

@@ -1,19 +1,39 @@
-"""The paper's two-band honeycomb models."""
+"""The paper's models: two-band hBN and graphene, and 22-band MoS2 (docs/models.md).
+
+All lie in the xy plane with the first lattice vector along x and a bond along y, and have zero
+energy in the middle of the gap.
+"""
+
+from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from .errors import InputError
 from .model import Model
+from .model_file import read_model
 from .units import ANGSTROM, EV
 
-PRESET_GAPS_EV = {"hbn": 4.52, "graphene": 0.0}
+
+class Filling(NamedTuple):
+    spin_degeneracy: int
+    filled_bands: int
+
+
+PresetName = Literal["hbn", "graphene", "mos2"]
+FILLINGS = {"hbn": Filling(2, 1), "graphene": Filling(2, 1), "mos2": Filling(1, 14)}
+# Made by scripts/make_preset.py from a run of workflows/mos2_preset.yaml.
+PRESET_FILES = {"mos2": Path(__file__).with_name("mos2.npz")}
+_GAPS_EV = {"hbn": 4.52, "graphene": 0.0}
 
 
 def preset(name: str) -> Model:
-    """Nearest-neighbour `hbn` or `graphene`, with zero energy in the middle of the gap."""
-    if name not in PRESET_GAPS_EV:
-        raise InputError(f"no preset is called '{name}'; there are {', '.join(PRESET_GAPS_EV)}")
-    return honeycomb(PRESET_GAPS_EV[name] * EV, 2.8 * EV, 1.4457 * ANGSTROM)
+    """Nearest-neighbour `hbn` or `graphene`, or `mos2` from HSE06 with spin-orbit coupling."""
+    if name not in FILLINGS:
+        raise InputError(f"no preset is called '{name}'; there are {', '.join(FILLINGS)}")
+    if name in PRESET_FILES:
+        return read_model(PRESET_FILES[name])
+    return honeycomb(_GAPS_EV[name] * EV, 2.8 * EV, 1.4457 * ANGSTROM)
 
 
 def honeycomb(gap: float, hopping: float, bond: float) -> Model:

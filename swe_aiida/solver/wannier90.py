@@ -10,7 +10,7 @@ import numpy as np
 
 from .errors import InputError
 from .inputs import decode, read_bytes
-from .model import Model, dagger, hopping_axes, opposite_cells
+from .model import Model, dagger, distinct_cells, hopping_axes, opposite_cells
 from .units import ANGSTROM, EV
 
 # Rounding to six decimals stays far below this; a damaged or misread file does not.
@@ -52,7 +52,7 @@ def write_tb(model: Model, path: str | Path) -> None:
     """Writes every digit, with all weights 1, so that the file needs no `_wsvec.dat`."""
     count, orbitals = len(model.cells), model.orbitals
     labels = np.indices((orbitals, orbitals)).reshape(2, -1)[::-1].T + 1
-    with open(path, "w") as file:
+    with Path(path).open("w") as file:
         file.write(_FOLDED + "\n")
         np.savetxt(file, model.lattice / ANGSTROM, "%24.16e")
         file.write(f"{orbitals}\n{count}\n")
@@ -70,9 +70,13 @@ def _says_wsvec_is_folded(path: Path) -> bool:
         return file.read(len(_FOLDED)) == _FOLDED.encode()
 
 
+def beside(path: Path, ending: str) -> Path:
+    """Another file of the run that wrote this `_tb.dat`."""
+    return path.with_name(path.name.removesuffix(".gz").removesuffix("_tb.dat") + ending)
+
+
 def _wsvec_beside(path: Path) -> Path | None:
-    seed = path.name.removesuffix(".gz").removesuffix("_tb.dat")
-    candidates = (path.with_name(f"{seed}_wsvec.dat{suffix}") for suffix in ("", ".gz"))
+    candidates = (beside(path, f"_wsvec.dat{suffix}") for suffix in ("", ".gz"))
     return next((candidate for candidate in candidates if candidate.exists()), None)
 
 
@@ -149,7 +153,7 @@ def _move_to_shortest_hops(
         starts.append(at)
         at += 6 + 3 * words[at + 5]
     heads = numbers[np.array(starts, int)[:, None] + np.arange(6)]
-    known, which = _distinct(np.vstack([cells, heads[:, :3]]))
+    known, which = distinct_cells(np.vstack([cells, heads[:, :3]]))
     pairs, shares = heads[:, 3:5] - 1, heads[:, 5]
     element = (which[len(cells) :] * orbitals + pairs[:, 0]) * orbitals + pairs[:, 1]
     complete = len(known) == len(cells) and ((pairs >= 0) & (pairs < orbitals)).all()
@@ -163,17 +167,9 @@ def _move_to_shortest_hops(
     entry = np.repeat(np.arange(len(heads)), shares)
     nth = np.arange(len(entry)) - (np.cumsum(shares) - shares)[entry]
     shifts = numbers[(np.array(starts)[entry] + 6 + 3 * nth)[:, None] + np.arange(3)]
-    hops, hop = _distinct(heads[entry, :3] + shifts)
+    hops, hop = distinct_cells(heads[entry, :3] + shifts)
     values = blocks[:, np.argsort(which[: len(cells)])].reshape(4, -1)[:, element] / shares
     moved = np.zeros((4, len(hops) * orbitals**2), complex)
     for target, source in zip(moved, values, strict=True):
         np.add.at(target, hop * orbitals**2 + element[entry] % orbitals**2, source[entry])
     return hops, moved.reshape(4, len(hops), orbitals, orbitals)
-
-
-def _distinct(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As numpy.unique over rows, with the inverse, but far quicker."""
-    width = 2.0 * abs(cells).max() + 1
-    keys = (cells[:, 0] * width + cells[:, 1]) * width + cells[:, 2]
-    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-    return cells[first], inverse
