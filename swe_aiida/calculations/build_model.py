@@ -11,7 +11,7 @@ from scipy.special import expit
 from ..data import ModelData
 from ..solver import InputError, Model, read_wannier90
 from ..solver.bands import band_gap, default_grid, k_grid
-from ..solver.job import Shape
+from ..solver.key_types import Shape
 from ..solver.units import EV, KELVIN
 from . import quality
 from .wannier90 import MODEL_FILES

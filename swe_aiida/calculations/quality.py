@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..solver import Model
 from ..solver.inputs import Section
-from ..solver.job import Positive, Shape
+from ..solver.key_types import Positive, Shape
 from ..solver.units import ANGSTROM, EV
 
 # Bands count from this far below the filled ones' top to this far above the empty ones' bottom.

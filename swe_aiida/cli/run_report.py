@@ -84,15 +84,22 @@ def load_run(pk: int) -> orm.ProcessNode:
 
 
 def conclude(node: orm.ProcessNode, folder: Path) -> int:
-    """Writes the files of a run that succeeded, or says why it failed. Gives the exit status."""
+    """Writes a run's files if it has spectra, and says why it failed. Gives the exit status."""
     if node.is_killed:
         click.echo(f"error: run {node.pk} was interrupted", err=True)
         return _INTERRUPTED
-    if not node.is_finished_ok:
-        cause = node.exit_message or str(node.exception).strip().rpartition("\n")[2]
-        click.echo(f"Details: `verdi process report {node.pk}`", err=True)
-        click.echo(f"error: run {node.pk} failed{_exit_code(node)}: {cause}", err=True)
-        return _FAILED
+    # Spectra that did not converge are written too: they say how far they hold.
+    if "retrieved" in node.outputs:
+        _write_files(node, folder)
+    if node.is_finished_ok:
+        return 0
+    cause = node.exit_message or str(node.exception).strip().rpartition("\n")[2]
+    click.echo(f"Details: `verdi process report {node.pk}`", err=True)
+    click.echo(f"error: run {node.pk} failed{_exit_code(node)}: {cause}", err=True)
+    return _FAILED
+
+
+def _write_files(node: orm.ProcessNode, folder: Path) -> None:
     model = node.outputs.model if "model" in node.outputs else node.inputs.model
     result = retrieved_result(node.outputs.retrieved)
     check_writable(folder)
@@ -117,7 +124,6 @@ def conclude(node: orm.ProcessNode, folder: Path) -> int:
         click.echo(
             "This is a PREVIEW on coarse settings. For numbers to quote: --protocol balanced"
         )
-    return 0
 
 
 def _exit_code(node: orm.ProcessNode) -> str:

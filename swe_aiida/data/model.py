@@ -5,7 +5,7 @@ from typing import Any, Self
 from ..solver import Model
 from ..solver.bands import band_gap
 from ..solver.inputs import validate
-from ..solver.job import ModelKeys
+from ..solver.model_source import ModelKeys
 from .versioned import VersionedData
 
 _ARRAYS = "lattice", "cells", "hamiltonian", "position"
@@ -49,7 +49,7 @@ class ModelData(VersionedData):
 
     def get_model(self) -> Model:
         self._check_version()
-        arrays = {name: self.get_array(name) for name in _ARRAYS}
+        arrays: dict[str, Any] = {name: self.get_array(name) for name in _ARRAYS}
         periodic = tuple(self.base.attributes.get("periodic"))
         return Model(**arrays, periodic=periodic, warnings=self.warnings)
 

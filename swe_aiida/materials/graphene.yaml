@@ -5,8 +5,7 @@ wannierize:
   projections: ["C:pz"]
 response:
   # With no gap, coherence reaches far.
-  supercell_angstrom: {hhg: 440, conductivity: 1180}
-  max_cells: 250000
+  preview_supercell_angstrom: {hhg: 440, conductivity: 1180}
   hhg:
     pulses:
       - {wavelength_um: 3, peak_field_MV_cm: 10, fwhm_fs: 47.1, cep_deg: 90, direction: [0, 1, 0]}

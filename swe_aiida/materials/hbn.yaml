@@ -5,8 +5,7 @@ wannierize:
 response:
   interaction: {dielectric: 1, r0_angstrom: 10}
   # Two bands cost so little that even a preview can have supercells that converge.
-  supercell_angstrom: {hhg: 300, conductivity: 720}
-  max_cells: 250000
+  preview_supercell_angstrom: {hhg: 300, conductivity: 720}
   conductivity: {max_energy_eV: 12}
   hhg:
     pulses:

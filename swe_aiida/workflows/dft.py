@@ -10,7 +10,7 @@ from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..calculations.resources import mpi_ranks
 from ..solver import InputError
-from ..solver.job import Shape
+from ..solver.key_types import Shape
 
 _HYBRID_KEYS = {
     *("input_dft", "nqx1", "nqx2", "nqx3", "ecutfock", "exx_fraction", "screening_parameter"),

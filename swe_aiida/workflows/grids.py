@@ -8,7 +8,7 @@ from ase.cell import Cell
 
 from ..calculations.quality import is_off_grid
 from ..solver import InputError
-from ..solver.job import Shape
+from ..solver.key_types import Shape
 
 _TEST_POINTS = 24
 

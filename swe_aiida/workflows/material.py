@@ -50,6 +50,7 @@ class MaterialWorkChain(ProtocolWorkChain):
         spec.expose_outputs(ResponseWorkChain)
         spec.exit_code(401, "ERROR_SUB_PROCESS_FAILED_WANNIERIZE", "{cause}")
         spec.exit_code(402, "ERROR_SUB_PROCESS_FAILED_RESPONSE", "{cause}")
+        spec.exit_code(410, "ERROR_NOT_CONVERGED", "{cause}")
 
     @classmethod
     def get_builder_from_protocol(
@@ -93,7 +94,8 @@ class MaterialWorkChain(ProtocolWorkChain):
         return self._run("response", "the steps to the spectra", ResponseWorkChain, inputs)
 
     def results(self) -> ExitCode | None:
-        if failure := self._check(self.ctx.response, "ERROR_SUB_PROCESS_FAILED_RESPONSE"):
-            return failure
-        self.out_many(self.exposed_outputs(self.ctx.response, ResponseWorkChain))
-        return None
+        response = self.ctx.response
+        self.out_many({name: response.outputs[name] for name in response.outputs})
+        if response.exit_status == ResponseWorkChain.exit_codes.ERROR_NOT_CONVERGED.status:
+            return self._check(response, "ERROR_NOT_CONVERGED")
+        return self._check(response, "ERROR_SUB_PROCESS_FAILED_RESPONSE")

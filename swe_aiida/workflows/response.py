@@ -12,9 +12,12 @@ from ..calculations.propagate import SPECTRA, PropagateCalculation
 from ..data import ModelData
 from ..solver import InputError
 from ..solver.inputs import Section, validate
-from ..solver.job import Count, Positive, Tasks, check_geometry
+from ..solver.job import Tasks, check_geometry
+from ..solver.key_types import Positive
 from ..solver.units import ANGSTROM
 from .base import ProtocolWorkChain, job_options, load_codes, refusing
+
+_BULK_PREVIEW_CELLS = 6000
 
 
 class _Widths(Section):
@@ -35,8 +38,7 @@ class ResponseKeys(Section):
     bands: Any
     compare_independent: bool | None = None
     preview: bool = False
-    supercell_angstrom: _Widths
-    max_cells: Count
+    preview_supercell_angstrom: _Widths
     clean_workdir: bool = False
     propagate: _Propagate = _Propagate()
 
@@ -54,6 +56,12 @@ class ResponseWorkChain(ProtocolWorkChain):
         spec.outline(cls.run_propagate, cls.results)
         spec.expose_outputs(PropagateCalculation, include=(*SPECTRA, "retrieved"))
         spec.exit_code(401, "ERROR_SUB_PROCESS_FAILED_PROPAGATE", "{cause}")
+        spec.exit_code(
+            410,
+            "ERROR_NOT_CONVERGED",
+            "Not converged within the budget of `supercell: auto`: {names}. The nodes say how far "
+            "they can be trusted; raise max_cells or the tolerance",
+        )
 
     @classmethod
     def get_builder_from_protocol(
@@ -83,11 +91,15 @@ class ResponseWorkChain(ProtocolWorkChain):
             return failure
         outputs = self.exposed_outputs(self.ctx.propagate, PropagateCalculation)
         self.out_many(outputs)
-        if doubtful := [
-            name for name in SPECTRA if name in outputs and not outputs[name].converged
-        ]:
-            self.report(f"NOT CONVERGED: {', '.join(doubtful)}")
+        # Who fixes a supercell gets a warning; who asks for convergence is told that it failed.
+        if names := [name for name in SPECTRA if name in outputs and _gave_up(outputs[name], name)]:
+            return self.exit_codes.ERROR_NOT_CONVERGED.format(names=", ".join(names))
         return None
+
+
+def _gave_up(spectrum: Any, name: str) -> bool:
+    task = spectrum.base.attributes.get("job")[name.removeprefix("independent_")]
+    return task["supercell"] == "auto" and not spectrum.converged
 
 
 def response_inputs(
@@ -104,10 +116,9 @@ def response_inputs(
     )
     tasks = keys.model_dump(include=set(Tasks.model_fields), exclude_none=True)
     tasks.setdefault("compare_independent", "interaction" in tasks)
-    for name, width in keys.supercell_angstrom:
-        if name in tasks:
-            cells = _supercell(lattice_angstrom, periodic, width, keys.max_cells)
-            tasks[name].setdefault("supercell", cells)
+    for name, width in keys.preview_supercell_angstrom:
+        if keys.preview and name in tasks and "max_cells" not in tasks[name]:
+            tasks[name].setdefault("supercell", _supercell(lattice_angstrom, periodic, width))
     check_tasks(tasks, periodic)
     solver, metadata = load_codes({"swe": code}, ["swe"])["swe"], keys.propagate.metadata
     job = job_options(solver, options, metadata.get("options")) | {"withmpi": False}
@@ -121,15 +132,14 @@ def response_inputs(
     }
 
 
-def _supercell(
-    lattice: np.ndarray, periodic: tuple[bool, bool, bool], width: float, max_cells: int
-) -> list[int]:
+def _supercell(lattice: np.ndarray, periodic: tuple[bool, bool, bool], width: float) -> list[int]:
     """About `width` along each periodic vector, in multiples of 6 that transform quickly.
 
     Multiples of 6 put the corners and edge centres of a hexagonal zone on the k grid.
     """
     counts = np.where(periodic, width / np.linalg.norm(lattice, axis=1), 1)
-    counts *= min(1, max_cells / counts.prod()) ** (1 / sum(periodic))
+    if all(periodic):
+        counts *= min(1, _BULK_PREVIEW_CELLS / counts.prod()) ** (1 / 3)
     return [
         6 * next_fast_len(max(round(count / 6), 1), real=True) if axis else 1
         for count, axis in zip(counts, periodic, strict=True)

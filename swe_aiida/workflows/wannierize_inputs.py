@@ -13,7 +13,7 @@ from ..calculations.quality import Limits
 from ..calculations.sheet import SHEET, heights
 from ..solver import InputError
 from ..solver.inputs import Section
-from ..solver.job import Count, Positive, Shape
+from ..solver.key_types import Count, Positive, Shape
 from . import dft, grids, orbitals
 from .base import job_options
 from .windows import Windows

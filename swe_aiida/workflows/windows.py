@@ -6,7 +6,7 @@ import numpy as np
 
 from ..calculations.quality import Edges
 from ..solver.inputs import Section
-from ..solver.job import Positive
+from ..solver.key_types import Positive
 
 # Keeps a window's end clear of the level that sets it.
 _MARGIN_EV = 0.01

@@ -8,7 +8,7 @@ import yaml
 from aiida import engine, orm
 
 from swe_aiida.calculations.propagate import SPECTRA, PropagateCalculation
-from swe_aiida.data import HhgData, ModelData
+from swe_aiida.data import ConductivityData, HhgData, ModelData
 from swe_aiida.solver import InputError, preset, read_result
 from swe_aiida.workflows import ResponseWorkChain
 
@@ -49,13 +49,24 @@ def test_the_nodes_hold_what_the_solver_alone_gives(run, swe, tmp_path):
 
     # Twelve cells are far too few, and a query must be able to tell.
     query = orm.QueryBuilder().append(
-        HhgData, filters={"attributes.converged": False}, project="id"
+        ConductivityData, filters={"attributes.converged": False}, project="id"
     )
-    assert node.outputs.hhg.pk in query.all(flat=True)
-    assert "NOT CONVERGED" in node.outputs.hhg.get_description()
+    assert node.outputs.conductivity.pk in query.all(flat=True)
+    assert "NOT CONVERGED" in node.outputs.conductivity.get_description()
 
-    unknown = dataclasses.replace(alone.hhg, step_error=np.inf)
-    assert HhgData.from_result(unknown, job={}).store().get_harmonics().step_error == np.inf
+    unknown = dataclasses.replace(alone.hhg, energy_balance_error=np.inf)
+    assert (
+        HhgData.from_result(unknown, job={}).store().get_harmonics().energy_balance_error == np.inf
+    )
+
+
+def test_a_budget_that_runs_out_is_a_failure_that_keeps_its_evidence(run, swe, tmp_path):
+    node = run(hhg=None, interaction=None, conductivity={"max_cells": 1500, "broadening_eV": 0.02})
+    assert node.exit_status == ResponseWorkChain.exit_codes.ERROR_NOT_CONVERGED.status
+    assert not node.outputs.conductivity.converged
+    export = swe("export", node.pk, "-o", tmp_path)
+    assert (export.returncode, "NOT CONVERGED" in export.stdout) == (1, True)
+    assert not read_result(tmp_path / "result.h5").conductivity.converged
 
 
 def test_the_spectra_of_a_preview_model_are_previews(run):
@@ -84,8 +95,8 @@ def test_a_failed_job_gives_no_spectrum(run, options, label):
     assert not set(SPECTRA) & {*node.outputs, *node.called[0].outputs}
 
 
-def test_an_unstable_run_is_unphysical(run, small_response):
-    node = run(hhg=small_response["hhg"] | {"time_step_au": 30, "after_pulse_fs": 40})
+def test_an_unstable_run_is_unphysical(run):
+    node = run(hhg=None, interaction={"dielectric": 1, "r0_angstrom": 0.01, "r_min_angstrom": 0.1})
     assert node.called[0].exit_status == EXIT.ERROR_UNPHYSICAL.status
 
 

@@ -86,7 +86,7 @@ def test_submit_on_a_new_profile(swe, workflow, tmp_path):
             lambda: time.sleep(5) or swe("export", pk, cwd=tmp_path, **home).returncode != 2, 300
         )
     finally:
-        verdi("daemon", "stop", **home)
+        verdi("daemon", "stop", "--timeout", 120, **home)
     assert read_result(tmp_path / "results/my workflow/result.h5").independent_hhg
 
 
