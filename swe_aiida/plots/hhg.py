@@ -26,7 +26,7 @@ def draw_hhg(figure: FigureBase, *runs: Harmonics) -> None:
         panels["current"].plot(run.time_fs, run.current_au @ direction, **style)
         panels["carriers"].plot(run.time_fs, _excited(run), **style)
     panels["current"].set(xlabel="time (fs)", ylabel="current (a.u.)")
-    panels["carriers"].set(xlabel="time (fs)", ylabel="excited states per cell")
+    panels["carriers"].set(xlabel="time (fs)", ylabel="excited per cell")
 
 
 def draw_spectrum(axes: Axes, part: str, *runs: Harmonics) -> None:

@@ -11,16 +11,24 @@ from .layout import Layout
 from .model import Model
 from .occupation import Occupation
 from .planes import Planes
+from .reflection import Reflection
 from .sectors import Sectors
 from .supercell import Supercell
 
 
 class Crystal:
     def __init__(
-        self, model: Model, occupation: Occupation, cell: Supercell, sectors: Sectors, threads: int
+        self,
+        model: Model,
+        occupation: Occupation,
+        cell: Supercell,
+        sectors: Sectors,
+        threads: int,
+        reflection: Reflection | None = None,
     ) -> None:
         self.model, self.occupation, self.cell, self.threads = model, occupation, cell, threads
-        self.planes, self.layout = Planes(sectors), Layout(cell.shape)
+        self.planes, self.layout = Planes(sectors), Layout(cell.shape, reflection)
+        self.reflection = reflection
         self.states = Eigenstates(model, occupation, self.planes, self.layout, threads)
 
     @cached_property

@@ -20,7 +20,7 @@ class Eigenstates:
         self, model: Model, occupation: Occupation, planes: Planes, layout: Layout, threads: int
     ) -> None:
         self.model, self.planes, self.threads = model, planes, threads
-        self.point = layout.k_point.ravel()
+        self.point, self._weight = layout.k_point.ravel(), layout.k_weight.reshape(-1, 1)
         self.real = self.point >= 0  # the other slots only pad
         self.k = k_grid(layout.shape)[self.point]
         self.sizes = [basis.shape[1] for basis in planes.sectors.bases]
@@ -81,7 +81,11 @@ class Eigenstates:
         close = np.diff(self.sorted_energies, axis=1) <= DEGENERATE
         below = np.pad(_run_lengths(close), ((0, 0), (1, 0)))
         above = np.pad(_run_lengths(close[:, ::-1])[:, ::-1], ((0, 0), (0, 1)))
-        level = [np.arange(self.model.orbitals) - below, below + above + 1]
+        level = [
+            np.arange(self.model.orbitals) - below,
+            below + above + 1,
+            self._weight + 0 * below,
+        ]
         level = [by_lanes(np.take_along_axis(x, self._rank, axis=1)) for x in level]
         return Bands(
             vectors=self.vectors,

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import multistep, spectrum
-from .propagator import Clock, Trajectory
+from .clock import Clock
+from .propagator import Trajectory
 
 DECADES = 10  # of intensity, below the strongest harmonic, that a converged spectrum must cover
 
@@ -25,7 +26,7 @@ class Evidence:
         self, run: Trajectory, clock: Clock, photon: float, top: float, memory: float
     ) -> None:
         self.run, self.clock, self._photon = run, clock, photon
-        frequency, acceleration = spectrum.acceleration(clock.times, run.current)
+        frequency, acceleration = spectrum.acceleration(clock, run.current)
         self.amplitudes = self._by_harmonic(frequency, acceleration)
         orders = 1 + np.arange(len(self.amplitudes))
         # Close to Nyquist's frequency the crystal emits nothing: what is there is numerical.
@@ -60,16 +61,11 @@ class Evidence:
         return float(errors[: self.required_order].max(initial=0))
 
     def _harmonics_of(self, current: np.ndarray) -> np.ndarray:
-        return self._by_harmonic(*spectrum.acceleration(self.clock.times, current))
+        return self._by_harmonic(*spectrum.acceleration(self.clock, current))
 
     def _by_harmonic(self, frequency: np.ndarray, acceleration: np.ndarray) -> np.ndarray:
-        order = np.rint(frequency / self._photon).astype(int)
-        yields = np.bincount(order, (abs(acceleration) ** 2).sum(axis=1)) * frequency[1]
-        # A pulse shorter than its own cycle leaves some harmonics without a sample.
-        filled = np.flatnonzero(yields)
-        if filled.size:
-            yields = np.interp(np.arange(len(yields)), filled, yields[filled])
-        return np.sqrt(yields[1:-1])
+        intensity = (abs(acceleration) ** 2).sum(axis=1)
+        return np.sqrt(spectrum.yields(frequency, intensity, self._photon))
 
 
 def holds_up_to(errors: np.ndarray, tolerance: float) -> int:

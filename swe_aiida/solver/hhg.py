@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from . import multistep, spectrum
+from .clock import Clock
 from .crystal import Crystal
 from .decoherence import Decoherence
 from .errors import InputError, SolverError
@@ -16,8 +17,9 @@ from .lanczos import check_stability
 from .model import Model
 from .occupation import Occupation
 from .progress import Progress
-from .propagator import Clock, Diverged, Evolution, Trajectory
+from .propagator import Diverged, Evolution, Trajectory
 from .pulse import Pulse
+from .reflection import find_reflection
 from .result import Harmonics
 from .sectors import find_sectors
 from .sizes import Ladder, default_max_cells
@@ -81,7 +83,8 @@ class _Problem:
         self.keys, self.threads = keys, threads
         self.pulses = [Pulse.from_keys(pulse) for pulse in keys.pulses]
         self.decoherence = Decoherence.from_keys(keys.decoherence, self.pulses)
-        self.sectors = find_sectors(model, np.array([pulse.direction for pulse in self.pulses]))
+        self.directions = np.array([pulse.direction for pulse in self.pulses])
+        self.sectors = find_sectors(model, self.directions)
         # A pair emits within half a cycle of its birth, if decoherence lets it live that long.
         half_cycle = max(min(np.pi / pulse.frequency, 2 * pulse.fwhm) for pulse in self.pulses)
         self.memory = 1 / max(
@@ -91,7 +94,8 @@ class _Problem:
 
     def attempt(self, cell: Supercell) -> _Attempt:
         interaction = self.interaction and Interaction.from_keys(self.interaction, self.model, cell)
-        crystal = Crystal(self.model, self.occupation, cell, self.sectors, self.threads)
+        reflection = find_reflection(self.model, self.directions, cell.shape)
+        crystal = Crystal(self.model, self.occupation, cell, self.sectors, self.threads, reflection)
         if interaction:
             check_stability(crystal, interaction)
         # Supercells are compared on one clock, unless a finer k grid finds wider bands.
@@ -121,9 +125,7 @@ class _Problem:
         for _ in range(1 if self.keys.time_step_au else 3):
             # Six samples to the fastest oscillation leave room to interpolate the current.
             sample_every = max(1, int(1 / (self.top * self.step)))
-            clock = Clock.covering(
-                -half, half + self.keys.after_pulse_fs * FS, self.step, sample_every
-            )
+            clock = Clock(-half, half + self.keys.after_pulse_fs * FS, self.step, sample_every)
             if clock.steps > _MOST_STEPS:
                 raise InputError(
                     f"hhg would take {clock.steps:.1e} steps of {self.step:.2g} a.u., and at most "
@@ -143,7 +145,7 @@ class _Problem:
     def report(self, attempts: list[_Attempt]) -> Harmonics:
         last, tolerance, first = attempts[-1], self.keys.tolerance, self.pulses[0]
         evidence, run, interaction = last.evidence, last.evidence.run, last.interaction
-        frequency, acceleration = spectrum.acceleration(evidence.clock.times, run.current)
+        frequency, acceleration = spectrum.acceleration(evidence.clock, run.current)
         along = acceleration @ first.direction
         across = acceleration - np.outer(along, first.direction)
         in_step = holds_up_to(evidence.step_error, tolerance)
@@ -196,7 +198,7 @@ class _Problem:
             ("time step", in_step, "shorten hhg.time_step_au"),
         )
         return [
-            f"its {name} holds up to harmonic {order}, and the spectrum reaches {required} ({advice})"
+            f"its {name} holds up to harmonic {order} of {required} ({advice})"
             for name, order, advice in limits
             if order < required
         ]

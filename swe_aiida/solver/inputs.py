@@ -35,6 +35,8 @@ class Section(pydantic.BaseModel):
 
 
 def _unknown_key(key: str, known: list[str]) -> str:
+    if key.isdecimal():
+        return f"the {key} after a comma stands alone: write numbers with a decimal point, as 3.5"
     close = difflib.get_close_matches(key, known, n=1, cutoff=0.5)
     hint = f"did you mean '{close[0]}'? " if close else ""
     return f"unknown key '{key}': {hint}The keys here are {', '.join(known)}"

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import multistep
+from .clock import Clock
 from .crystal import Crystal
 from .decoherence import Decoherence
 from .interaction import Interaction
 from .progress import Progress
-from .propagator import Clock, Evolution
+from .propagator import Evolution
 from .pulse import Pulse
 from .spectrum import fourier_sum
 from .time_step import top_frequency
@@ -31,7 +32,7 @@ class Kick:
         kick = Pulse(0.0, _FIELD, min(_FWHM, np.pi / energies[-1]), np.pi / 2, np.eye(3)[axis])
         top, lifetime = top_frequency(self.crystal, self.interaction, [kick]), 1 / self.broadening
         step = multistep.choose_step(top, 0.0, lifetime, tolerance=3e-3)
-        clock = Clock.covering(-kick.fwhm, kick.fwhm + _LIFETIMES * lifetime, step, sample_every=1)
+        clock = Clock(-kick.fwhm, kick.fwhm + _LIFETIMES * lifetime, step, sample_every=1)
         decay = Decoherence(relaxation=self.broadening)
         run = Evolution(self.crystal, self.interaction, decay, [kick], clock).run(progress)
         field, currents = run.field[:, [axis]], np.hstack([run.current, run.conserving_current])

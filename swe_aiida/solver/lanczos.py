@@ -22,6 +22,7 @@ from .kubo import pairs
 from .model import dagger
 from .operators import velocity
 from .progress import Progress
+from .sectors import Sectors
 from .units import EV
 
 # The recursion ends when a tenth more iterations move sigma by less than this share of its peak.
@@ -175,7 +176,9 @@ def check_stability(crystal: Crystal, interaction: Interaction) -> None:
     """Raises if the ground state would run away with no field at all."""
     # No exciton is bound by more than W(0), and the Hartree term only repels.
     if interaction.screened(np.zeros(1))[0] >= crystal.gap:
-        LinearResponse(crystal, interaction, 0.1 * EV).look_for_instability(300)
+        model, sectors = crystal.model, Sectors.whole(crystal.model.orbitals)
+        whole = Crystal(model, crystal.occupation, crystal.cell, sectors, crystal.threads)
+        LinearResponse(whole, interaction, 0.1 * EV).look_for_instability(300)
 
 
 def _resolvent(overlaps: np.ndarray, z: np.ndarray) -> np.ndarray:

@@ -5,52 +5,78 @@ from functools import cache
 
 import numpy as np
 
-from .job import Shape
 from .kernels.structs import LANES, RADICES, Mesh, Stencil, Transform, from_lanes, to_lanes, zeros
+from .key_types import Shape
+from .reflection import Reflection
 
 
 class Layout:
     """One axis runs along the columns, and the others down the rows. A chain has no others, so
     it is folded: cell n lies in row n // columns."""
 
-    def __init__(self, shape: Shape) -> None:
-        self.shape = shape
-        size, long_axes = math.prod(shape), [axis for axis in range(3) if shape[axis] > 1]
-        self.lane_axis = min(reversed(long_axes), key=lambda axis: _padding(size, shape[axis]))
+    def __init__(self, shape: Shape, reflection: Reflection | None = None) -> None:
+        self.shape, size = shape, math.prod(shape)
+        long_axes = [axis for axis in range(3) if shape[axis] > 1]
+        choices = [axis for axis in long_axes[::-1] if not reflection or axis != reflection.axis]
+        self.lane_axis = min(choices, key=lambda axis: _padding(size, shape[axis]))
         other_axes = [axis for axis in range(3) if axis != self.lane_axis]
         numbers = np.arange(size).reshape(shape).transpose(*other_axes, self.lane_axis)
         folded = len(long_axes) == 1
-        if folded:
-            divisors = [n for n in range(1, math.isqrt(size) + 1) if size % n == 0]
-            self.columns = min((size // n for n in divisors), key=lambda n: (_padding(size, n), n))
-        else:
-            self.columns = shape[self.lane_axis]
-        self.rows = size // self.columns
-        self.strips, self.k_strips = -(-self.columns // LANES), -(-self.rows // LANES)
+        self.columns = _fold(size) if folded else shape[self.lane_axis]
+        self.rows, self.strips = size // self.columns, -(-self.columns // LANES)
+        self._cell = numbers.reshape(self.rows, self.columns)
+        self._place = np.argsort(numbers.ravel())
 
         down_rows, k_row = _transform([self.rows] if folded else [shape[a] for a in other_axes])
         along_columns, k_column = _transform([self.columns])
-        self._cell = numbers.reshape(self.rows, self.columns)
-        self._place = np.argsort(numbers.ravel())
         k = k_row[:, None] + self.rows * k_column if folded else self._cell[k_row][:, k_column]
-        # Which k point each [k strip][column][lane] holds; -1 where it only pads.
-        self.k_point = _in_strips(k.T, self.k_strips, -1)
+        k_strips, k_rows = self._assign(k, k_row, reflection)
         twist = np.exp(2j * np.pi / size * np.outer(np.arange(self.columns * folded), k_row))
         self.mesh = Mesh(
             rows=self.rows,
             columns=self.columns,
             strips=self.strips,
-            k_strips=self.k_strips,
+            k_strips=k_strips,
+            k_rows=k_rows,
             pitch=self.strips * LANES + 1,  # odd, so that planes do not share cache sets
             down_rows=down_rows,
             along_columns=along_columns,
             twisted=folded,
-            twist=to_lanes(_in_strips(twist, self.k_strips, 0)),
+            twist=to_lanes(_in_strips(twist, 0)),
         )
+
+    def _assign(
+        self, k: np.ndarray, k_row: np.ndarray, reflection: Reflection | None
+    ) -> tuple[int, np.ndarray]:
+        """Deals the rows of k points out to the lanes; returns the mesh's k_strips and k_rows.
+
+        `k_point` is the point in each [k strip][column][lane], or -1 where the slot only pads,
+        and `k_weight` for how many points the kernels let that slot stand.
+        """
+        kept, twins = np.arange(self.rows), []
+        weight, self.mirror_twist = np.ones(k.shape, int), zeros(0)
+        if reflection:
+            reduced = np.array(np.unravel_index(k, self.shape))
+            across = reduced[reflection.axis]
+            steps = reflection.shear * self.shape // self.shape[reflection.axis]
+            mirrored = np.ravel_multi_index(
+                tuple(reduced + steps[:, None, None] * across), self.shape, mode="wrap"
+            )
+            twin = np.argsort(k_row)[self._place[mirrored[:, 0]] // self.columns]
+            kept, alone = kept[kept <= twin], (kept == twin)[:, None]
+            weight, twins = np.where(alone, 1, 2 * weight), [(twin, np.where(alone, -1, mirrored))]
+            turns = np.outer(np.arange(self.columns), steps[self.lane_axis] * across[kept, 0])
+            self.mirror_twist = to_lanes(_in_strips(np.exp(-2j * np.pi * turns / self.columns), 0))
+        halves = [(np.arange(self.rows), k), *twins]
+        self.k_point = np.concatenate([_in_strips(points[kept].T, -1) for _, points in halves])
+        self.k_weight = np.zeros_like(self.k_point)
+        k_strips = len(self.k_point) // len(halves)
+        self.k_weight[:k_strips] = _in_strips(weight[kept].T, 0)
+        return k_strips, np.concatenate([_in_strips(rows[kept], self.rows) for rows, _ in halves])
 
     def real_space(self, planes: np.ndarray) -> np.ndarray:
         """From (planes, N) to [strip][plane][row]."""
-        return to_lanes(_in_strips(planes[:, self._cell], self.strips, 0))
+        return to_lanes(_in_strips(planes[:, self._cell], 0))
 
     def cells(self, strips: np.ndarray) -> np.ndarray:
         """The inverse of `real_space`, for complex values."""
@@ -95,12 +121,19 @@ class Layout:
         )
 
 
+def _fold(size: int) -> int:
+    """The number of columns that wastes the fewest lanes on a chain."""
+    divisors = [size // n for n in range(1, math.isqrt(size) + 1) if size % n == 0]
+    return min(divisors, key=lambda n: (_padding(size, n), n))
+
+
 def _padding(size: int, columns: int) -> float:
     return sum(math.ceil(n / LANES) * LANES / n for n in (columns, size // columns))
 
 
-def _in_strips(values: np.ndarray, strips: int, padding: float) -> np.ndarray:
+def _in_strips(values: np.ndarray, padding: float) -> np.ndarray:
     """From (..., n) to (strips, ..., LANES)."""
+    strips = -(-values.shape[-1] // LANES)
     padded = np.full((*values.shape[:-1], strips * LANES), padding, values.dtype)
     padded[..., : values.shape[-1]] = values
     return np.moveaxis(padded.reshape(*values.shape[:-1], strips, LANES), -2, 0)
@@ -119,7 +152,7 @@ def _radices(n: int) -> tuple[int, ...]:
 
 
 def _transform(sizes: list[int]) -> tuple[Transform, np.ndarray]:
-    """The passes over a row-major array of these sizes, and the frequency that ends in each place."""
+    """The passes over a row-major array of these sizes, and each place's frequency."""
     plan, twiddles, frequency = [], np.zeros(0, complex), np.zeros(1, int)
     for axis, size in enumerate(sizes):
         inner, left, order = math.prod(sizes[axis + 1 :]), size, np.zeros(1, int)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .kernels.team import in_parallel
 from .model import Model, dagger
 from .planes import Planes
 
@@ -18,7 +19,7 @@ def commutator(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def real_space_probes(
-    model: Model, planes: Planes, curvature: bool
+    model: Model, planes: Planes, curvature: bool, threads: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Cells, and on them v(R) in planes, shape (3, planes, cells).
 
@@ -32,11 +33,14 @@ def real_space_probes(
     cells = np.indices(shape).reshape(3, -1).T
     k, dh_dk = cells / shape, gradient(model)
     in_k = np.empty((6 if curvature else 3, len(planes), len(k)), complex)
-    for part in model.chunks(len(k)):
+
+    def fill(part: slice) -> None:
         h, r = model.bloch(model.hamiltonian, k[part]), model.bloch(model.position, k[part])
         in_k[:3, :, part] = planes.pack(model.bloch(dh_dk, k[part]) + commutator(r, h))
         if curvature:
             in_k[3:, :, part] = planes.pack(commutator(r[[1, 2, 0]], r[[2, 0, 1]]))
+
+    in_parallel(fill, model.chunks(len(k)), threads)
     if abs(in_k[3:]).max(initial=0) < 1e-12:
         in_k = in_k[:3]
     values = np.fft.fftn(in_k.reshape(*in_k.shape[:2], *shape), axes=(2, 3, 4), norm="forward")

@@ -5,6 +5,7 @@ relates. Diagonal elements are real in k, so two share a plane as X_aa + i X_bb.
 equations do in real space treats such a pair alike.
 """
 
+from collections import defaultdict
 from itertools import combinations, zip_longest
 
 import numpy as np
@@ -50,6 +51,28 @@ class Planes:
         images = np.take(flat, image[a] * size + image[b], axis=-1)
         return (elements + images * (phase[a].conj() * phase[b])) / 2
 
+    def contents(self) -> list[list[tuple[int, int, complex]]]:
+        """Each plane as a sum of terms c X_ab."""
+        return [
+            [(a, a, 1)] + [(b, b, 1j)] * (b != _EMPTY) if diagonal else [(a, b, 1)]
+            for a, b, diagonal in zip(self.a.tolist(), self.b.tolist(), self.diagonal, strict=True)
+        ]
+
+    def elements(self) -> dict[tuple[int, int], dict[tuple[int, int], complex]]:
+        """Each X_ab at k as a sum of c z, keyed by the plane z and whether it is conjugated."""
+        found: dict[tuple[int, int], dict[tuple[int, int], complex]] = defaultdict(dict)
+        for plane, parts in enumerate(self.contents()):
+            for a, b, c in parts:
+                if a == b:
+                    found[a, a] = {(plane, 0): 0.5 / c, (plane, 1): 0.5 * c}
+                else:
+                    found[a, b], found[b, a] = {(plane, 0): 1}, {(plane, 1): 1}
+        image, phase = self.sectors.image.tolist(), self.sectors.phase
+        for (a, b), terms in list(found.items()):
+            turn = phase[a] * phase[b].conjugate()
+            found.setdefault((image[a], image[b]), {key: turn * c for key, c in terms.items()})
+        return found
+
     def offsets(self, centres: np.ndarray) -> np.ndarray:
         """tau_b - tau_a for each plane."""
         return np.where(self.diagonal[:, None], 0.0, centres[self.b] - centres[self.a])
@@ -65,7 +88,6 @@ class Planes:
         fold, unfold = self._mixings()
         return Blocks(
             planes=len(self),
-            weight=self.weight,
             count=len(self.sectors.bases),
             sizes=np.array([basis.shape[1] for basis in self.sectors.bases]),
             mirrored=self.mirrored,

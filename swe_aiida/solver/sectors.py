@@ -13,8 +13,8 @@ from .model import Model, dagger
 from .units import EV
 
 # Couplings below the six decimals (eV, angstrom) to which Wannier90 rounds count as none.
-_NO_HOPPING, _NO_DIPOLE = 1e-6 * EV, 2e-6
-_SAME_PLACE = 1e-5
+NO_HOPPING, NO_DIPOLE = 1e-6 * EV, 2e-6
+SAME_PLACE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,8 +34,8 @@ def find_sectors(model: Model, directions: np.ndarray) -> Sectors:
     """For fields along `directions`, shape (n, 3), of unit length."""
     dipoles = np.tensordot(directions, model.position, 1).reshape(-1, *model.hamiltonian.shape[1:])
     # Scaled so that an element counts when it is above 1.
-    couplings = np.concatenate([model.hamiltonian / _NO_HOPPING, dipoles / _NO_DIPOLE])
-    group = _connected(abs(couplings).max(axis=0) > 1)
+    couplings = np.concatenate([model.hamiltonian / NO_HOPPING, dipoles / NO_DIPOLE])
+    group = connected(abs(couplings).max(axis=0) > 1)
     groups = [np.flatnonzero(group == label) for label in np.unique(group)]
     image, phase = np.arange(model.orbitals), np.ones(model.orbitals, complex)
     for members in groups:
@@ -48,7 +48,7 @@ def find_sectors(model: Model, directions: np.ndarray) -> Sectors:
     return Sectors(sorted(bases, key=lambda basis: -basis.shape[1]), image, phase, group)
 
 
-def _connected(linked: np.ndarray) -> np.ndarray:
+def connected(linked: np.ndarray) -> np.ndarray:
     """Labels each index with the lowest one that it can reach."""
     label = np.arange(len(linked))
     linked = linked | linked.T | np.eye(len(linked), dtype=bool)
@@ -57,29 +57,35 @@ def _connected(linked: np.ndarray) -> np.ndarray:
     return label
 
 
-def _mirror(couplings: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """A permutation with phases that commutes with every coupling, if there is one.
-
-    Any generic sum of the couplings has its eigenvectors within the blocks, so a second sum links
-    just those of one block. The seed is fixed, and what is found is checked on every coupling.
-    """
-    size = couplings.shape[-1]
+def generic_sums(couplings: np.ndarray) -> list[np.ndarray]:
+    """Two Hermitian sums with random weights. The seed is fixed, and whatever is found with them
+    is then checked on every coupling."""
     weights = np.exp(2j * np.pi * np.random.default_rng(0).random((2, len(couplings))))
-    first, second = (x + dagger(x) for x in np.tensordot(weights, couplings, 1))
-    vectors = np.linalg.eigh(first)[1]
-    links = abs(dagger(vectors) @ second @ vectors)
-    block = _connected(links > 1e-4 * links.max())
-    if not block.any():
-        return None
-    mirror = (vectors * np.where(block == 0, 1, -1)) @ dagger(vectors)
-    image = abs(mirror).argmax(axis=0)
-    phase = mirror[image, np.arange(size)]
+    return [x + dagger(x) for x in np.tensordot(weights, couplings, 1)]
+
+
+def permutation(
+    D: np.ndarray, before: np.ndarray, after: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Where each orbital goes and its phase, if D is such a map and D before D^+ = after."""
+    image = abs(D).argmax(axis=0)
+    phase = D[image, np.arange(len(D))]
     if abs(phase).min() < 0.99:
         return None
     nearest = np.round(phase.real) + 1j * np.round(phase.imag)
     phase = np.where(abs(phase - nearest) < 1e-3, nearest, phase / abs(phase))
-    mirrored = couplings[:, image[:, None], image] * phase.conj()[:, None] * phase
-    return (image, phase) if abs(mirrored - couplings).max() <= 1 else None
+    back = after[:, image[:, None], image] * phase.conj()[:, None] * phase
+    return (image, phase) if abs(back - before).max() <= 1 else None
+
+
+def _mirror(couplings: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """A generic sum has its eigenvectors within the blocks, so a second links those of one."""
+    first, second = generic_sums(couplings)
+    vectors = np.linalg.eigh(first)[1]
+    links = abs(dagger(vectors) @ second @ vectors)
+    block = connected(links > 1e-4 * links.max())
+    parity = (vectors * np.where(block == 0, 1, -1)) @ dagger(vectors)
+    return permutation(parity, couplings, couplings) if block.any() else None
 
 
 def _keeps_distances(model: Model, image: np.ndarray) -> bool:
@@ -87,7 +93,7 @@ def _keeps_distances(model: Model, image: np.ndarray) -> bool:
     moved = model.centres[image]
     along_cells = (moved - model.centres) @ np.linalg.pinv(model.periodic_vectors)
     before, after = (np.linalg.norm(x[:, None] - x, axis=-1) for x in (model.centres, moved))
-    return bool(max(abs(along_cells).max(), abs(before - after).max()) < _SAME_PLACE)
+    return bool(max(abs(along_cells).max(), abs(before - after).max()) < SAME_PLACE)
 
 
 def _parity_basis(

@@ -2,23 +2,37 @@
 
 import numpy as np
 
+from .clock import Clock
+
 _TAPER = 0.2  # the share of the run, at each end, over which the window opens or closes
 _POINTS_PER_LINE = 4
 
 
-def window(samples: int) -> np.ndarray:
+def window(clock: Clock) -> np.ndarray:
     """Planck's taper. Every derivative is continuous, so the ends leak into no weak harmonic."""
-    x = np.linspace(0, 1, samples)
+    x = (clock.times - clock.start) / (clock.end - clock.start)
     opened = np.clip(np.minimum(x, 1 - x) / _TAPER, 1e-9, 1 - 1e-9)
     return (1 - np.tanh((1 / opened - 1 / (1 - opened)) / 2)) / 2
 
 
-def acceleration(times: np.ndarray, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def acceleration(clock: Clock, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies, and the transform of d(window j)/dt with time counted from the first sample."""
-    size, step = 1 << (_POINTS_PER_LINE * len(times)).bit_length(), times[1] - times[0]
+    size, step = (
+        1 << (_POINTS_PER_LINE * clock.samples).bit_length(),
+        clock.step * clock.sample_every,
+    )
     frequency = 2 * np.pi * np.fft.rfftfreq(size, step)
-    transform = np.fft.rfft(current * window(len(times))[:, None], size, axis=0).conj() * step
+    transform = np.fft.rfft(current * window(clock)[:, None], size, axis=0).conj() * step
     return frequency, -1j * frequency[:, None] * transform
+
+
+def yields(frequency: np.ndarray, intensity: np.ndarray, photon: float) -> np.ndarray:
+    """The integral of the intensity from n - 1/2 to n + 1/2 photons, for n = 1, 2 and so on."""
+    edges = photon * np.arange(0.5, frequency[-1] / photon)
+    points = np.union1d(frequency, edges)
+    values = np.interp(points, frequency, intensity)
+    areas = np.diff(points) * (values[:-1] + values[1:]) / 2
+    return np.add.reduceat(np.append(areas, 0), np.searchsorted(points, edges))[:-1]
 
 
 def fourier_sum(times: np.ndarray, values: np.ndarray, frequencies: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from .job import Shape
+from .key_types import Shape
 
 # Images whose distances agree this well (bohr) are equally near. Files round their lattices.
 _EQUALLY_NEAR = 1e-3

@@ -1,5 +1,5 @@
 """The compiled hot loops (docs/architecture.md).
 
 `native`, `structs` and `team` load and run them, and import no numba. The other modules are
-their source, and are imported only when no compiled copy is cached.
+their source, which `build` imports when no compiled copy is cached.
 """

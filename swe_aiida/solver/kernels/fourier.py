@@ -14,7 +14,16 @@ from numba import types
 from numba.core.cgutils import for_range, for_range_slice
 from numba.extending import intrinsic
 
-from .lanes import complex_lanes, conj, inline, kernel, lanes, transpose, wrap
+from .lanes import (
+    complex_lanes,
+    conj,
+    inline,
+    kernel,
+    lanes,
+    transpose_from_rows,
+    transpose_to_rows,
+    wrap,
+)
 from .structs import LANES, RADICES, Complexes, ComplexLanes, Mesh, Transform
 
 
@@ -154,25 +163,36 @@ def to_real(plan: Transform, x: ComplexLanes, spare: ComplexLanes) -> None:
 
 @inline
 def strip_length(mesh: Mesh) -> int:
-    return mesh.k_strips * LANES
+    return mesh.rows + 1
 
 
 @kernel
 def strip_to_mixed(
-    mesh: Mesh, strip: ComplexLanes, mixed: ComplexLanes, k_pitch: int, spare: ComplexLanes
+    mesh: Mesh,
+    strip: ComplexLanes,
+    mixed: ComplexLanes,
+    k_pitch: int,
+    k_strips: int,
+    spare: ComplexLanes,
 ) -> None:
     """`mixed` points at this strip's columns in the first k strip; `k_pitch` leads to the next."""
     to_k(mesh.down_rows, strip, spare)
-    for k_strip in range(mesh.k_strips):
-        transpose(mixed + k_strip * k_pitch, strip + k_strip * LANES)
+    strip[mesh.rows] = lanes(0.0, 0.0)
+    for k_strip in range(k_strips):
+        transpose_from_rows(mixed + k_strip * k_pitch, strip, mesh.k_rows + k_strip * LANES)
 
 
 @kernel
 def mixed_to_strip(
-    mesh: Mesh, strip: ComplexLanes, mixed: ComplexLanes, k_pitch: int, spare: ComplexLanes
+    mesh: Mesh,
+    strip: ComplexLanes,
+    mixed: ComplexLanes,
+    k_pitch: int,
+    k_strips: int,
+    spare: ComplexLanes,
 ) -> None:
-    for k_strip in range(mesh.k_strips):
-        transpose(strip + k_strip * LANES, mixed + k_strip * k_pitch)
+    for k_strip in range(k_strips):
+        transpose_to_rows(strip, mixed + k_strip * k_pitch, mesh.k_rows + k_strip * LANES)
     to_real(mesh.down_rows, strip, spare)
 
 

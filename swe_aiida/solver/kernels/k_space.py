@@ -86,12 +86,16 @@ def count_populations(bands: Bands, first: int, changes: Floats, size: int, samp
         at = first * LANES + i
         lowest = min(lowest, bands.filling[at] + changes[i])
         highest = max(highest, bands.filling[at] + changes[i])
-        start, members = bands.level[2 * at], bands.level[2 * at + 1]
+        start, members, points = (
+            bands.level[3 * at],
+            bands.level[3 * at + 1],
+            bands.level[3 * at + 2],
+        )
         if members == 1:
-            sample[POPULATIONS + start] += changes[i]
+            sample[POPULATIONS + start] += points * changes[i]
         else:
             for band in range(start, start + members):
-                sample[POPULATIONS + band] += changes[i] / members
+                sample[POPULATIONS + band] += points * changes[i] / members
     sample[LOWEST], sample[HIGHEST] = lowest, highest
 
 
@@ -166,10 +170,37 @@ def _add_hartree(work: Propagator, H: ComplexLanes) -> None:
         row = blocks.hartree + 4 * i * blocks.charges
         first = second = 0.0
         for j in range(2 * blocks.charges):
-            charge = state[blocks.charge_plane[j >> 1] * plane_pitch + (j & 1) * LANES]
+            charge = state[work.shared.charge_stored[j >> 1] * plane_pitch + (j & 1) * LANES]
             first += row[j] * charge
             second += row[2 * blocks.charges + j] * charge
         H[blocks.charge_plane[i] * mesh.pitch] += lanes(first, second)
+
+
+@kernel
+def _reflect(work: Propagator, k_strip: int, field: ComplexLanes, to_twin: bool) -> None:
+    """X(s k) = D X(k) D^+, half-way to real space, where conj(X(k)) is conj(X(-column)).
+
+    Gives the twin strip the planes that real space stores, or takes the others from it.
+    """
+    mesh, halving, planes = work.shared.mesh, work.shared.halving, work.shared.blocks.planes
+    twin, twist = (
+        field + mesh.k_strips * 3 * planes * mesh.pitch,
+        halving.twist + k_strip * mesh.columns,
+    )
+    for plane in range(planes if halving.halved else 0):
+        if halving.dropped[plane] == to_twin:
+            continue
+        target = (twin if to_twin else field) + plane * mesh.pitch
+        for term in range(halving.first[plane], halving.first[plane + 1]):
+            source = (field if to_twin else twin) + halving.source[2 * term] * mesh.pitch
+            for j in range(mesh.columns):
+                z = (
+                    conj(source[mesh.columns - j if j else 0])
+                    if halving.source[2 * term + 1]
+                    else source[j]
+                )
+                z = (twist[j] if to_twin else conj(twist[j])) * (halving.factor[term] * z)
+                target[j] = z if term == halving.first[plane] else target[j] + z
 
 
 @kernel
@@ -180,6 +211,8 @@ def sweep_k_strip(work: Propagator, k_strip: int, sample: Floats, sampling: bool
     rho = work.shared.mixed + k_strip * 3 * planes * pitch
     H, delta = rho + planes * pitch, rho + 2 * planes * pitch
 
+    _reflect(work, k_strip, rho, False)
+    _reflect(work, k_strip, H, False)
     _add_hartree(work, H)
     mixed_to_k(mesh, k_strip, rho, 2 * planes, spare)
     for j in range(mesh.columns):
@@ -192,9 +225,11 @@ def sweep_k_strip(work: Propagator, k_strip: int, sample: Floats, sampling: bool
         else:
             _coherent(work, rho + j, H + j, pitch)
     k_to_mixed(mesh, k_strip, rho, planes, spare)
+    _reflect(work, k_strip, rho, True)
 
     if not (sampling or work.shared.dephasing):
         return
+    _reflect(work, k_strip, delta, False)
     mixed_to_k(mesh, k_strip, delta, planes, spare)
     for j in range(mesh.columns):
         k = k_strip * mesh.columns + j
@@ -205,3 +240,4 @@ def sweep_k_strip(work: Propagator, k_strip: int, sample: Floats, sampling: bool
         else:
             _spared(work, delta + j, pitch, k, sample, sampling)
     k_to_mixed(mesh, k_strip, delta, planes, spare)
+    _reflect(work, k_strip, delta, True)

@@ -250,29 +250,42 @@ def _get_part(_: Any, builder: ir.IRBuilder, kind: Any, value: Any, name: str) -
     return builder.extract_value(value, int(name == "imag"))
 
 
-@intrinsic
-def transpose(_: Any, target: Any, source: Any) -> Any:
-    """target[i] in lane j becomes source[j] in lane i, for LANES complex vectors."""
+def _transposition(listed: int) -> Any:
+    """target[i] in lane j becomes source[j] in lane i, for LANES complex vectors. Those of the
+    target (0) or of the source (1) are the `listed` rows, and the others follow one another."""
 
-    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
-        for part in range(2):
-            out, into = (
-                [builder.gep(base, [_WORD(i), _INDEX(part)]) for i in range(LANES)]
-                for base in values
-            )
-            rows, width = [builder.load(pointer) for pointer in into], 1
-            while width < LANES:  # swap the off-diagonal blocks of each width
-                low = [j - width + LANES if j & width else j for j in range(LANES)]
-                masks = [ir.VectorType(_INDEX, LANES)([j + s for j in low]) for s in (0, width)]
-                rows = [
-                    builder.shuffle_vector(rows[i & ~width], rows[i | width], masks[i & width > 0])
-                    for i in range(LANES)
-                ]
-                width *= 2
-            for row, pointer in zip(rows, out, strict=True):
-                builder.store(row, pointer)
+    @intrinsic
+    def transpose(_: Any, target: Any, source: Any, rows: Any) -> Any:
+        def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+            places = [[_WORD(i) for i in range(LANES)]] * 2
+            places[listed] = [builder.load(builder.gep(values[2], [i])) for i in places[0]]
+            for part in range(2):
+                out, into = (
+                    [builder.gep(values[side], [i, _INDEX(part)]) for i in places[side]]
+                    for side in (0, 1)
+                )
+                for row, pointer in zip(_transposed(builder, into), out, strict=True):
+                    builder.store(row, pointer)
 
-    return types.void(target, source), emit
+        return types.void(target, source, rows), emit
+
+    return transpose
+
+
+def _transposed(builder: ir.IRBuilder, pointers: list[ir.Value]) -> list[ir.Value]:
+    rows, width = [builder.load(pointer) for pointer in pointers], 1
+    while width < LANES:  # swap the off-diagonal blocks of each width
+        low = [j - width + LANES if j & width else j for j in range(LANES)]
+        masks = [ir.VectorType(_INDEX, LANES)([j + s for j in low]) for s in (0, width)]
+        rows = [
+            builder.shuffle_vector(rows[i & ~width], rows[i | width], masks[i & width > 0])
+            for i in range(LANES)
+        ]
+        width *= 2
+    return rows
+
+
+transpose_to_rows, transpose_from_rows = _transposition(0), _transposition(1)
 
 
 @intrinsic

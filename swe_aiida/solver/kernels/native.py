@@ -6,13 +6,15 @@ and the nodes of a mixed cluster can share a home folder.
 """
 
 import ctypes
+import fcntl
 import hashlib
-import importlib
 import logging
 import os
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,8 +25,7 @@ import llvmlite.binding as llvm
 from .structs import LANES, Struct
 
 _log = logging.getLogger(__name__)
-_MODULES = {"propagate": ".propagate", "recurse": ".recursion"}
-_SYMBOL = "swe_kernel"
+SYMBOL = "swe_kernel"
 # numba's convention: a status, from slots for the result and for an exception, and the arguments.
 _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 2)
 
@@ -33,10 +34,10 @@ class Kernel:
     """A compiled function of a struct and a range of steps. It runs without Python's lock."""
 
     def __init__(self, code: bytes) -> None:
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
-        self._function = _SIGNATURE(self._engine.get_function_address(_SYMBOL))
+        self._function = _SIGNATURE(self._engine.get_function_address(SYMBOL))
 
     def __call__(self, work: Struct, first: int, last: int) -> None:
         result, exception = ctypes.c_void_p(), ctypes.c_void_p()
@@ -48,16 +49,36 @@ class Kernel:
 @cache
 def load(name: str) -> Kernel:
     file_name = f"{name}-{_fingerprint()}.o"
+    if (code := _cached(file_name)) is None:
+        with _turn_to_compile(file_name):
+            if (code := _cached(file_name)) is None:
+                _log.info("compiling the %s kernel for this processor; this is done once", name)
+                code = _compile(name)
+                _store(file_name, code + hashlib.sha256(code).digest())
+    return Kernel(code)
+
+
+def _cached(file_name: str) -> bytes | None:
     for folder in _cache_folders():
         with suppress(OSError):
             content = (folder / file_name).read_bytes()
             code, checksum = content[:-32], content[-32:]
             if hashlib.sha256(code).digest() == checksum:
-                return Kernel(code)
-    _log.info("compiling the %s kernel for this processor, which is done only once", name)
-    code = _compile(name)
-    _store(file_name, code + hashlib.sha256(code).digest())
-    return Kernel(code)
+                return code
+    return None
+
+
+@contextmanager
+def _turn_to_compile(file_name: str) -> Iterator[None]:
+    """Jobs that start together wait for the first. Where nothing can be locked, each compiles."""
+    with ExitStack() as held:
+        for folder in _cache_folders():
+            with suppress(OSError):
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+                lock = held.enter_context((folder / f"{file_name}.lock").open("a"))
+                fcntl.flock(lock, fcntl.LOCK_EX)
+                break
+        yield
 
 
 def _cache_folders() -> Iterator[Path]:
@@ -89,7 +110,7 @@ def _processor() -> dict[str, str]:
     return {"cpu": llvm.get_host_cpu_name(), "features": llvm.get_host_cpu_features().flatten()}
 
 
-def _machine() -> Any:
+def target_machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
@@ -104,14 +125,12 @@ def _fingerprint() -> str:
 
 
 def _compile(name: str) -> bytes:
-    from numba import types
-
-    from .lanes import StructType, kernel
-
-    function = getattr(importlib.import_module(_MODULES[name], __package__), name)
-    arguments = StructType(function.__annotations__["work"]), types.int64, types.int64
-    compiled = kernel(function)
-    compiled.compile(arguments)
-    module = llvm.parse_assembly(compiled.inspect_llvm(arguments))
-    module.get_function(compiled.overloads[arguments].fndesc.llvm_func_name).name = _SYMBOL
-    return bytes(_machine().emit_object(module))
+    """In a process of its own, which keeps numba's settings and memory out of ours."""
+    settings = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
+    settings |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(sys.path)}
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", f"{__package__}.build", name, f"{folder}/kernel.o"]
+        build = subprocess.run(command, env=settings, capture_output=True, text=True, check=False)
+        if build.returncode:
+            raise RuntimeError(f"the {name} kernel could not be compiled:\n{build.stderr}")
+        return Path(folder, "kernel.o").read_bytes()

@@ -38,7 +38,7 @@ def strips_of(work: Propagator) -> tuple[ComplexLanes, ComplexLanes, ComplexLane
 
 @inline
 def _runs(work: Propagator, stencil: Stencil, slot: int, strip: int, plane: int) -> Runs:
-    values, runs = values_of(stencil, strip, plane, work.shared.blocks.planes)
+    values, runs = values_of(stencil, strip, plane, work.shared.halving.planes)
     return values, runs, stencil.row + stencil.first[strip], work.run_phases + slot * work.runs
 
 
@@ -73,9 +73,9 @@ def _observe_cells(work: Propagator, strip: int, plane: int) -> None:
     """The sums over all cells. Leaves rho_P in the second strip, and in the spare one what
     decoherence adds to its rate of change."""
     shared, sums, rows = work.shared, work.sums, work.shared.mesh.rows
-    weight, per_cell = shared.blocks.weight[plane], 1 / (rows * shared.mesh.columns)
+    weight, per_cell = shared.halving.weight[plane], 1 / (rows * shared.mesh.columns)
     _, rho, spared, incoherent = strips_of(work)
-    at, moment = (strip * shared.blocks.planes + plane) * rows, work.phases + 3 * rows
+    at, moment = (strip * shared.halving.planes + plane) * rows, work.phases + 3 * rows
     norm = energy = power = x = y = z = lanes(0.0, 0.0).real
     for row in range(rows):
         delta, ground = shared.state[(at + row) * HISTORY], shared.ground[at + row]
@@ -106,7 +106,7 @@ def _observe_cells(work: Propagator, strip: int, plane: int) -> None:
 def observe(work: Propagator, strip: int, plane: int, sample: int) -> None:
     _observe_cells(work, strip, plane)
     shared, sums, mesh = work.shared, work.sums, work.shared.mesh
-    weight = shared.blocks.weight[plane]
+    weight = shared.halving.weight[plane]
     per_cell = weight / (mesh.rows * mesh.columns)
     commutator, rho, spared, incoherent = strips_of(work)
 

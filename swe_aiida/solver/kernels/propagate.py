@@ -30,7 +30,7 @@ def _step(work: Propagator, strip: int, plane: int) -> None:
     rho, H, delta_L, _ = strips_of(work)
     now, rate, later = work.phases, work.phases + rows, work.phases + 2 * rows
     per_cell, gamma = 1 / (rows * shared.mesh.columns), shared.dephasing
-    at = (strip * shared.blocks.planes + plane) * rows
+    at = (strip * shared.halving.planes + plane) * rows
     for row in range(rows):
         past, ground = shared.state + (at + row) * HISTORY, shared.ground[at + row]
         delta, W, damping = past[0], shared.weights[at + row].real, shared.weights[at + row].imag
@@ -51,7 +51,7 @@ def _step(work: Propagator, strip: int, plane: int) -> None:
 def _add_hops(work: Propagator, strip: int, plane: int, E: Floats) -> None:
     """H += p (h + E.r), which then shares its transform with Sigma."""
     hops, H = work.shared.hops, strips_of(work)[1]
-    h, runs = values_of(hops, strip, plane, work.shared.blocks.planes)
+    h, runs = values_of(hops, strip, plane, work.shared.halving.planes)
     for run in range(runs):
         x, y, z = h[runs + run], h[2 * runs + run], h[3 * runs + run]
         row, element = hops.row[hops.first[strip] + run], h[run] + E[0] * x + E[1] * y + E[2] * z
@@ -72,29 +72,32 @@ def _prepare_strip(work: Propagator, strip: int, step: int, sampling: bool) -> N
 
 @kernel
 def _sweep_real_space(work: Propagator, step: int, sampling: bool) -> None:
-    shared, mesh, planes = work.shared, work.shared.mesh, work.shared.blocks.planes
+    shared, mesh, halving = work.shared, work.shared.mesh, work.shared.halving
     along = work.phases + 6 * mesh.rows
     raise_powers(shared, step, work.powers, along)
     raise_powers(shared, step + 1, work.powers + 3 * shared.span, along + 1)
     rho, H, delta_L, spare = strips_of(work)
-    field, k_pitch = planes * mesh.pitch, 3 * planes * mesh.pitch
-    start, stop = share(work.member, mesh.strips * planes)
+    field = shared.blocks.planes * mesh.pitch
+    received = mesh.k_strips * (1 + halving.halved)
+    # The twin strips are sent only for the planes that follow from them.
+    sent = received if halving.planes < shared.blocks.planes else mesh.k_strips
+    start, stop = share(work.member, mesh.strips * halving.planes)
     for task in range(start, stop):
-        strip, plane = task // planes, task % planes
+        strip, plane = task // halving.planes, task % halving.planes
         if plane == 0 or task == start:
             _prepare_strip(work, strip, step, sampling)
-        mixed = shared.mixed + (plane * mesh.pitch + strip * LANES)
-        mixed_to_strip(mesh, rho, mixed, k_pitch, spare)
+        mixed = shared.mixed + (halving.plane[plane] * mesh.pitch + strip * LANES)
+        mixed_to_strip(mesh, rho, mixed, 3 * field, received, spare)
         if sampling or shared.dephasing:
-            mixed_to_strip(mesh, delta_L, mixed + 2 * field, k_pitch, spare)
+            mixed_to_strip(mesh, delta_L, mixed + 2 * field, 3 * field, received, spare)
         if sampling:
             observe(work, strip, plane, (step - 1) // shared.sample_every)
         _step(work, strip, plane)
         _add_hops(work, strip, plane, shared.drive + DRIVE * (step + 1))
-        strip_to_mixed(mesh, rho, mixed, k_pitch, spare)
-        strip_to_mixed(mesh, H, mixed + field, k_pitch, spare)
+        strip_to_mixed(mesh, rho, mixed, 3 * field, sent, spare)
+        strip_to_mixed(mesh, H, mixed + field, 3 * field, sent, spare)
         if shared.dephasing or step % shared.sample_every == 0:
-            strip_to_mixed(mesh, delta_L, mixed + 2 * field, k_pitch, spare)
+            strip_to_mixed(mesh, delta_L, mixed + 2 * field, 3 * field, sent, spare)
 
 
 def propagate(work: Propagator, first: int, last: int) -> None:

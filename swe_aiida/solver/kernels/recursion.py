@@ -97,13 +97,13 @@ def _screen(work: Recurser) -> None:
     for task in range(start, stop):
         strip, plane = task // planes, task % planes
         mixed = shared.mixed + (plane * mesh.pitch + strip * LANES)
-        mixed_to_strip(mesh, x, mixed, planes * mesh.pitch, spare)
+        mixed_to_strip(mesh, x, mixed, planes * mesh.pitch, mesh.k_strips, spare)
         if strip == 0:
             home = complex(as_floats(x)[0], as_floats(x)[LANES])
             shared.charges[plane] = home / (mesh.rows * mesh.columns)
         for row in range(mesh.rows):
             x[row] = -shared.screened[task * mesh.rows + row] * x[row]
-        strip_to_mixed(mesh, x, mixed, planes * mesh.pitch, spare)
+        strip_to_mixed(mesh, x, mixed, planes * mesh.pitch, mesh.k_strips, spare)
 
 
 @kernel

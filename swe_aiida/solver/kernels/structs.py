@@ -93,7 +93,8 @@ class Mesh(Struct):
     rows: int
     columns: int
     strips: int
-    k_strips: int
+    k_strips: int  # under a mirror, as many twin strips of the mirrored k points follow them
+    k_rows: Ints  # [k strip][lane]: its place in a transformed strip; `rows` where it only pads
     pitch: int  # vectors from one plane of a k strip to the next
     down_rows: Transform
     along_columns: Transform
@@ -114,7 +115,6 @@ class Blocks(Struct):
     """The sets of orbitals that nothing couples, and the planes that store them."""
 
     planes: int
-    weight: Floats  # [plane]: how many matrix elements it stands for
     count: int
     sizes: Ints
     mirrored: int
@@ -123,6 +123,20 @@ class Blocks(Struct):
     charges: int
     charge_plane: Ints  # [charge]: the planes that hold two diagonal elements each
     hartree: Floats  # [2 charges][2 charges]
+
+
+class Halving(Struct):
+    """What a mirror across the rows saves. Without one, real space stores every plane."""
+
+    halved: int
+    planes: int  # how many real space stores
+    plane: Ints  # [stored plane]: which it is
+    weight: Floats  # [stored plane]: how many matrix elements it stands for
+    dropped: Ints  # [plane]
+    first: Ints  # [plane]: its first term
+    source: Ints  # [term]: a plane, and whether it is conjugated
+    factor: Complexes  # [term]
+    twist: ComplexLanes  # [k strip][column]
 
 
 class Stencil(Struct):
@@ -155,12 +169,17 @@ class Bands(Struct):
     joined: RealLanes  # [band]: 1 where the next band is degenerate with it
     widths: Ints  # [block]: the most bands that are joined in a row, in any lane
     filling: Floats  # [band][lane]
-    level: Ints  # [band][lane]: the first band of its level among all blocks, and how many
+    level: (
+        Ints  # [band][lane]: the first band of its level, its size, and the k points it counts for
+    )
 
 
 class Propagation(Struct):
+    """Except in `mixed`, a plane is one of those that real space stores."""
+
     mesh: Mesh
     blocks: Blocks
+    halving: Halving
     bands: Bands
     images: Stencil  # each nearest image's share w, as w + i w x and w y + i w z
     hops: Stencil  # h, r and i R h
@@ -181,6 +200,7 @@ class Propagation(Struct):
     damped: int
     rates: RealLanes  # [strip][plane][row]: gamma_r + gamma_rs, if damped
     charge_column: Ints  # [plane]: its place in `charges`, or -1
+    charge_stored: Ints  # the inverse
     charges: Complexes  # [sample][charge]: delta(R = 0), and its change by decoherence
     state: ComplexLanes  # [strip][plane][row][HISTORY]: delta, then what past steps owe
     mixed: ComplexLanes  # [k strip][field][plane][column]

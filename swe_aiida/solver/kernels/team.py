@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from .native import Kernel
-from .structs import LANES, Blocks, Member, Mesh, Struct, zeros
+from .structs import Blocks, Member, Mesh, Struct, zeros
 
 # What the user, SLURM, PBS, Torque, Grid Engine and LSF call the cores of a job.
 _ALLOCATIONS = (
@@ -47,7 +47,7 @@ class Team:
         size = max(1, min(threads, mesh.k_strips))
         self._signals = np.zeros(16, np.int64)
         self._pool = ThreadPoolExecutor(max(size - 1, 1))
-        strips = 4 * mesh.k_strips * LANES + max(mesh.rows, mesh.columns)
+        strips = 4 * (mesh.rows + 1) + max(mesh.rows, mesh.columns)
         self.members = [
             Member(
                 rank=rank,

@@ -1,0 +1,31 @@
+"""The even times at which a run steps, and those at which it is sampled."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Clock:
+    start: float
+    end: float  # the last sample is the first one at or after it
+    step: float
+    sample_every: int
+
+    @property
+    def samples(self) -> int:
+        return math.ceil((self.end - self.start) / (self.step * self.sample_every) - 1e-9) + 1
+
+    @property
+    def steps(self) -> int:
+        """The kernel's step 0 only prepares, and a step samples the state that it starts from."""
+        return (self.samples - 1) * self.sample_every + 2
+
+    @property
+    def step_times(self) -> np.ndarray:
+        return self.start + self.step * np.arange(-1, self.steps)
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.start + self.step * self.sample_every * np.arange(self.samples)
