@@ -4,6 +4,7 @@ import contextlib
 import os
 import shutil
 import sysconfig
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,8 @@ from aiida.engine.daemon import client
 from aiida.manage import get_manager
 
 from ..solver import InputError
+
+_START_SECONDS = 120
 
 
 def _instantiate(runner: Any, builder: ProcessBuilder) -> Any:
@@ -56,7 +59,7 @@ def _kill_descendants(workflow: orm.ProcessNode) -> None:
 def submit(builder: ProcessBuilder, say: Callable[[str], Any]) -> orm.ProcessNode:
     """Hands the work to the daemon, which is started if need be."""
     manager = get_manager()
-    if manager.get_broker() is None:
+    if (broker := manager.get_broker()) is None:
         raise InputError(
             "--submit needs the daemon, but this AiiDA profile has no broker. Add one with "
             "`verdi profile configure-broker core.zeromq`, or run without --submit"
@@ -73,9 +76,17 @@ def submit(builder: ProcessBuilder, say: Callable[[str], Any]) -> orm.ProcessNod
             daemon.get_status()
         except client.DaemonException:
             say("Starting the AiiDA daemon; `verdi daemon stop` stops it")
-            daemon.start_daemon(timeout=60)
+            daemon.start_daemon(timeout=_START_SECONDS)
+            _wait_for(broker)
         return engine.submit(builder)
     except (AiidaException, ConnectionError) as error:
         raise InputError(f"the AiiDA daemon cannot take the work: {error}") from None
     except (ValueError, TypeError) as error:
         raise InputError(str(error)) from None
+
+
+def _wait_for(broker: Any) -> None:
+    """The built-in one starts with the daemon, on a busy machine more slowly than AiiDA allows."""
+    deadline = time.monotonic() + _START_SECONDS
+    while not broker.check_service_reachable() and time.monotonic() < deadline:
+        time.sleep(0.5)
