@@ -82,7 +82,7 @@ def local_computer(say: Callable[[str], Any]) -> orm.Computer:
             workdir=str(Path(get_config().dirpath, "scratch", profile.name)),
         )
         computer.set_default_mpiprocs_per_machine(ranks)
-        computer.set_minimum_job_poll_interval(0.5)
+        computer.set_minimum_job_poll_interval(1)
         computer.set_mpirun_command([_which("mpirun") or "mpirun", "-np", "{tot_num_mpiprocs}"])
         computer.store()
     if not computer.is_configured:
