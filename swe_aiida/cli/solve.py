@@ -27,6 +27,8 @@ from .. import solver
 def solve(job: Path, output: Path, threads: int | None) -> None:
     """Solve the YAML file JOB. No AiiDA profile is needed."""
     _check_output(output, job)
+    # Looking for pydantic's plugins among AiiDA's many packages takes as long as a small job.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     log = logging.getLogger("swe_aiida")
     log.addHandler(handler := logging.StreamHandler())
     log.setLevel(logging.INFO)

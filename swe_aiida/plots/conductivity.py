@@ -29,7 +29,8 @@ def draw_conductivity(figure: FigureBase, *spectra: Conductivity) -> None:
 def _distinct_axes(spectrum: Conductivity) -> list[int]:
     """Those whose curve could be told from zero and from the ones before."""
     diagonal = np.diagonal(spectrum.sigma, axis1=1, axis2=2).T
-    visible, axes = 0.02 * abs(diagonal).max(), []
+    visible = 0.02 * abs(diagonal).max()
+    axes: list[int] = []
     for axis, values in enumerate(diagonal):
         if all(abs(values - other).max() >= visible for other in [0, *diagonal[axes]]):
             axes.append(axis)

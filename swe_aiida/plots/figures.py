@@ -1,6 +1,8 @@
 """Writes each figure that a result allows, with its title and its caveats."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -12,7 +14,7 @@ from .hhg import draw_hhg
 
 def save_figures(result: Result, directory: str | Path, title: str = "") -> list[Path]:
     """Writes bands.png, conductivity.png and hhg.png, as far as the result has those parts."""
-    drawings = {
+    drawings: dict[str, tuple[Callable[..., None], list[Any]]] = {
         "bands": (draw_bands, [result.bands]),
         "conductivity": (draw_conductivity, [result.conductivity, result.independent_conductivity]),
         "hhg": (draw_hhg, [result.hhg, result.independent_hhg]),
@@ -21,7 +23,7 @@ def save_figures(result: Result, directory: str | Path, title: str = "") -> list
     for name, (draw, candidates) in drawings.items():
         if parts := [part for part in candidates if part]:
             figure = Figure(figsize=(8, 5), dpi=130, layout="constrained")
-            draw(figure, *parts)  # type: ignore[operator]
+            draw(figure, *parts)
             caveats = ["PREVIEW"] * result.preview
             caveats += ["NOT CONVERGED"] * any(not getattr(p, "converged", True) for p in parts)
             figure.suptitle(title or " ", parse_math=False)

@@ -1,5 +1,7 @@
 """The harmonic spectrum, above the current and the carriers that made it."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
@@ -13,7 +15,7 @@ _DECADES = 14
 def draw_hhg(figure: FigureBase, *runs: Harmonics) -> None:
     first, peak = runs[0], max(run.intensity_au.max() for run in runs)
     has_perpendicular = first.perpendicular_intensity_au.max() > 1e-8 * peak
-    top = ["parallel", "perpendicular" if has_perpendicular else "parallel"]
+    top: Any = ["parallel", "perpendicular" if has_perpendicular else "parallel"]
     panels = figure.subplot_mosaic([top, ["current", "carriers"]], height_ratios=[5, 2])
     for part in dict.fromkeys(top):
         draw_spectrum(panels[part], part, *runs)
@@ -22,7 +24,7 @@ def draw_hhg(figure: FigureBase, *runs: Harmonics) -> None:
     direction = np.linalg.svd(first.field_au, full_matrices=False)[2][0]
     direction *= np.sign(direction[abs(direction).argmax()])
     for run in runs:
-        style = curve(run.excitons) | {"linewidth": 0.8}
+        style = curve(run.excitons, 0.8)
         panels["current"].plot(run.time_fs, run.current_au @ direction, **style)
         panels["carriers"].plot(run.time_fs, _excited(run), **style)
     panels["current"].set(xlabel="time (fs)", ylabel="current (a.u.)")
@@ -35,7 +37,7 @@ def draw_spectrum(axes: Axes, part: str, *runs: Harmonics) -> None:
     floor = peak * 10.0**-_DECADES
     for run in runs:
         intensity = np.maximum(getattr(run, f"{part}_intensity_au"), floor / 10)
-        axes.semilogy(run.order, intensity, **curve(run.excitons) | {"linewidth": 0.8})
+        axes.semilogy(run.order, intensity, **curve(run.excitons, 0.8))
     last = max(run.order[run.intensity_au > 100 * floor].max(initial=5) for run in runs)
     last = min(last, 1.3 * max(run.required_order for run in runs) + 2)
     for run in runs:
@@ -43,7 +45,8 @@ def draw_spectrum(axes: Axes, part: str, *runs: Harmonics) -> None:
     axes.set(xlim=(0, last + 1), ylim=(floor, 10 * peak), xlabel="harmonic order")
     axes.set_ylabel(f"{part} intensity (a.u.)")
     photon = first.photon_energy_eV
-    energy = axes.secondary_xaxis("top", functions=(lambda n: n * photon, lambda e: e / photon))
+    scales = (lambda order: np.multiply(order, photon), lambda energy: np.divide(energy, photon))
+    energy = axes.secondary_xaxis("top", functions=scales)
     energy.set_xlabel("photon energy (eV)")
     mark_gap(axes, first.gap_eV / photon)
 

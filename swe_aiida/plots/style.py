@@ -5,10 +5,15 @@ from typing import Any
 from matplotlib.axes import Axes
 
 
-def curve(excitons: bool) -> dict[str, Any]:
+def curve(excitons: bool, width: float = 1.1) -> dict[str, Any]:
     if excitons:
-        return {"color": "black", "label": "with excitons (TD-HSEX)", "linewidth": 1.1, "zorder": 3}
-    return {"color": "tab:orange", "label": "independent particles", "linewidth": 1.1}
+        return {
+            "color": "black",
+            "label": "with excitons (TD-HSEX)",
+            "linewidth": width,
+            "zorder": 3,
+        }
+    return {"color": "tab:orange", "label": "independent particles", "linewidth": width}
 
 
 def mark_gap(axes: Axes, position: float) -> None:

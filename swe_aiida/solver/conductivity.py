@@ -41,7 +41,7 @@ def conductivity(
     cutoff = (interaction_keys and interaction_keys.cutoff_angstrom) or 0.0
     tried, independent = _choose_supercell(model, occupation, keys, cutoff * ANGSTROM, threads)
     cell, error = tried[-1], independent.supercell_error
-    interaction = interaction_keys and Interaction.from_keys(interaction_keys, model, cell)
+    interaction = Interaction.from_keys(interaction_keys, model, cell)
     energies = photon_energies(keys.broadening_eV * EV, keys.max_energy_eV * EV)
     if interaction or keys.method == "kick":
         sigma = _by_columns(model, occupation, cell, interaction, keys, energies, threads)
@@ -51,10 +51,11 @@ def conductivity(
 
     warnings = interaction.warnings(cell) if interaction else []
     if error > keys.tolerance:
+        limit = "max_cells" if keys.supercell == "auto" else "supercell"
         warnings.append(
             f"the conductivity is NOT CONVERGED: the supercell leaves an error of about "
             f"{100 * error:.2g} % of the peak, above the tolerance of {100 * keys.tolerance:g} %. "
-            f"Raise conductivity.{'max_cells' if keys.supercell == 'auto' else 'supercell'} or broadening_eV"
+            f"Raise conductivity.{limit} or broadening_eV"
         )
     return Conductivity(
         energy_eV=energies / EV,
@@ -68,8 +69,8 @@ def conductivity(
         supercell_error=error,
         tolerance=keys.tolerance,
         excitons=interaction is not None,
-        r_min_angstrom=interaction and interaction.r_min / ANGSTROM,
-        cutoff_angstrom=interaction and interaction.cutoff / ANGSTROM,
+        r_min_angstrom=interaction.r_min / ANGSTROM if interaction else None,
+        cutoff_angstrom=interaction.cutoff / ANGSTROM if interaction else None,
         converged=error <= keys.tolerance,
         warnings=tuple(warnings),
     )

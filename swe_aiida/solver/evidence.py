@@ -49,7 +49,7 @@ class Evidence:
         # A supercell fails when pairs go round it and meet again. The pairs half-way round are
         # seen, and as many are taken to survive the other half as survived the last quarter.
         half, quarter = map(self._harmonics_of, (run.half_way_current, run.quarter_way_current))
-        survival = min(np.linalg.norm(half) / max(np.linalg.norm(quarter), 1e-150), 1.0)
+        survival = min(np.linalg.norm(half) / (np.linalg.norm(quarter) + 1e-150), 1.0)
         self.supercell_error = half * survival / self._scale
 
     def compare(self, smaller: Trajectory) -> None:

@@ -93,7 +93,7 @@ class _Problem:
         self.top = self.step = 0.0
 
     def attempt(self, cell: Supercell) -> _Attempt:
-        interaction = self.interaction and Interaction.from_keys(self.interaction, self.model, cell)
+        interaction = Interaction.from_keys(self.interaction, self.model, cell)
         reflection = find_reflection(self.model, self.directions, cell.shape)
         crystal = Crystal(self.model, self.occupation, cell, self.sectors, self.threads, reflection)
         if interaction:
@@ -178,8 +178,8 @@ class _Problem:
             supercell=last.cell.shape,
             time_step_au=evidence.clock.step,
             excitons=interaction is not None,
-            r_min_angstrom=interaction and interaction.r_min / ANGSTROM,
-            cutoff_angstrom=interaction and interaction.cutoff / ANGSTROM,
+            r_min_angstrom=interaction.r_min / ANGSTROM if interaction else None,
+            cutoff_angstrom=interaction.cutoff / ANGSTROM if interaction else None,
             tolerance=tolerance,
             required_order=evidence.required_order,
             step_converged_order=in_step,

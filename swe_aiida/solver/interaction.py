@@ -8,6 +8,7 @@ Hartree:         V(r) = 1 / s,    all with s = sqrt(r^2 + r_min^2)
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 from numpy.polynomial import Chebyshev, legendre
@@ -27,7 +28,9 @@ class Interaction:
     hartree: bool
 
     @classmethod
-    def from_keys(cls, keys: InteractionKeys, model: Model, cell: Supercell) -> "Interaction":
+    def from_keys(cls, keys: InteractionKeys | None, model: Model, cell: Supercell) -> Self | None:
+        if keys is None:
+            return None
         return cls(
             keys.dielectric,
             keys.r0_angstrom and keys.r0_angstrom * ANGSTROM,

@@ -11,6 +11,8 @@ from .key_types import Count as Count
 from .key_types import NonNegative, Positive, Shape, Tolerance, Vector
 from .model_source import ModelKeys
 
+Broadening = Annotated[float, Field(ge=1e-3, le=10)]
+
 
 class InteractionKeys(Section):
     dielectric: Annotated[float, Field(ge=1)]
@@ -87,8 +89,8 @@ class HHGKeys(_OnSupercell):
 
 
 class ConductivityKeys(_OnSupercell):
-    broadening_eV: Positive = 0.1
-    max_energy_eV: Positive = 10.0
+    broadening_eV: Broadening = 0.1
+    max_energy_eV: Annotated[float, Field(gt=0, le=1000)] = 10.0
     method: Literal["frequency", "kick"] = "frequency"
     tolerance: Tolerance = 0.02
 
@@ -96,7 +98,7 @@ class ConductivityKeys(_OnSupercell):
 class BandsKeys(Section):
     path: Annotated[list[tuple[str, Vector]], Field(min_length=2)] | None = None
     grid: Shape | None = None
-    broadening_eV: Positive = 0.1
+    broadening_eV: Broadening = 0.1
 
 
 class Tasks(Section):
@@ -144,8 +146,8 @@ def check_geometry(tasks: Tasks, periodic: tuple[bool, bool, bool]) -> None:
         raise InputError(
             "interaction.r0_angstrom is missing: a sheet needs its screening length"
             if kind == "a sheet"
-            else f"interaction.r0_angstrom belongs to Rytova and Keldysh's screening of sheets, but "
-            f"the model is {kind}. Leave it out for Coulomb's law over the dielectric constant"
+            else f"interaction.r0_angstrom is for sheets, but the model is {kind}. Leave it out "
+            "for Coulomb's law over the dielectric constant"
         )
 
 

@@ -7,7 +7,7 @@ with g_mn = (f_n - f_m) / (e_m - e_n). Within a level g is -df/de, which gives D
 
 import numpy as np
 
-from .kernels.team import in_parallel
+from .kernels.team import as_they_come
 from .model import Model, dagger
 from .occupation import DEGENERATE, Occupation
 from .operators import velocity
@@ -53,20 +53,18 @@ def kubo(
         energies, U = np.linalg.eigh(model.bloch(model.hamiltonian, k[part]))
         frequency, amplitude = pairs(energies, occupation(energies), occupation)
         active = amplitude > 1e-8
-        v = (dagger(U) @ velocity(model, k[part]) @ U).swapaxes(-1, -2)[:, active] * amplitude[
-            active
-        ]
-        return _histogram(frequency[active] / width, v), energies
+        v = (dagger(U) @ velocity(model, k[part]) @ U).swapaxes(-1, -2)
+        return _histogram(frequency[active] / width, v[:, active] * amplitude[active]), energies
 
-    parts = in_parallel(gather, model.chunks(len(k)), threads)
-    weights = np.zeros((3, 3, max(part.shape[-1] for part, _ in parts)), complex)
-    for part, _ in parts:
-        weights[..., : part.shape[-1]] += part
-    count = len(photon_energies(broadening, highest))
-    sigma = (
-        _broaden(weights, count) / width * occupation.spin_degeneracy / (len(k) * model.cell_size)
-    )
-    return sigma.transpose(2, 0, 1), np.concatenate([energies for _, energies in parts])
+    weights, bands = np.zeros((3, 3, 0), complex), []
+    for more, energies in as_they_come(gather, model.chunks(len(k)), threads):
+        if more.shape[-1] > weights.shape[-1]:
+            weights, more = more, weights
+        weights[..., : more.shape[-1]] += more
+        bands.append(energies)
+    sigma = _broaden(weights, len(photon_energies(broadening, highest))) / width
+    sigma *= occupation.spin_degeneracy / (len(k) * model.cell_size)
+    return sigma.transpose(2, 0, 1), np.concatenate(bands)
 
 
 def _histogram(position: np.ndarray, v: np.ndarray) -> np.ndarray:

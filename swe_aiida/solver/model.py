@@ -10,7 +10,7 @@ from .errors import InputError
 from .units import EV
 
 # Bounds the temporary arrays of a sum over many k points, in complex numbers.
-_CHUNK = 1 << 21
+_CHUNK = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class Model:
 
     def chunks(self, points: int, multiple: int = 1) -> list[slice]:
         """Splits a list of k points into parts whose Bloch matrices take little memory."""
-        size = _CHUNK // max(self.orbitals**2, len(self.cells))
+        size = max(_CHUNK // max(self.orbitals**2, len(self.cells)), 32)
         size = max(size // multiple, 1) * multiple
         return [slice(start, min(start + size, points)) for start in range(0, points, size)]
 

@@ -36,8 +36,7 @@ class Planes:
 
     def pack(self, matrices: np.ndarray) -> np.ndarray:
         """From (..., n, M, M) to (..., planes, n). What is not block-diagonal is dropped."""
-        b = np.where(self.diagonal, self.a, self.b)
-        planes = self._even_part(matrices, self.a, b)
+        planes = self._even_part(matrices, self.a, np.choose(self.diagonal, [self.b, self.a]))
         paired = self.diagonal & (self.b != _EMPTY)
         planes[..., paired] += 1j * self._even_part(matrices, self.b[paired], self.b[paired])
         return planes.swapaxes(-1, -2)
@@ -100,7 +99,8 @@ class Planes:
 
     def _mixings(self) -> tuple[Mixing, Mixing]:
         """Between the real numbers of the stored planes and those of the blocks, at one k."""
-        rows, columns, values, weights = [], [], [], []
+        rows, columns, values = [], [], []
+        weights: list[float] = []
         for basis in self.sectors.bases if self.mirrored else []:
             for i, j, diagonal in _order(list(range(basis.shape[1]))):
                 u, v = basis[:, i], basis[:, j] * (j != _EMPTY)

@@ -51,12 +51,12 @@ def _solve(job: Job, model: Model, threads: int) -> Result:
     occupation = job.model.occupation()
     parts: dict[str, Any] = {"bands": job.bands and bands(model, occupation, job.bands)}
     levels = {"": job.interaction} | ({"independent_": None} if job.compare_independent else {})
-    for name, compute, task in (
-        ("conductivity", conductivity, job.conductivity),
-        ("hhg", harmonics, job.hhg),
-    ):
-        for prefix, interaction in levels.items() if task else ():
-            parts[prefix + name] = compute(model, occupation, interaction, task, threads)  # type: ignore[operator]
+    for prefix, interaction in levels.items():
+        system = model, occupation, interaction
+        if job.conductivity:
+            parts[prefix + "conductivity"] = conductivity(*system, job.conductivity, threads)
+        if job.hhg:
+            parts[prefix + "hhg"] = harmonics(*system, job.hhg, threads)
     warnings = [w for part in (model, *parts.values()) for w in getattr(part, "warnings", ())]
     filled = job.model_dump(mode="json", exclude_none=True)
     return Result(job=filled, warnings=tuple(dict.fromkeys(warnings)), **parts)

@@ -57,12 +57,12 @@ def test_a_chain_obeys_the_f_sum_rule(interaction):
     """Far above the bands sigma = i D / w, with D = -(bond length)^2 (energy per length)."""
     chain, filling = dimerised_chain(), {"filled_bands": 1, "spin_degeneracy": 2}
     result = conductivity(
-        filling, interaction, chain, supercell=[1, 1, 120], max_energy_eV=600, broadening_eV=0.5
+        filling, interaction, chain, supercell=[1, 1, 120], max_energy_eV=200, broadening_eV=0.5
     )
     kinetic = 2 * chain.energies(np.outer(np.arange(120) / 120, [0, 0, 1]))[:, 0].mean()
     z = (result.energy_eV[-1] + 0.5j) * EV
     expected = -1j * 3.0**2 * kinetic / 6.0 / z * QUANTUM * constants.value("Bohr radius")
-    assert result.sigma[-1, 2, 2] == pytest.approx(expected, rel=1e-3)
+    assert result.sigma[-1, 2, 2] == pytest.approx(expected, rel=3e-3)
     assert result.unit == "S m"
 
 

@@ -12,7 +12,6 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import for_range, for_range_slice
-from numba.extending import intrinsic
 
 from .lanes import (
     complex_lanes,

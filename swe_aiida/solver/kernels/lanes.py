@@ -10,12 +10,13 @@ from dataclasses import fields
 from typing import Any
 
 import numba
+import numba.extending
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .structs import LANES, Lanes, Struct
 
@@ -27,6 +28,7 @@ _PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True}
 kernel: Any = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)  # type: ignore[call-overload]
 inline: Any = numba.njit(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)  # type: ignore[call-overload]
+intrinsic: Any = numba.extending.intrinsic
 
 
 class Real:
@@ -117,8 +119,8 @@ _ITEMS = {
 @register_model(StructType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: types.Type) -> None:
-        layout = {real_lanes: _VECTOR, complex_lanes: _PAIR}.get(kind, _WORD.as_pointer())
-        super().__init__(manager, kind, layout)
+        layouts: dict[types.Type, ir.Type] = {real_lanes: _VECTOR, complex_lanes: _PAIR}
+        super().__init__(manager, kind, layouts.get(kind, _WORD.as_pointer()))
 
 
 def wrap(builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> Any:
@@ -135,7 +137,7 @@ def wrap(builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> Any:
 def _define(function: Callable[..., Any], emit: Any, *signatures: tuple[Any, ...]) -> None:
     """Makes `function` callable in kernels. A signature is the arguments, then the result."""
     results = {signature[:-1]: signature[-1] for signature in signatures}
-    typers = {
+    typers: dict[int, Any] = {
         1: lambda a: results.get((a,)),
         2: lambda a, b: results.get((a, b)),
         3: lambda a, b, c: results.get((a, b, c)),
@@ -223,7 +225,7 @@ def _field_type(annotation: Any) -> types.Type:
 class _Fields(AttributeTemplate):
     key = StructType
 
-    def generic_resolve(self, kind: StructType, name: str) -> types.Type:
+    def generic_resolve(self, kind: Any, name: str) -> Any:  # type: ignore[override]
         return _field_type(kind.struct.__annotations__[name])
 
 
@@ -231,7 +233,7 @@ class _Fields(AttributeTemplate):
 class _Parts(AttributeTemplate):
     key = _LanesType
 
-    def generic_resolve(self, kind: types.Type, name: str) -> types.Type | None:
+    def generic_resolve(self, kind: Any, name: str) -> Any:  # type: ignore[override]
         return real_lanes if kind == complex_lanes and name in ("real", "imag") else None
 
 

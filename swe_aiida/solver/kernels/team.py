@@ -1,7 +1,7 @@
 """A team of threads that runs one kernel together, or maps NumPy work over its members."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
@@ -21,7 +21,8 @@ _ALLOCATIONS = (
     "LSB_DJOB_NUMPROC",
 )
 
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 
 def allocated_threads() -> int:
@@ -32,14 +33,19 @@ def allocated_threads() -> int:
     return min([*counts[:1], usable or 1])
 
 
-def in_parallel(
+def as_they_come(
     function: Callable[[Item], Outcome], items: Iterable[Item], threads: int
-) -> list[Outcome]:
+) -> Iterator[Outcome]:
+    """In the order of the items."""
     pool = ThreadPoolExecutor(threads)
     try:
-        return list(pool.map(function, items))
+        yield from pool.map(function, items)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_parallel(function: Callable[[Item], None], items: Iterable[Item], threads: int) -> None:
+    list(as_they_come(function, items, threads))
 
 
 class Team:

@@ -1,0 +1,105 @@
+"""The measurements behind `python -m benchmarks`."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import yaml
+from scipy import fft
+
+from swe_aiida.solver import read_result
+from swe_aiida.solver.clock import Clock
+from swe_aiida.solver.crystal import Crystal
+from swe_aiida.solver.decoherence import Decoherence
+from swe_aiida.solver.interaction import Interaction, coulomb_sum
+from swe_aiida.solver.occupation import Occupation
+from swe_aiida.solver.propagator import Evolution
+from swe_aiida.solver.pulse import Pulse
+from swe_aiida.solver.reflection import find_reflection
+from swe_aiida.solver.sectors import find_sectors
+from swe_aiida.solver.supercell import Supercell
+
+from .plain import PlainEquations
+
+PAPER_EVALUATIONS_PER_AU = 12  # Dormand-Prince at 0.5 a.u.
+DEPHASING = 0.005
+
+
+def best_time(function, seconds=1.0, least=3):
+    times, deadline = [], time.perf_counter() + seconds
+    while len(times) < least or time.perf_counter() < deadline:
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+@dataclass
+class Process:
+    seconds: float
+    megabytes: float
+    result: object
+
+
+def run_process(job, threads, repeats=2):
+    """`swe solve` as a user starts it; the best of several runs."""
+    best = None
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "job.yaml").write_text(yaml.safe_dump(job))
+        command = [sys.executable, "-m", "swe_aiida", "solve", "job.yaml", f"--threads={threads}"]
+        for _ in range(repeats):
+            start = time.perf_counter()
+            with subprocess.Popen(
+                command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+            ) as child:
+                messages = child.stderr.read().decode()
+                _, status, usage = os.wait4(child.pid, 0)
+                child.returncode = status
+            if status:
+                raise RuntimeError(messages)
+            seconds = time.perf_counter() - start
+            if best is None or seconds < best.seconds:
+                best = Process(
+                    seconds, usage.ru_maxrss / 1024, read_result(Path(folder, "result.h5"))
+                )
+    return best
+
+
+def plain_evaluation(model, filled, shape):
+    """Seconds for each cell of one evaluation of the plain equations, with excitons and T2."""
+    drive = np.array([1e-3, 1e-3, 0]), np.array([0.1, 0.1, 0])
+    terms = lambda r: 1 / np.hypot(r, 5), coulomb_sum(model, 5.0), DEPHASING
+    plain = PlainEquations(model, shape, lambda _: drive, Occupation(1, filled), 1, *terms)
+    return best_time(lambda: plain.slope(0.0, plain.ground)) / np.prod(shape)
+
+
+def tuned_step(model, filled, shape, direction, threads):
+    """Seconds for each cell of one step, observables included; and the crystal."""
+    pulse = Pulse(0.015, 0.005, 2000.0, 0.0, np.array(direction) / np.linalg.norm(direction))
+    cell, along = Supercell(model.lattice, model.periodic, shape), pulse.direction[None]
+    sectors, reflection = find_sectors(model, along), find_reflection(model, along, shape)
+    crystal = Crystal(model, Occupation(1, filled), cell, sectors, threads, reflection)
+    interaction = Interaction(3.0, None, 5.0, cell.inner_radius, hartree=True)
+    clock = Clock(-2000.0, 2000.0, 0.1, 2)
+    evolution = Evolution(crystal, interaction, Decoherence(DEPHASING), [pulse], clock)
+    steps = 2 * int(1 + 1e6 / (cell.size * model.orbitals**2))
+    return best_time(lambda: evolution.advance(steps)) / steps / cell.size, evolution
+
+
+def floors(evolution):
+    """Seconds for each cell that the step's transforms take in scipy.fft, and that its products
+    would take at the rate that BLAS reaches on large matrices."""
+    crystal, halving = evolution.crystal, evolution.shared.halving
+    planes = np.ones((max(1, 20_000 // crystal.cell.size), *crystal.cell.shape), complex)
+    axes = [axis + 1 for axis in range(3) if crystal.cell.shape[axis] > 1]
+    plane = best_time(lambda: fft.fftn(planes, axes=axes), 0.1) / planes.size
+    matrix = np.ones((400, 400), complex)
+    product = best_time(lambda: matrix @ matrix, 0.1) / 400**3
+    points = 0.5 if halving.halved else 1
+    transforms = 5 * (halving.planes + points * len(crystal.planes)) / 2
+    return transforms * plane, 2 * points * sum(m**3 for m in crystal.states.sizes) * product

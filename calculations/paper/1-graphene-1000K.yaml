@@ -1,0 +1,3 @@
+# Figure 1 transforms the ground state on this k grid to real space.
+model: {preset: graphene, temperature_K: 1000}
+bands: {grid: [600, 600, 1]}

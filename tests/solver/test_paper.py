@@ -1,0 +1,64 @@
+"""Small versions of the paper's claims (docs/paper.md). Those on MoS2 are in test_presets.py."""
+
+import numpy as np
+import pytest
+
+from calculations.paper.bloch import bloch_current
+from calculations.paper.figures import coherences, envelope
+from swe_aiida.solver import preset, solve
+from swe_aiida.solver.job import PulseKeys
+from swe_aiida.solver.occupation import Occupation
+from swe_aiida.solver.pulse import Pulse
+from swe_aiida.solver.units import FS, KELVIN
+
+PULSE = {
+    "wavelength_um": 3,
+    "peak_field_MV_cm": 40,
+    "fwhm_fs": 12,
+    "cep_deg": 90,
+    "direction": [0, 1, 0],
+}
+
+
+def hbn(cells, pulse=PULSE, **keys):
+    keys |= {"supercell": [cells, cells, 1], "pulses": [pulse], "time_step_au": 0.7}
+    return solve({"model": {"preset": "hbn"}, "hhg": keys}, threads=1).hhg
+
+
+def test_coherences_decay_exponentially_but_in_cold_graphene():
+    def falls(name, kelvin, distances):
+        found = coherences(preset(name), Occupation(2, temperature=kelvin * KELVIN), (240, 240, 1))
+        return -np.diff(np.log(envelope(*found, distances)))
+
+    assert falls("graphene", 0, (20, 40, 80)) == pytest.approx(np.log(4), rel=0.1)  # 1 / r^2
+    # Far out, the decay length is hbar v over half the gap, or over the first Matsubara energy.
+    hbar_v = 1.5 * 2.8 * 1.4457
+    assert falls("hbn", 0, (20, 40)) == pytest.approx(
+        0.95 * 20 * 2.26 / hbar_v + np.log(2), rel=0.1
+    )
+    matsubara = np.pi * 8.617e-5 * 1000
+    assert falls("graphene", 1000, (60, 120)) == pytest.approx(
+        0.95 * 60 * matsubara / hbar_v + np.log(2), rel=0.15
+    )
+
+
+def test_finite_differences_reach_the_same_current_far_more_slowly():
+    keys = {"decoherence": {"t2_fs": 5}}
+    exact, small = hbn(120, **keys), hbn(48, **keys)
+    pulse, j = Pulse.from_keys(PulseKeys(**PULSE)), exact.current_au[:, 1]
+    coarse, fine = (
+        bloch_current(preset("hbn"), pulse, 5 * FS, n, exact.time_fs * FS, 2) for n in (60, 120)
+    )
+    errors = [abs(x - j).max() / abs(j).max() for x in (small.current_au[:, 1], coarse, fine)]
+    assert errors[0] < errors[2] < 0.03
+    assert errors[1] > 2.5 * errors[2]
+
+
+def test_real_space_dephasing_spares_the_low_harmonics_and_pure_dephasing_does_not():
+    pulse = PULSE | {"fwhm_fs": 25}
+    coherent, real_space, pure = (
+        hbn(72, pulse, decoherence=d) for d in ({}, {"real_space": {}}, {"t2_fs": 1})
+    )
+    assert real_space.harmonic_yield_au[2] == pytest.approx(coherent.harmonic_yield_au[2], rel=0.1)
+    assert pure.harmonic_yield_au[2] > 10 * coherent.harmonic_yield_au[2]
+    assert pure.populations[-1, 1] > 10 * coherent.populations[-1, 1]
