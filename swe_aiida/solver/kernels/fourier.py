@@ -17,6 +17,7 @@ from .lanes import (
     complex_lanes,
     conj,
     inline,
+    intrinsic,
     kernel,
     lanes,
     transpose_from_rows,
