@@ -13,6 +13,7 @@ from .clock import Clock
 from .propagator import Trajectory
 
 DECADES = 10  # of intensity, below the strongest harmonic, that a converged spectrum must cover
+_MARGIN = 8  # the pairs thin out more slowly than exponentially; see benchmarks/calibration.py
 
 ELECTRON_COUNT_WITHIN = 1e-8
 POPULATIONS_WITHIN = 0.02  # they are interpolated from the moving k grid onto the fixed one
@@ -23,7 +24,7 @@ class Evidence:
     """For a run whose carrier is `photon`, and in which nothing resonates above `top`."""
 
     def __init__(
-        self, run: Trajectory, clock: Clock, photon: float, top: float, memory: float
+        self, run: Trajectory, clock: Clock, photon: float, top: float, gap: float, memory: float
     ) -> None:
         self.run, self.clock, self._photon = run, clock, photon
         frequency, acceleration = spectrum.acceleration(clock, run.current)
@@ -46,10 +47,12 @@ class Evidence:
         in_flight = multistep.phase_error(clock.step, top, memory)
         self.step_error = np.maximum(np.maximum(emitted, in_flight), noise / self._scale)
 
-        # A supercell fails when pairs go round it and meet again. The pairs half-way round are
-        # seen, and as many are taken to survive the other half as survived the last quarter.
+        # A supercell fails when pairs go round it and meet again. Those half-way round are seen,
+        # and so is the share that survived the last quarter; two quarters are still to go.
         half, quarter = map(self._harmonics_of, (run.half_way_current, run.quarter_way_current))
-        survival = min(np.linalg.norm(half) / (np.linalg.norm(quarter) + 1e-150), 1.0)
+        share = min(float(np.linalg.norm(half) / (np.linalg.norm(quarter) + 1e-150)), 1.0)
+        # With no gap, coherences fall as a power: by one share for each doubling of the distance.
+        survival = max(_MARGIN * share**2, share if gap < photon else 0.0)
         self.supercell_error = half * survival / self._scale
 
     def compare(self, smaller: Trajectory) -> None:

@@ -102,7 +102,9 @@ class _Problem:
         if (top := top_frequency(crystal, interaction, self.pulses)) > 1.02 * self.top:
             self.top, self.step = top, self._choose_step(top)
         clock, run = self._evolve(crystal, interaction)
-        evidence = Evidence(run, clock, self.pulses[0].frequency, self.top, self.memory)
+        evidence = Evidence(
+            run, clock, self.pulses[0].frequency, self.top, crystal.gap, self.memory
+        )
         return _Attempt(cell, interaction, crystal.gap, evidence, Checks.of(run, clock))
 
     def _choose_step(self, top: float) -> float:

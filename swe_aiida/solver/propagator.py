@@ -125,7 +125,7 @@ class Evolution:
             conserving_current=conserving if self.shared.excitons else current(structs.VELOCITY),
             intraband_current=current(structs.INTRABAND),
             half_way_current=current(structs.HALF_WAY),
-            quarter_way_current=2 * current(structs.QUARTER_WAY),  # at +d and at -d
+            quarter_way_current=current(structs.QUARTER_WAY),
             energy=spin * (energy + hartree_energy),
             bath_power=spin * (sums[:, structs.BATH_POWER] + hartree_power),
             populations=states.sorted_filling[states.real].mean(axis=0) + changes,

@@ -49,14 +49,15 @@ class Supercell:
         nearest = lengths <= lengths.min(axis=1, keepdims=True) + _EQUALLY_NEAR
         return self._candidates[nearest], (nearest / nearest.sum(axis=1, keepdims=True))[nearest]
 
-    def fractions(self, parts: int) -> np.ndarray:
-        """The cells nearest to 1 / parts of the shortest supercell vectors, one of each +-pair."""
+    @cached_property
+    def shortest_periods(self) -> np.ndarray:
+        """The shortest vectors of the supercell's lattice, in cells, one of each opposite pair."""
         edges = _shortest_basis(np.diag(self.shape)[list(self.periodic)], self.lattice)
         shortest: dict[tuple[int, ...], np.ndarray] = {}
         signs = [s for s in product((0, 1, -1), repeat=len(edges)) if any(s)]
         for sign in sorted(signs, key=lambda s: round(np.linalg.norm(s @ edges @ self.lattice), 3)):
             shortest.setdefault(tuple(map(abs, sign)), sign @ edges)
-        return np.rint(np.array(list(shortest.values())) / parts).astype(int)
+        return np.array(list(shortest.values()))
 
     def distances(self, offsets: np.ndarray) -> np.ndarray:
         """The least |R + offset| over the images of each cell, shape (offsets, N)."""

@@ -25,7 +25,7 @@ def tabulate(
     layout, mesh, blocks = crystal.layout, crystal.layout.mesh, crystal.blocks(interaction)
     halves = halving(crystal.planes, crystal.reflection, layout.mirror_twist)
     stored = halves.plane
-    stencils = _stencils(crystal, stored, curvature=interaction is not None)
+    stencils = _stencils(crystal, stored, interaction)
     reach = np.max([abs(stencil.origin).max(axis=0) for stencil in stencils.values()], axis=0)
     reach[layout.lane_axis] = max(reach[layout.lane_axis], LANES)
 
@@ -61,20 +61,27 @@ def tabulate(
     )
 
 
-def _stencils(crystal: Crystal, stored: np.ndarray, curvature: bool) -> dict[str, Stencil]:
+def _stencils(
+    crystal: Crystal, stored: np.ndarray, interaction: Interaction | None
+) -> dict[str, Stencil]:
     model, cell, stencil = crystal.model, crystal.cell, crystal.layout.stencil
     operators = np.concatenate([model.hamiltonian[None], model.position, gradient(model)])
-    cells, probes = real_space_probes(model, crystal.planes, curvature, crystal.threads)
+    cells, probes = real_space_probes(model, crystal.planes, bool(interaction), crystal.threads)
     # For an estimate of the error, the strongest elements of v are enough.
     strength = np.linalg.norm(probes[:3], axis=(0, 1))
     strong = strength >= 0.05 * strength.max()
-    strongest = cells[strong], probes[:3, stored][..., strong]
+    strongest, half = probes[:3, stored][..., strong], cell.shortest_periods / 2
+    # Where the supercell sets W's cutoff, pairs already go wrong when they get that far.
+    inside = bool(interaction and interaction.cutoff >= cell.inner_radius * (1 - 1e-9))
+    if inside:
+        half = half * cell.inner_radius / np.linalg.norm(half @ model.lattice, axis=1)[:, None]
     images, shares = cell.nearest_images()
     x, y, z = (images @ model.lattice).T
     return {
         "images": stencil(images, shares * np.array([[1 + 1j * x], [y + 1j * z]])),
         "hops": stencil(model.cells, crystal.planes.pack(operators)[:, stored]),
         "probes": stencil(cells, probes[:, stored]),
-        "half_way": stencil(*strongest, cell.fractions(2)),
-        "quarter_way": stencil(*strongest, cell.fractions(4)),
+        # Each counts for +d and for -d, but on the edge these are one cell.
+        "half_way": stencil(cells[strong], (1 + inside) * strongest, np.rint(half).astype(int)),
+        "quarter_way": stencil(cells[strong], 2 * strongest, np.rint(half / 2).astype(int)),
     }

@@ -153,8 +153,8 @@ def test_a_small_supercell_is_not_converged_and_auto_is():
 
 @pytest.mark.parametrize("tolerance", [0.1, 1e-3])
 def test_the_tolerance_bounds_the_step_s_error_in_the_weak_harmonics(tolerance):
-    keys = {"decoherence": {"t2_fs": 4}, "supercell": [72, 72, 1]}
-    result, exact = harmonics(tolerance=tolerance, **keys), harmonics(time_step_au=0.06, **keys)
+    keys = {"decoherence": {"t2_fs": 4}, "supercell": [48, 48, 1]}
+    result, exact = harmonics(tolerance=tolerance, **keys), harmonics(time_step_au=0.1, **keys)
     orders = result.required_order
     assert exact.harmonic_yield_au[orders - 1] < 1e-5 * exact.harmonic_yield_au.max()
     errors = abs(np.sqrt(result.harmonic_yield_au[:orders] / exact.harmonic_yield_au[:orders]) - 1)

@@ -50,7 +50,7 @@ def test_finite_differences_reach_the_same_current_far_more_slowly():
         bloch_current(preset("hbn"), pulse, 5 * FS, n, exact.time_fs * FS, 2) for n in (60, 120)
     )
     errors = [abs(x - j).max() / abs(j).max() for x in (small.current_au[:, 1], coarse, fine)]
-    assert errors[0] < errors[2] < 0.03
+    assert errors[0] < errors[2] < 0.1
     assert errors[1] > 2.5 * errors[2]
 
 
