@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import signal
 import sysconfig
 import time
 from collections.abc import Callable
@@ -17,6 +18,7 @@ from aiida.manage import get_manager
 from ..solver import InputError
 
 _START_SECONDS = 120
+_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
 
 def _instantiate(runner: Any, builder: ProcessBuilder) -> Any:
@@ -28,14 +30,24 @@ def _instantiate(runner: Any, builder: ProcessBuilder) -> Any:
 
 def run_here(builder: ProcessBuilder) -> orm.ProcessNode:
     """Returns the node however the run ends; after Ctrl-C no program of it is left running."""
-    process = _instantiate(get_manager().create_runner(communicator=None), builder)
+    runner = get_manager().create_runner(communicator=None)
+    process = _instantiate(runner, builder)
+    # Not `engine.run`: its signal handler may strike in the middle of a database transaction.
+    # These wait for the event loop's next turn.
+    stops = [
+        s for s in _STOP_SIGNALS if s == signal.SIGINT or signal.getsignal(s) != signal.SIG_IGN
+    ]
+    for stop in stops:
+        runner.loop.add_signal_handler(stop, process.kill, "Interrupted")
     try:
-        engine.run(process)
+        process.execute()
     except Exception:
         if not process.node.is_terminated:
             raise
     finally:
         _kill_descendants(process.node)
+        for stop in stops:
+            runner.loop.remove_signal_handler(stop)
     return process.node
 
 
@@ -73,8 +85,8 @@ def submit(builder: ProcessBuilder, say: Callable[[str], Any]) -> orm.ProcessNod
     daemon = manager.get_daemon_client()
     try:
         try:
-            daemon.get_status()
-        except client.DaemonException:
+            daemon.get_status(timeout=_START_SECONDS)
+        except (client.DaemonNotRunningException, client.DaemonStalePidException):
             say("Starting the AiiDA daemon; `verdi daemon stop` stops it")
             daemon.start_daemon(timeout=_START_SECONDS)
             _wait_for(broker)

@@ -86,7 +86,11 @@ def test_submit_on_a_new_profile(swe, workflow, tmp_path):
             lambda: time.sleep(5) or swe("export", pk, cwd=tmp_path, **home).returncode != 2, 300
         )
     finally:
-        verdi("daemon", "stop", "--timeout", 120, **home)
+        # On a busy machine `verdi daemon stop` may time out, or report a stop that did not happen.
+        for file in tmp_path.glob("new/.aiida/daemon/circus-*.pid"):
+            daemon = psutil.Process(int(file.read_text()))
+            daemon.terminate()
+            psutil.wait_procs([daemon], timeout=30)
     assert read_result(tmp_path / "results/my workflow/result.h5").independent_hhg
 
 
