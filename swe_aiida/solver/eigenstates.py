@@ -20,7 +20,7 @@ class Eigenstates:
         self, model: Model, occupation: Occupation, planes: Planes, layout: Layout, threads: int
     ) -> None:
         self.model, self.planes, self.threads = model, planes, threads
-        self.point, self._weight = layout.k_point.ravel(), layout.k_weight.reshape(-1, 1)
+        self.point, self._weight = layout.k_point.ravel(), layout.k_weight.ravel()
         self.real = self.point >= 0  # the other slots only pad
         self.k = k_grid(layout.shape)[self.point]
         self.sizes = [basis.shape[1] for basis in planes.sectors.bases]
@@ -81,12 +81,11 @@ class Eigenstates:
         close = np.diff(self.sorted_energies, axis=1) <= DEGENERATE
         below = np.pad(_run_lengths(close), ((0, 0), (1, 0)))
         above = np.pad(_run_lengths(close[:, ::-1])[:, ::-1], ((0, 0), (0, 1)))
-        level = [
-            np.arange(self.model.orbitals) - below,
-            below + above + 1,
-            self._weight + 0 * below,
-        ]
+        level = [np.arange(self.model.orbitals) - below, below + above + 1]
         level = [by_lanes(np.take_along_axis(x, self._rank, axis=1)) for x in level]
+        alike = (level[0] == level[0][..., :1]) & (level[1] == 1) | (by_lanes(self._weight) == 0)[
+            :, None
+        ]
         return Bands(
             vectors=self.vectors,
             vectors_per_k=self.vectors.shape[1],
@@ -95,7 +94,9 @@ class Eigenstates:
             widths=np.ascontiguousarray(
                 np.maximum.reduceat(longest_run, ends - self.sizes, axis=1)
             ),
-            filling=np.ascontiguousarray(by_lanes(self.filling)),
+            filling=to_lanes(by_lanes(self.filling)),
+            points=to_lanes(by_lanes(self._weight)),
+            index=np.ascontiguousarray(np.where(alike.all(axis=-1), level[0][..., 0], -1)),
             level=np.ascontiguousarray(np.stack(level, axis=-1)),
         )
 

@@ -61,8 +61,8 @@ class Evolution:
         shared, width = self.shared, structs.POPULATIONS + self.crystal.model.orbitals
         stencils = shared.hops, shared.probes, shared.half_way, shared.quarter_way
         runs = int(max(np.diff(stencil.first).max() for stencil in stencils))
-        samples = np.zeros((self.clock.samples, width))
-        samples[:, structs.LOWEST], samples[:, structs.HIGHEST] = np.inf, -np.inf
+        sums = zeros(width)
+        sums[[structs.LOWEST, structs.LOWEST_HOLE]] = 1
         return Propagator(
             shared=shared,
             member=member,
@@ -70,8 +70,8 @@ class Evolution:
             phases=zeros(6 * shared.mesh.rows + 2, 2),
             run_phases=zeros(5 * runs, 2),
             runs=runs,
-            sums=zeros(structs.SUMS),
-            samples=samples,
+            sums=sums,
+            samples=np.zeros((self.clock.samples, width)),
             sample_width=width,
         )
 
@@ -130,5 +130,5 @@ class Evolution:
             bath_power=spin * (sums[:, structs.BATH_POWER] + hartree_power),
             populations=states.sorted_filling[states.real].mean(axis=0) + changes,
             lowest_population=float(samples[..., structs.LOWEST].min()),
-            highest_population=float(samples[..., structs.HIGHEST].max()),
+            highest_population=float(1 - samples[..., structs.LOWEST_HOLE].min()),
         )

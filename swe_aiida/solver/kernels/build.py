@@ -27,6 +27,9 @@ def build(name: str) -> bytes:
             symbol.name = SYMBOL
         elif not symbol.is_declaration and not symbol.name.startswith("llvm."):
             symbol.linkage = "internal"
+    for function in module.functions:  # whole, so that a profiler can tell the kernels apart
+        if "swe_aiida" in function.name and b"alwaysinline" not in b" ".join(function.attributes):
+            function.add_function_attribute("noinline")
     machine, options = target_machine(), llvm.create_pipeline_tuning_options(speed_level=3)
     # The vectors are written out already.
     options.loop_vectorization = options.slp_vectorization = False

@@ -20,6 +20,7 @@ from .lanes import (
     intrinsic,
     kernel,
     lanes,
+    prefetch,
     transpose_from_rows,
     transpose_to_rows,
     wrap,
@@ -193,6 +194,8 @@ def mixed_to_strip(
 ) -> None:
     for k_strip in range(k_strips):
         transpose_to_rows(strip, mixed + k_strip * k_pitch, mesh.k_rows + k_strip * LANES)
+        for i in range(LANES):  # the next plane's turn comes next
+            prefetch(mixed + (k_strip * k_pitch + mesh.pitch + i))
     to_real(mesh.down_rows, strip, spare)
 
 

@@ -1,17 +1,26 @@
 """The terms of the equation of motion that are local in k."""
 
 from .fourier import k_to_mixed, mixed_to_k, strip_length
-from .lanes import add_product, as_floats, as_real_lanes, conj, dot, inline, kernel, lanes, times_i
-from .matrices import even, largest, mix, pack, planes_of, put, tile, unpack
+from .lanes import (
+    add_product,
+    as_floats,
+    as_real_lanes,
+    conj,
+    dot,
+    inline,
+    kernel,
+    lanes,
+    lesser,
+    times_i,
+)
+from .matrices import even, largest, mix, pack, planes_of, prefetch_column, put, tile, unpack
 from .structs import (
-    HIGHEST,
     HISTORY,
     LANES,
     LOWEST,
+    LOWEST_HOLE,
     POPULATIONS,
-    Bands,
     ComplexLanes,
-    Floats,
     Propagator,
     RealLanes,
 )
@@ -79,24 +88,28 @@ def band_diagonal(
 
 
 @inline
-def count_populations(bands: Bands, first: int, changes: Floats, size: int, sample: Floats) -> None:
+def count_populations(work: Propagator, k: int, first: int, changes: RealLanes, size: int) -> None:
     """Adds to each band's total. A degenerate level shares its electrons evenly."""
-    lowest, highest = sample[LOWEST], sample[HIGHEST]
-    for i in range(size * LANES):
-        at = first * LANES + i
-        lowest = min(lowest, bands.filling[at] + changes[i])
-        highest = max(highest, bands.filling[at] + changes[i])
-        start, members, points = (
-            bands.level[3 * at],
-            bands.level[3 * at + 1],
-            bands.level[3 * at + 2],
+    bands, sums, points = work.shared.bands, work.sums, work.shared.bands.points[k]
+    for m in range(size):
+        at, change = first + m, points * changes[m]
+        sums[LOWEST] = lesser(sums[LOWEST], bands.filling[at] + changes[m])
+        sums[LOWEST_HOLE] = lesser(
+            sums[LOWEST_HOLE], lanes(1.0, 0.0).real - bands.filling[at] - changes[m]
         )
-        if members == 1:
-            sample[POPULATIONS + start] += points * changes[i]
-        else:
+        if bands.index[at] >= 0:
+            sums[POPULATIONS + bands.index[at]] += change
+            continue
+        changes[m] = change
+        for lane in range(LANES):
+            start, members = (
+                bands.level[2 * (at * LANES + lane)],
+                bands.level[2 * (at * LANES + lane) + 1],
+            )
             for band in range(start, start + members):
-                sample[POPULATIONS + band] += points * changes[i] / members
-    sample[LOWEST], sample[HIGHEST] = lowest, highest
+                as_floats(sums + (POPULATIONS + band))[lane] += (
+                    as_floats(changes + m)[lane] / members
+                )
 
 
 @inline
@@ -143,9 +156,7 @@ def _spared_block(
 
 
 @kernel
-def _spared(
-    work: Propagator, delta: ComplexLanes, pitch: int, k: int, sample: Floats, sampling: bool
-) -> None:
+def _spared(work: Propagator, delta: ComplexLanes, pitch: int, k: int, sampling: bool) -> None:
     """delta becomes its band-diagonal part at one column of a k strip."""
     blocks, bands = work.shared.blocks, work.shared.bands
     U, band, at = bands.vectors + k * bands.vectors_per_k, k * bands.bands_per_k, 0
@@ -156,8 +167,8 @@ def _spared(
         else:
             _spared_block(work, delta + at, pitch, size, U, band, width)
         if sampling:
-            changes = as_floats(work.member.matrices + 3 * largest(blocks))
-            count_populations(bands, band, changes, size, sample)
+            changes = as_real_lanes(work.member.matrices + 3 * largest(blocks))
+            count_populations(work, k, band, changes, size)
         U, band, at = U + even(size) * even(size), band + size, at + planes_of(size) * pitch
 
 
@@ -204,7 +215,7 @@ def _reflect(work: Propagator, k_strip: int, field: ComplexLanes, to_twin: bool)
 
 
 @kernel
-def sweep_k_strip(work: Propagator, k_strip: int, sample: Floats, sampling: bool) -> None:
+def sweep_k_strip(work: Propagator, k_strip: int, sampling: bool) -> None:
     """Turns rho_P, H and delta_L of one k strip into the commutator and the spared part."""
     mesh, blocks, folded = work.shared.mesh, work.shared.blocks, work.member.folded
     planes, pitch, spare = blocks.planes, mesh.pitch, work.member.strips + 4 * strip_length(mesh)
@@ -220,6 +231,7 @@ def sweep_k_strip(work: Propagator, k_strip: int, sample: Floats, sampling: bool
             folded_H = folded + blocks.fold.size // 2
             mix(blocks.fold, folded, 1, rho + j, pitch)
             mix(blocks.fold, folded_H, 1, H + j, pitch)
+            prefetch_column(rho + (j + 1), 2 * planes, pitch)
             _coherent(work, folded, folded_H, blocks.mirrored)
             mix(blocks.unfold, rho + j, pitch, folded, 1)
         else:
@@ -235,9 +247,10 @@ def sweep_k_strip(work: Propagator, k_strip: int, sample: Floats, sampling: bool
         k = k_strip * mesh.columns + j
         if blocks.mirrored:
             mix(blocks.fold, folded, 1, delta + j, pitch)
-            _spared(work, folded, blocks.mirrored, k, sample, sampling)
+            prefetch_column(delta + (j + 1), planes, pitch)
+            _spared(work, folded, blocks.mirrored, k, sampling)
             mix(blocks.unfold, delta + j, pitch, folded, 1)
         else:
-            _spared(work, delta + j, pitch, k, sample, sampling)
+            _spared(work, delta + j, pitch, k, sampling)
     k_to_mixed(mesh, k_strip, delta, planes, spare)
     _reflect(work, k_strip, delta, True)

@@ -159,9 +159,14 @@ def _only_in_kernels(name: str) -> Callable[..., Lanes]:
     return function
 
 
-lanes, conj, times_i, dot, add_product = map(
-    _only_in_kernels, ("lanes", "conj", "times_i", "dot", "add_product")
-)
+lanes, conj, times_i, dot = map(_only_in_kernels, ("lanes", "conj", "times_i", "dot"))
+add_product, lesser = map(_only_in_kernels, ("add_product", "lesser"))
+
+
+def _lesser(a: Real, b: Real) -> Real:
+    return Real(
+        a.builder, a.builder.select(a.builder.fcmp_ordered("<", a.value, b.value), a.value, b.value)
+    )
 
 
 def _add_product(total: Complex, a: Complex, b: Complex) -> Complex:
@@ -182,6 +187,7 @@ _define(lanes, Complex, (_R, _R, _C), (_F, _F, _C), (_R, _F, _C))  # from its tw
 _define(conj, Complex.conjugate, (_C, _C))
 _define(times_i, lambda z: z * 1j, (_C, _C))
 _define(dot, lambda a, b: a.real * b.real + a.imag * b.imag, (_C, _C, _R))  # Re(conj(a) b)
+_define(lesser, _lesser, (_R, _R, _R))
 _define(add_product, _add_product, (_C, _C, _C, _C))
 
 
@@ -288,6 +294,20 @@ def _transposed(builder: ir.IRBuilder, pointers: list[ir.Value]) -> list[ir.Valu
 
 
 transpose_to_rows, transpose_from_rows = _transposition(0), _transposition(1)
+
+
+@intrinsic
+def prefetch(_: Any, pointer: Any) -> Any:
+    """Asks for one complex vector to be brought near. Any address will do, even an invalid one."""
+
+    def emit(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> None:
+        first = builder.bitcast(values[0], ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [first.type, _INDEX, _INDEX, _INDEX])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in range(0, 16 * LANES, 64):  # to read, into the second cache, as data
+            builder.call(fetch, [builder.gep(first, [_WORD(line)]), *map(_INDEX, (0, 2, 1))])
+
+    return types.void(pointer), emit
 
 
 @intrinsic

@@ -5,7 +5,7 @@ then its diagonal, two real elements to a complex plane. Unpacked, it is padded 
 an even size, so that every product is made of 2 x 2 tiles that stay in registers.
 """
 
-from .lanes import add_product, as_real_lanes, conj, inline, kernel, lanes
+from .lanes import add_product, as_real_lanes, conj, inline, kernel, lanes, prefetch
 from .structs import Blocks, ComplexLanes, Lanes, Mixing
 
 
@@ -81,6 +81,13 @@ def tile(
 @inline
 def put(corner: ComplexLanes, n: int, values: tuple[Lanes, Lanes, Lanes, Lanes]) -> None:
     corner[0], corner[1], corner[n], corner[n + 1] = values
+
+
+@inline
+def prefetch_column(planes: ComplexLanes, count: int, pitch: int) -> None:
+    """A column takes one vector from each plane, a pattern that the processor does not foresee."""
+    for plane in range(count if count > 8 else 0):
+        prefetch(planes + plane * pitch)
 
 
 @kernel

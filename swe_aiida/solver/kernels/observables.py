@@ -14,6 +14,8 @@ from .structs import (
     HISTORY,
     INTRABAND,
     LANES,
+    LOWEST,
+    LOWEST_HOLE,
     NORM,
     POSITION_RATE,
     QUARTER_WAY,
@@ -133,3 +135,15 @@ def observe(work: Propagator, strip: int, plane: int, sample: int) -> None:
         charge = shared.charges + 2 * (sample * shared.blocks.charges + shared.charge_column[plane])
         delta, rate = as_floats(shared.state + plane * mesh.rows * HISTORY), as_floats(incoherent)
         charge[0], charge[1] = complex(delta[0], delta[LANES]), complex(rate[0], rate[LANES])
+
+
+@kernel
+def record(work: Propagator, sample: int) -> None:
+    """Gathers the lanes of each sum into this thread's row of samples, and clears them."""
+    row = work.samples + sample * work.sample_width
+    for i in range(work.sample_width):
+        least, values = i in (LOWEST, LOWEST_HOLE), as_floats(work.sums + i)
+        total = values[0]
+        for lane in range(1, LANES):
+            total = min(total, values[lane]) if least else total + values[lane]
+        row[i], work.sums[i] = total, lanes(1.0 if least else 0.0, 0.0).real

@@ -14,10 +14,10 @@ while the strip is in the cache.
 from .barrier import share, wait_for_team
 from .fourier import mixed_to_strip, strip_to_mixed
 from .k_space import sweep_k_strip
-from .lanes import add_product, as_floats, conj, kernel
-from .observables import observe, strips_of
+from .lanes import add_product, conj, kernel
+from .observables import observe, record, strips_of
 from .peierls import DRIVE, phases_of_runs, phases_of_strip, raise_powers, values_of
-from .structs import HISTORY, LANES, SUMS, Floats, Propagator
+from .structs import HISTORY, LANES, Floats, Propagator
 
 
 @kernel
@@ -109,13 +109,11 @@ def propagate(work: Propagator, first: int, last: int) -> None:
     shared, member = work.shared, work.member
     for step in range(first, last):
         sampling = step > 0 and (step - 1) % shared.sample_every == 0
-        sample = work.samples + max(step - 1, 0) // shared.sample_every * work.sample_width
         start, stop = share(member, shared.mesh.k_strips)
         for k_strip in range(start, stop):
-            sweep_k_strip(work, k_strip, sample, sampling)
+            sweep_k_strip(work, k_strip, sampling)
         wait_for_team(member)
         _sweep_real_space(work, step, sampling)
-        for i in range(SUMS * LANES if sampling else 0):
-            sample[i // LANES] += as_floats(work.sums)[i]
-            as_floats(work.sums)[i] = 0.0
+        if sampling:
+            record(work, (step - 1) // shared.sample_every)
         wait_for_team(member)

@@ -168,10 +168,10 @@ class Bands(Struct):
     bands_per_k: int
     joined: RealLanes  # [band]: 1 where the next band is degenerate with it
     widths: Ints  # [block]: the most bands that are joined in a row, in any lane
-    filling: Floats  # [band][lane]
-    level: (
-        Ints  # [band][lane]: the first band of its level, its size, and the k points it counts for
-    )
+    filling: RealLanes  # [band]
+    points: RealLanes  # for how many k points the slot counts
+    level: Ints  # [band][lane]: the first band of its level among all blocks, and the level's size
+    index: Ints  # [band]: that band, if it is alone in its level and the same in all lanes; or -1
 
 
 class Propagation(Struct):
@@ -224,8 +224,7 @@ class Propagator(Struct):
 VELOCITY, CURVATURE, INTRABAND = 0, 3, 6
 BAND_ENERGY, POSITION_RATE, GRADIENT, EXCHANGE_GRADIENT = 9, 10, 13, 16
 HALF_WAY, QUARTER_WAY, EXCHANGE_ENERGY, BATH_POWER, NORM = 19, 22, 25, 26, 27
-SUMS = 28
-LOWEST, HIGHEST, POPULATIONS = range(SUMS, SUMS + 3)
+LOWEST, LOWEST_HOLE, POPULATIONS = 28, 29, 30  # the least f and 1 - f, then each band
 
 
 class Recursion(Struct):
