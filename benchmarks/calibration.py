@@ -37,10 +37,10 @@ def random_job(rng):
 
 
 def errors(job, model):
-    """For each size: the true error of each required harmonic, and its result."""
+    """For each size, then for auto: each required harmonic's true error, and the result."""
+    sizes = [*([n, n, 1] for n in SIZES), "auto", [REFERENCE, REFERENCE, 1]]
     *results, reference = (
-        solve(job | {"hhg": job["hhg"] | {"supercell": [n, n, 1]}}, model=model).hhg
-        for n in (*SIZES, REFERENCE)
+        solve(job | {"hhg": job["hhg"] | {"supercell": size}}, model=model).hhg for size in sizes
     )
     t, orders = reference.time_fs * FS, reference.required_order
     amplitude = np.pad(np.sqrt(reference.harmonic_yield_au), 1, mode="edge")
@@ -72,4 +72,10 @@ def report(runs):
 if __name__ == "__main__":
     rng = np.random.default_rng(1)
     count = int(sys.argv[1]) if sys.argv[1:] else 30
-    report([run for _ in range(count) for run in errors(*random_job(rng))])
+    jobs = [list(errors(*random_job(rng))) for _ in range(count)]
+    report([run for runs in jobs for run in runs[:-1]])
+    auto = [runs[-1] for runs in jobs if runs[-1][1].supercell[0] < REFERENCE]
+    print(
+        f"auto stopped below the reference's size {len(auto)} times; "
+        f"worst true error {max(error.max() for error, _ in auto):.3f}"
+    )

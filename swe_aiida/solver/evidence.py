@@ -13,7 +13,9 @@ from .clock import Clock
 from .propagator import Trajectory
 
 DECADES = 10  # of intensity, below the strongest harmonic, that a converged spectrum must cover
-_MARGIN = 8  # the pairs thin out more slowly than exponentially; see benchmarks/calibration.py
+
+# Of the supercell's estimated error, from benchmarks/calibration.py.
+_MARGIN, _WORST_MISS = 8, 30
 
 ELECTRON_COUNT_WITHIN = 1e-8
 POPULATIONS_WITHIN = 0.02  # they are interpolated from the moving k grid onto the fixed one
@@ -51,14 +53,17 @@ class Evidence:
         # and so is the share that survived the last quarter; two quarters are still to go.
         half, quarter = map(self._harmonics_of, (run.half_way_current, run.quarter_way_current))
         share = min(float(np.linalg.norm(half) / (np.linalg.norm(quarter) + 1e-150)), 1.0)
-        # With no gap, coherences fall as a power: by one share for each doubling of the distance.
-        survival = max(_MARGIN * share**2, share if gap < photon else 0.0)
+        # A few ballistic pairs outlast that, and with no gap coherences fall only as a power.
+        survival = max(_MARGIN * share**2, share if gap < photon else share / 2)
         self.supercell_error = half * survival / self._scale
 
-    def compare(self, smaller: Trajectory) -> None:
-        """The change from a smaller supercell is a measured bound on the error of this one."""
-        change = self._harmonics_of(self.run.current - smaller.current) / self._scale
-        self.supercell_error = np.minimum(self.supercell_error, change)
+    def confirm(self, smaller: "Evidence | None") -> None:
+        """Replaces the estimate by a bound: the change from a smaller supercell, unless the
+        estimate is so low that even its worst miss would not matter."""
+        self.supercell_error = _WORST_MISS * self.supercell_error
+        if smaller and smaller.clock == self.clock:
+            change = self._harmonics_of(self.run.current - smaller.run.current) / self._scale
+            self.supercell_error = np.minimum(self.supercell_error, change)
 
     def worst(self, errors: np.ndarray) -> float:
         return float(errors[: self.required_order].max(initial=0))

@@ -56,17 +56,18 @@ def harmonics(
         )
     cutoff = (interaction and interaction.cutoff_angstrom) or 0.0
     ladder = Ladder(model, keys.max_cells or default_max_cells(model), cutoff * ANGSTROM)
-    attempts = [problem.attempt(ladder.cell)]
+    attempts: list[_Attempt] = []
     while True:
-        last = attempts[-1]
-        excess = last.evidence.worst(last.evidence.supercell_error) / keys.tolerance
-        if excess <= 1 and last.checks.populations_hold:
+        attempt = problem.attempt(ladder.cell)
+        evidence = attempt.evidence
+        excess = evidence.worst(evidence.supercell_error) / keys.tolerance
+        evidence.confirm(attempts[-1].evidence if attempts else None)
+        attempts.append(attempt)
+        holds = evidence.worst(evidence.supercell_error) <= keys.tolerance
+        if holds and attempt.checks.populations_hold:
             break
-        if not ladder.climb(2 if excess > 30 else 1.5 if excess > 3 else 1.25):
+        if not ladder.climb(2 if excess > 100 else 1.5 if excess > 5 else 1.2):
             break
-        attempts.append(problem.attempt(ladder.cell))
-        if attempts[-1].evidence.clock == last.evidence.clock:
-            attempts[-1].evidence.compare(last.evidence.run)
     return problem.report(attempts)
 
 
