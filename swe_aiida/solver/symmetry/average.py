@@ -57,13 +57,14 @@ def average(operators: Operators, operations: Sequence[Operation]) -> Operators:
     cells, index = distinct_cells(np.concatenate([reached, -reached, [(0, 0, 0)]]))
     targets = np.split(index, np.cumsum([image.size // 3 for image in images]))
 
-    total = np.zeros((len(cells) * size**2, 4), complex)
+    total = np.zeros((4, len(cells) * size**2), complex)
     for g, (step, which), target in zip(operations, steps, targets, strict=False):
         turned = g.orbital_map @ operators.blocks @ dagger(g.orbital_map)
         turned[1:] = np.tensordot(g.rotation, turned[1:], 1)
         elements = target.reshape(-1, len(step))[:, which] * size**2 + np.arange(size**2)
-        total[elements.ravel()] += turned.reshape(4, -1).T
-    blocks = np.ascontiguousarray(total.T).reshape(4, len(cells), size, size)
+        for operator, values in zip(total, turned, strict=True):
+            np.add.at(operator, elements.ravel(), values.ravel())
+    blocks = total.reshape(4, len(cells), size, size)
     blocks += dagger(blocks[:, opposite_cells(cells)])
     used = blocks.any(axis=(0, 2, 3)) | ~cells.any(axis=1)
     return Operators(cells[used], blocks.compress(used, axis=1) / (2 * len(operations)))
