@@ -120,8 +120,8 @@ class Checks:
         if not self.populations_hold:
             failures.append(
                 f"populations range from {self.lowest_population:.3f} to "
-                f"{self.highest_population:.3f}, outside 0 to 1 (enlarge hhg.supercell; for a "
-                "semimetal give model.temperature_K)"
+                f"{self.highest_population:.3f}, outside 0 to 1 (the supercell is too small; a "
+                "semimetal needs a smaller one at a higher model.temperature_K)"
             )
         if self.energy_balance_error > ENERGY_BALANCE_WITHIN:
             failures.append(f"energy is balanced only to {self.energy_balance_error:.1e}")

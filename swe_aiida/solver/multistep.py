@@ -19,18 +19,19 @@ LARGEST_ANGLE = 0.47  # w dt at the top of the spectrum
 STABLE_ANGLE = 0.51
 
 
-def _of_fourth_order(rounded: list[float]) -> np.ndarray:
+def _of_fourth_order(alpha: list[float], beta: list[float]) -> np.ndarray:
     """The nearest coefficients that are exact for polynomials up to t^4, to the last digit."""
+    rounded = np.r_[alpha, beta]
     t, power = -1.0 - np.arange(HISTORY), np.arange(5)[:, None]
     conditions = np.hstack([t**power, power * t ** (power - 1.0)])
     defect = conditions @ rounded - (power[:, 0] == 0)
-    return rounded - np.linalg.lstsq(conditions, defect)[0]
+    return (rounded - np.linalg.lstsq(conditions, defect)[0]).reshape(2, HISTORY)
 
 
 ALPHA, BETA = _of_fourth_order(
-    [2.139008, -2.244020, 0.637259, 1.107761, -1.316808, 0.676801]
-    + [2.527708, -6.017092, 8.538037, -5.935191, 2.475878, -0.118789]
-).reshape(2, HISTORY)
+    [2.139008, -2.244020, 0.637259, 1.107761, -1.316808, 0.676801],
+    [2.527708, -6.017092, 8.538037, -5.935191, 2.475878, -0.118789],
+)
 
 
 def frequency_error(frequency: np.ndarray, step: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What a run gives. Each field is a dataset or an attribute of the result file (docs/results.md)."""
+"""What a run gives. Each field is a dataset or attribute of the result file (docs/results.md)."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -56,8 +56,8 @@ class Harmonics:
         decades = np.log10(max(self.intensity_au.max(), 1e-300) / max(self.noise_floor_au, 1e-300))
         return (
             f"HHG {_describe(self)}: reaches harmonic {self.required_order}; within "
-            f"{100 * self.tolerance:g} % up to {self.supercell_converged_order} in the supercell and "
-            f"{self.step_converged_order} in the step; noise {decades:.0f} decades below the peak"
+            f"{100 * self.tolerance:g} % up to {self.supercell_converged_order} in the supercell "
+            f"and {self.step_converged_order} in the step; noise {decades:.0f} decades down"
         )
 
 

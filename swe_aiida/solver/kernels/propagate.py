@@ -11,7 +11,7 @@ real-space strips, for all the rest. Each sweep does its half of every Fourier t
 while the strip is in the cache.
 """
 
-from .barrier import share, wait_for_team
+from .barrier import next_task, wait_for_team
 from .fourier import mixed_to_strip, strip_to_mixed
 from .k_space import sweep_k_strip
 from .lanes import add_product, conj, kernel
@@ -81,11 +81,15 @@ def _sweep_real_space(work: Propagator, step: int, sampling: bool) -> None:
     received = mesh.k_strips * (1 + halving.halved)
     # The twin strips are sent only for the planes that follow from them.
     sent = received if halving.planes < shared.blocks.planes else mesh.k_strips
-    start, stop = share(work.member, mesh.strips * halving.planes)
-    for task in range(start, stop):
+    tasks, prepared = mesh.strips * halving.planes, -1
+    for taken in range(tasks + 1):
+        task = next_task(work.member, 1, tasks, taken)
+        if task < 0:
+            break
         strip, plane = task // halving.planes, task % halving.planes
-        if plane == 0 or task == start:
+        if strip != prepared:
             _prepare_strip(work, strip, step, sampling)
+            prepared = strip
         mixed = shared.mixed + (halving.plane[plane] * mesh.pitch + strip * LANES)
         mixed_to_strip(mesh, rho, mixed, 3 * field, received, spare)
         if sampling or shared.dephasing:
@@ -109,8 +113,10 @@ def propagate(work: Propagator, first: int, last: int) -> None:
     shared, member = work.shared, work.member
     for step in range(first, last):
         sampling = step > 0 and (step - 1) % shared.sample_every == 0
-        start, stop = share(member, shared.mesh.k_strips)
-        for k_strip in range(start, stop):
+        for taken in range(shared.mesh.k_strips + 1):
+            k_strip = next_task(member, 0, shared.mesh.k_strips, taken)
+            if k_strip < 0:
+                break
             sweep_k_strip(work, k_strip, sampling)
         wait_for_team(member)
         _sweep_real_space(work, step, sampling)

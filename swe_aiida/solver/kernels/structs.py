@@ -16,6 +16,9 @@ RADICES = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12)
 # How many past steps the integrator draws on.
 HISTORY = 6
 
+# Counters that different threads write lie this many words apart, on cache lines of their own.
+SIGNALS_PER_THREAD = 16
+
 Ints = Annotated[Any, "int"]
 Floats = Annotated[Any, "float"]
 Complexes = Annotated[Any, "complex"]
@@ -154,7 +157,7 @@ class Member(Struct):
 
     rank: int
     size: int
-    signals: Ints  # arrivals at the barrier, and a flag that opens it for good
+    signals: Ints  # arrivals at the barrier, a flag that opens it for good, then claimed tasks
     strips: ComplexLanes  # four strips, and room for a general butterfly
     matrices: ComplexLanes  # five matrices
     folded: ComplexLanes  # the planes of all blocks at one k

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from .native import Kernel
-from .structs import Blocks, Member, Mesh, Struct, zeros
+from .structs import SIGNALS_PER_THREAD, Blocks, Member, Mesh, Struct, zeros
 
 # What the user, SLURM, PBS, Torque, Grid Engine and LSF call the cores of a job.
 _ALLOCATIONS = (
@@ -51,7 +51,7 @@ def in_parallel(function: Callable[[Item], None], items: Iterable[Item], threads
 class Team:
     def __init__(self, threads: int, mesh: Mesh, blocks: Blocks) -> None:
         size = max(1, min(threads, mesh.k_strips))
-        self._signals = np.zeros(16, np.int64)
+        self._signals = np.zeros(SIGNALS_PER_THREAD * (size + 1), np.int64)
         self._pool = ThreadPoolExecutor(max(size - 1, 1))
         strips = 4 * (mesh.rows + 1) + max(mesh.rows, mesh.columns)
         self.members = [
