@@ -1,5 +1,6 @@
 """The `swe` command: its subcommands, and how a refusal reaches the terminal."""
 
+import gc
 import importlib
 import sys
 from typing import Any
@@ -19,9 +20,12 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         if name not in _COMMANDS:
             return None
+        gc.disable()  # imports make many objects and no garbage
         command: click.Command = getattr(
             importlib.import_module(f".{_COMMANDS[name]}", __package__), name
         )
+        gc.freeze()
+        gc.enable()
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

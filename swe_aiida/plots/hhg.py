@@ -19,7 +19,7 @@ def draw_hhg(figure: FigureBase, *runs: Harmonics) -> None:
     panels = figure.subplot_mosaic([top, ["current", "carriers"]], height_ratios=[5, 2])
     for part in dict.fromkeys(top):
         draw_spectrum(panels[part], part, *runs)
-    panels["parallel"].legend(frameon=False, fontsize="x-small", loc="lower left")
+    panels["parallel"].legend(fontsize="x-small", loc="best", framealpha=0.85)
 
     direction = np.linalg.svd(first.field_au, full_matrices=False)[2][0]
     direction *= np.sign(direction[abs(direction).argmax()])

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from .errors import InputError
 from .inputs import Section
@@ -49,6 +49,11 @@ class ModelKeys(Section):
     chemical_potential_eV: float | None = None
     temperature_K: NonNegative | None = None
 
+    @field_validator("preset", mode="before")
+    @classmethod
+    def _takes_a_formula(cls, name: Any) -> Any:
+        return name.lower() if isinstance(name, str) else name
+
     @model_validator(mode="before")
     @classmethod
     def _takes_yes_or_no(cls, given: Any) -> Any:
@@ -58,7 +63,7 @@ class ModelKeys(Section):
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
-        if not self.model_fields_set:
+        if all(value is None for _, value in self):
             raise ValueError(f"give {_SOURCES}")
         if (
             len(sources := [key for key in ("preset", "wannier90", "npz") if getattr(self, key)])

@@ -53,6 +53,7 @@ def test_a_job_gives_a_result_figures_and_a_verdict(tmp_path):
         JOB.replace("\n", "\r\n").encode(),
         JOB.encode("utf-8-sig"),
         JOB.encode("utf-16"),
+        JOB.replace("hbn", "hBN").encode(),
         JOB.replace("0.01", "1e-2").encode(),
         JOB.replace("fwhm_fs: 3", "fwhm_fs: '3'").encode(),
     ],

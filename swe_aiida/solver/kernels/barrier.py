@@ -6,7 +6,7 @@ from .structs import SIGNALS_PER_THREAD, Member
 
 @inline
 def share(member: Member, tasks: int) -> tuple[int, int]:
-    """Always the same tasks, so that their data stays in this core's cache."""
+    """A fixed share of the tasks."""
     return tasks * member.rank // member.size, tasks * (member.rank + 1) // member.size
 
 

@@ -22,7 +22,7 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
-from .structs import LANES, Struct
+from .structs import Struct
 
 _log = logging.getLogger(__name__)
 SYMBOL = "swe_kernel"
@@ -118,7 +118,7 @@ def target_machine() -> Any:
 
 
 def _fingerprint() -> str:
-    digest = hashlib.sha256(repr((llvmlite.__version__, _processor(), LANES)).encode())
+    digest = hashlib.sha256(repr((llvmlite.__version__, _processor())).encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:20]

@@ -1,6 +1,5 @@
 """What the kernels are given: sizes, and NumPy arrays that they see as bare pointers."""
 
-import os
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Annotated, Any, dataclass_transform
@@ -8,7 +7,7 @@ from typing import Annotated, Any, dataclass_transform
 import numpy as np
 
 # Each arithmetic instruction works on this many cells, or k points, at once.
-LANES = int(os.environ.get("SWE_LANES", 8))
+LANES = 8
 
 # The radices that have a butterfly of their own. Other prime factors take a slower, general one.
 RADICES = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12)
