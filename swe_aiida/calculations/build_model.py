@@ -1,5 +1,6 @@
 """From Wannier90's files to a `swe.model` node, if the model is good enough to be one."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from ..data import ModelData
 from ..solver import InputError, Model, read_wannier90
 from ..solver.bands import band_gap, default_grid, k_grid
 from ..solver.key_types import Shape
-from ..solver.units import EV, KELVIN
+from ..solver.symmetry import symmetrise
+from ..solver.units import ANGSTROM, EV, KELVIN
 from . import quality
 from .wannier90 import MODEL_FILES
 
@@ -30,11 +32,13 @@ def build_model(
     limits: orm.Dict,
     preview: orm.Bool,
     off_grid: orm.BandsData | orm.Dict,
+    projections: orm.List | None = None,
 ) -> dict[str, orm.Data] | ExitCode:
     """Gives `quality`, and `model` only where `quality` lists no faults.
 
     `off_grid` holds DFT bands between the points of the grid or, for a hybrid functional, which
-    cannot give any, the `quality` of its PBE twin.
+    cannot give any, the `quality` of its PBE twin. With `projections` the model is symmetrised
+    before it is measured.
     """
     try:
         with files.base.repository.as_path() as folder:
@@ -42,6 +46,8 @@ def build_model(
     except InputError as error:
         return ExitCode(300, str(error))
     grid, edges = kpoints.get_kpoints_mesh()[0], quality.band_edges(grid_bands, scf)
+    if projections is not None:
+        model = symmetrise(model, atoms_of(structure), projections.get_list(), grid=tuple(grid))
     spin = quality.spin_degeneracy(scf)
     filled = _filled_bands(model, grid, edges, spin)
     k = grid_bands.get_kpoints()
@@ -54,6 +60,8 @@ def build_model(
         "dft_gap_eV": edges.bottom - edges.top,
         "dft_direct_gap_eV": edges.direct_gap,
         "gap_error_eV": _gap_error(model, k, filled, edges),
+        "symmetry": model.symmetry and asdict(model.symmetry),
+        "warnings": list(model.warnings),
     }
     report["faults"] = quality.faults(report, quality.Limits(**limits.get_dict()))
     if not 0 < filled < model.orbitals:
@@ -71,6 +79,11 @@ def build_model(
     )
     node.base.attributes.set("quality", report)
     return {"model": node, "quality": orm.Dict(report)}
+
+
+def atoms_of(structure: orm.StructureData) -> list[tuple[str, np.ndarray]]:
+    """With the labels that Wannier90 is given, in bohr."""
+    return [(site.kind_name, np.array(site.position) * ANGSTROM) for site in structure.sites]
 
 
 def _filled_bands(model: Model, grid: Shape, edges: quality.Edges, spin: int) -> float:

@@ -14,7 +14,7 @@ from ..data import ConductivityData, HhgData, ModelData
 from ..solver import InputError, Result, read_result
 from ..solver.inputs import validate
 from ..solver.job import Tasks
-from ..solver.wannier90 import write_tb
+from ..solver.model_file import write_model
 from .resources import cores_per_machine
 
 RESULT = "result.h5"
@@ -24,7 +24,7 @@ SPECTRA: dict[str, type[ConductivityData | HhgData]] = {
     "independent_conductivity": ConductivityData,
     "independent_hhg": HhgData,
 }
-_JOB, _MODEL, _LOG, _STATUS = "job.yaml", "model_tb.dat", "swe.out", "swe.status"
+_JOB, _MODEL, _LOG, _STATUS = "job.yaml", "model.npz", "swe.out", "swe.status"
 
 
 def _check_parameters(parameters: orm.Dict, _: Any) -> str | None:
@@ -68,11 +68,9 @@ class PropagateCalculation(CalcJob):
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
         options = self.inputs.metadata.options
-        model = self.inputs.model.get_model()
-        write_tb(model, Path(folder.get_abs_path(_MODEL)))
+        write_model(self.inputs.model.get_model(), Path(folder.get_abs_path(_MODEL)))
         job = self.inputs.parameters.get_dict()
-        job["model"] = {"wannier90": _MODEL, "periodic": list(model.periodic)}
-        job["model"] |= self.inputs.model.occupation
+        job["model"] = {"npz": _MODEL} | self.inputs.model.occupation
         job["preview"] = bool(job.get("preview")) or self.inputs.model.preview
         Path(folder.get_abs_path(options.input_filename)).write_text(yaml.safe_dump(job))
 

@@ -11,6 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from ..solver import Model
 from ..solver.inputs import Section
 from ..solver.key_types import Positive, Shape
+from ..solver.model import Symmetry
 from ..solver.units import ANGSTROM, EV
 
 # Bands count from this far below the filled ones' top to this far above the empty ones' bottom.
@@ -127,8 +128,10 @@ def describe(quality: dict[str, Any]) -> str:
 
     spreads = quality["spreads_angstrom2"]
     twin = " in the PBE twin" if quality["off_grid_from_twin"] else ""
-    return (
+    symmetry = [str(Symmetry(**quality["symmetry"]))] if quality.get("symmetry") else []
+    measures = (
         f"spreads {min(spreads):.2f} to {max(spreads):.2f} A^2; rms distance from the DFT bands "
         f"{distance('on_grid')} on the grid, {distance('off_grid')} off it{twin}; "
         f"hopping at the edge {1e3 * quality['edge_hopping_eV']:.0f} meV"
     )
+    return "; ".join([measures, *symmetry, *quality.get("warnings", ())])

@@ -18,6 +18,7 @@ from aiida.orm.utils.log import DBLogHandler
 from ..calculations.propagate import RESULT, SPECTRA, retrieved_result
 from ..plots import save_figures
 from ..solver import InputError, write_result
+from ..solver.model_file import write_model
 from ..solver.wannier90 import write_tb
 
 _FAILED, _INTERRUPTED = 1, 130
@@ -106,6 +107,7 @@ def _write_files(node: orm.ProcessNode, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_result(result, folder / RESULT)
     write_tb(model.get_model(), folder / "model_tb.dat")
+    write_model(model.get_model(), folder / "model.npz")
     # A figure of an earlier run must not pass for one of this run.
     for name in "bands", "conductivity", "hhg":
         (folder / f"{name}.png").unlink(missing_ok=True)
@@ -116,7 +118,8 @@ def _write_files(node: orm.ProcessNode, folder: Path) -> None:
     for name, data in {"model": model, **spectra}.items():
         click.echo(f"  {data.pk:>6}  {name}: {data.get_description()}")
     click.echo(
-        f"Wrote {folder}: " + ", ".join([RESULT, "model_tb.dat", *(f.name for f in figures)])
+        f"Wrote {folder}: "
+        + ", ".join([RESULT, "model.npz", "model_tb.dat", *(f.name for f in figures)])
     )
     for warning in *model.warnings, *result.warnings:
         click.echo(f"warning: {warning}", err=True)

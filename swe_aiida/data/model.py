@@ -1,14 +1,16 @@
 """The node `swe.model`: a Wannier model, and how its bands are filled."""
 
+from dataclasses import asdict
 from typing import Any, Self
 
 from ..solver import Model
 from ..solver.bands import band_gap
 from ..solver.inputs import validate
+from ..solver.model import Symmetry
 from ..solver.model_source import ModelKeys
 from .versioned import VersionedData
 
-_ARRAYS = "lattice", "cells", "hamiltonian", "position"
+_ARRAYS = "lattice", "cells", "hamiltonian", "position", "sites"
 _OCCUPATION = "spin_degeneracy", "filled_bands", "chemical_potential_eV", "temperature_K"
 
 
@@ -42,16 +44,18 @@ class ModelData(VersionedData):
             "direct_gap_eV": gap.direct_eV if gap else None,
             "preview": preview,
             "warnings": list(model.warnings),
+            "symmetry": model.symmetry and asdict(model.symmetry),
         }
-        return cls._create(
-            {name: getattr(model, name) for name in _ARRAYS}, attributes | occupation
-        )
+        arrays = {name: x for name in _ARRAYS if (x := getattr(model, name)) is not None}
+        return cls._create(arrays, attributes | occupation)
 
     def get_model(self) -> Model:
         self._check_version()
-        arrays: dict[str, Any] = {name: self.get_array(name) for name in _ARRAYS}
+        arrays: dict[str, Any] = {name: self.get_array(name) for name in self.get_arraynames()}
         periodic = tuple(self.base.attributes.get("periodic"))
-        return Model(**arrays, periodic=periodic, warnings=self.warnings)
+        changes = self.base.attributes.get("symmetry", None)
+        symmetry = Symmetry(**changes) if changes else None
+        return Model(**arrays, periodic=periodic, warnings=self.warnings, symmetry=symmetry)
 
     @property
     def occupation(self) -> dict[str, Any]:

@@ -81,7 +81,7 @@ class WannierizeWorkChain(ProtocolWorkChain):
             cls.results,
         )
         spec.output("model", valid_type=ModelData, help="Only if it is within the limits.")
-        spec.output("quality", valid_type=orm.Dict, help="Spreads, band distances and faults.")
+        spec.output("quality", valid_type=orm.Dict, help="Spreads, distances, symmetry, faults.")
         for status, label, message in _EXIT_CODES:
             spec.exit_code(status, label, message)
 
@@ -97,6 +97,12 @@ class WannierizeWorkChain(ProtocolWorkChain):
         )
         spec.input("windows", valid_type=orm.Dict, default=orm.Dict, help="In eV from the gap.")
         spec.input("limits", valid_type=orm.Dict, default=orm.Dict, help="Of a good model.")
+        spec.input(
+            "symmetrise",
+            valid_type=orm.Bool,
+            default=lambda: orm.Bool(True),
+            help="Average the model over the crystal's operations and time reversal.",
+        )
         spec.input(
             "preview",
             valid_type=orm.Bool,
@@ -259,6 +265,7 @@ class WannierizeWorkChain(ProtocolWorkChain):
             limits=self.inputs.limits,
             preview=self.inputs.preview,
             off_grid=self.ctx.off_grid,
+            projections=self.inputs.projections if self.inputs.symmetrise else None,
         )
         if failure := self._check(node, "ERROR_SUB_PROCESS_FAILED_WANNIER90"):
             return failure

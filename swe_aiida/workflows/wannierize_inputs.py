@@ -46,6 +46,7 @@ class WannierizeKeys(Section):
     bands: Count | None = None
     windows: Windows = Windows()
     limits: Limits = Limits()
+    symmetrise: bool = True
     preview: bool = False
     clean_workdir: bool = False
     scf: dict[str, Any]
@@ -93,6 +94,7 @@ def wannierize_inputs(
         "excluded_bands": orm.Int(excluded),
         "windows": orm.Dict(keys.windows.model_dump(exclude_none=True)),
         "limits": orm.Dict(keys.limits.model_dump()),
+        "symmetrise": orm.Bool(keys.symmetrise),
         "preview": orm.Bool(keys.preview),
         "clean_workdir": orm.Bool(keys.clean_workdir),
         "scf": dft.scf_inputs(

@@ -31,6 +31,12 @@ def run(codes, model, small_response):
     return run
 
 
+def test_the_sites_of_a_symmetrised_model_reach_the_solver(run):
+    mos2 = ModelData.from_solver_model(preset("mos2"), spin_degeneracy=1, filled_bands=14)
+    sigma = run(model=mos2, hhg=None).outputs.conductivity.get_conductivity().sigma
+    assert abs(sigma[:, 0, 0] - sigma[:, 1, 1]).max() < 1e-5 * abs(sigma[:, 0, 0]).max()
+
+
 def test_the_nodes_hold_what_the_solver_alone_gives(run, swe, tmp_path):
     node = run()
     job = node.inputs.propagate.parameters.get_dict() | {"model": {"preset": "hbn"}}
@@ -81,7 +87,7 @@ def test_the_spectra_of_a_preview_model_are_previews(run):
 @pytest.mark.parametrize(
     ("options", "label"),
     [
-        ({"prepend_text": "echo damaged > model_tb.dat"}, "ERROR_INPUT_REFUSED"),
+        ({"prepend_text": "echo damaged > model.npz"}, "ERROR_INPUT_REFUSED"),
         ({"prepend_text": "exit"}, "ERROR_NO_RESULT"),
         ({"prepend_text": "echo damaged > result.h5; exit"}, "ERROR_RESULT_UNREADABLE"),
     ],

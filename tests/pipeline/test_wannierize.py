@@ -51,6 +51,17 @@ def test_spin_orbit_coupling_gives_kramers_pairs(run):
     assert np.diff(at_m)[1] > 4
 
 
+def test_the_model_is_symmetrised_unless_that_is_turned_off(run):
+    star = [[0.1, 0.23, 0], [0.23, -0.33, 0], [-0.1, -0.23, 0]]  # a third of a turn, and -k
+    done, undone = (run(spin_orbit=True, symmetrise=wanted) for wanted in (True, False))
+    model = done.outputs.model.get_model()
+    assert np.ptp(model.energies(star), axis=0).max() < 1e-13
+    assert done.outputs.quality["symmetry"]["operations"] == model.symmetry.operations == 12
+    assert np.array_equal(model.centres, model.sites)
+    assert np.ptp(undone.outputs.model.get_model().energies(star), axis=0).max() > 1e-9
+    assert undone.outputs.quality["symmetry"] is None
+
+
 def test_a_model_that_holds_only_on_its_grid_is_refused(run):
     node = run(limits={"band_distance_eV": 0.1})
     assert node.exit_status == EXIT.ERROR_BAD_MODEL.status
