@@ -26,7 +26,7 @@ from .sectors import Sectors
 from .units import EV
 
 # The recursion ends when a tenth more iterations move sigma by less than this share of its peak.
-TOLERANCE = 1e-5
+TOLERANCE = 3e-6
 
 
 @dataclass(frozen=True)

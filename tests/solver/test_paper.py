@@ -1,4 +1,4 @@
-"""Small versions of the paper's claims (docs/paper.md). Those on MoS2 are in test_presets.py."""
+"""Small versions of the paper's claims (docs/paper.md). Selection rules: test_presets.py."""
 
 import numpy as np
 import pytest
@@ -62,3 +62,22 @@ def test_real_space_dephasing_spares_the_low_harmonics_and_pure_dephasing_does_n
     assert real_space.harmonic_yield_au[2] == pytest.approx(coherent.harmonic_yield_au[2], rel=0.1)
     assert pure.harmonic_yield_au[2] > 10 * coherent.harmonic_yield_au[2]
     assert pure.populations[-1, 1] > 10 * coherent.populations[-1, 1]
+
+
+def test_mos2_s_excitons_lie_in_the_gap_and_raise_the_harmonics_below_it():
+    pulse = PULSE | {"peak_field_MV_cm": 10, "fwhm_fs": 10}
+    job = {
+        "model": {"preset": "mos2"},
+        "interaction": {"dielectric": 2.5, "r0_angstrom": 13.55},
+        "compare_independent": True,
+        "conductivity": {"supercell": [18, 18, 1], "max_energy_eV": 2.1},
+        "hhg": {"supercell": [24, 24, 1], "pulses": [pulse], "decoherence": {"t2_fs": 4}},
+    }
+    result = solve(job, threads=1)
+    bound, free = (
+        c.sigma[:, 0, 0].real for c in (result.conductivity, result.independent_conductivity)
+    )
+    first_peak = np.argmax(np.diff(bound) < 0)
+    assert 0.2 < result.conductivity.gap_eV - result.conductivity.energy_eV[first_peak] < 0.7
+    assert bound[first_peak] > 3 * free[first_peak]
+    assert (result.hhg.harmonic_yield_au / result.independent_hhg.harmonic_yield_au)[1:4].min() > 1
