@@ -14,6 +14,8 @@ import psutil
 import pytest
 import yaml
 from aiida import orm
+from aiida.common import LinkType
+from aiida.tools.graph.graph_traversers import traverse_graph
 
 from swe_aiida.solver import read_result
 
@@ -56,20 +58,20 @@ def test_hbn_from_its_atoms(codes, swe, tmp_path):
     # PBE has 4.7 eV at K.
     assert 5.8 < result.hhg.gap_eV < 6.5
     sigma = result.conductivity.sigma
-    # On this grid Wannier90's position matrix breaks the threefold symmetry by 2.5 %.
-    assert abs(sigma[:, 0, 0] - sigma[:, 1, 1]).max() < 0.05 * abs(sigma).max()
+    # Unsymmetrised, Wannier90's position matrix would break the threefold symmetry by 2.5 %.
+    assert abs(sigma[:, 0, 0] - sigma[:, 1, 1]).max() < 1e-5 * abs(sigma).max()
     exciton = result.conductivity.energy_eV[sigma[:, 0, 0].real.argmax()]
     assert 1 < result.conductivity.gap_eV - exciton < 2.5
     independent = result.independent_conductivity
     assert independent.energy_eV[independent.sigma[:, 0, 0].real.argmax()] > independent.gap_eV
     across, along = abs(result.hhg.current_au[:, :2]).max(axis=0)
-    assert across < 0.01 * along
+    assert across < 1e-6 * along
 
     node = orm.load_node(int(re.search(r"Run (\d+) finished", run.stdout)[1]))
     assert np.array_equal(node.outputs.hhg.get_array("current_au"), result.hhg.current_au)
-    query = orm.QueryBuilder().append(orm.Node, filters={"id": node.outputs.hhg.pk}, tag="hhg")
-    ancestors = query.append(orm.Node, with_descendants="hhg", project="id").all(flat=True)
-    assert {node.inputs.structure.pk, node.outputs.model.pk} <= set(ancestors)
+    backward = [LinkType.CREATE, LinkType.INPUT_CALC]
+    ancestors = traverse_graph([node.outputs.hhg.pk], links_backward=backward)["nodes"]
+    assert {node.inputs.structure.pk, node.outputs.model.pk} <= ancestors
     assert node.outputs.quality["off_grid_from_twin"]
     assert node.outputs.quality["off_grid"]["rms_eV"] < 0.06
 
