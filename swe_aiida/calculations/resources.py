@@ -1,8 +1,16 @@
-"""How many cores a job was given, whichever way its scheduler counts them."""
+"""How many cores a job was given, whichever way its scheduler counts them, and may be given."""
 
+import contextlib
+import os
+from pathlib import Path
 from typing import Any
 
+import psutil
 from aiida import orm
+
+from ..solver import InputError
+
+_COUNTS = {"num_mpiprocs_per_machine", "tot_num_mpiprocs", "num_cores_per_machine"}
 
 
 def _job_resource(computer: orm.Computer, resources: dict[str, Any]) -> Any:
@@ -19,3 +27,33 @@ def cores_per_machine(computer: orm.Computer, resources: dict[str, Any]) -> int:
     job = _job_resource(computer, resources)
     ranks = job.get("num_mpiprocs_per_machine") or job.get_tot_num_mpiprocs()
     return int(job.get("num_cores_per_machine") or ranks * (job.get("num_cores_per_mpiproc") or 1))
+
+
+def physical_cores() -> int:
+    """Of this machine, within the limit of its container."""
+    limits = [psutil.cpu_count(logical=False) or 1]
+    with contextlib.suppress(OSError, ValueError):
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        limits.append(max(quota // period, 1))
+    return min(limits)
+
+
+def usable_cores() -> int:
+    """Those that `taskset` and the variable SWE_CORES leave to this run."""
+    limits = [physical_cores()]
+    if hasattr(os, "sched_getaffinity"):
+        limits.append(len(os.sched_getaffinity(0)))
+    if cap := os.environ.get("SWE_CORES", "").strip():
+        if not cap.isdecimal() or int(cap) < 1:
+            raise InputError(f"SWE_CORES should be a number of cores, such as 2; got {cap!r}")
+        limits.append(int(cap))
+    return min(limits)
+
+
+def within_usable_cores(computer: orm.Computer, resources: dict[str, Any]) -> dict[str, Any]:
+    """Lowers this machine's default, which no scheduler guards. A count that is given stands."""
+    here = (computer.transport_type, computer.scheduler_type) == ("core.local", "core.direct")
+    default = computer.get_default_mpiprocs_per_machine() or 0
+    if not here or _COUNTS & set(resources) or default <= usable_cores():
+        return resources
+    return resources | {"num_mpiprocs_per_machine": usable_cores()}

@@ -1,7 +1,6 @@
 """This machine and its programs, as an AiiDA computer and codes of our own."""
 
-import contextlib
-import os
+import glob
 import re
 import shutil
 import subprocess
@@ -11,10 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import psutil
 from aiida import orm
 from aiida.manage import get_config, get_manager
 
+from ..calculations.resources import physical_cores
 from ..solver import InputError
 
 COMPUTER = "swe-local"
@@ -54,32 +53,21 @@ def _which(executable: str) -> str | None:
     return found and str(Path(found).absolute())
 
 
-def usable_cores() -> int:
-    """Physical cores, within the limits of `taskset` and of a container."""
-    limits = [psutil.cpu_count(logical=False) or 1]
-    if hasattr(os, "sched_getaffinity"):
-        limits.append(len(os.sched_getaffinity(0)))
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        limits.append(max(quota // period, 1))
-    return min(limits)
-
-
 def local_computer(say: Callable[[str], Any]) -> orm.Computer:
     """Not the user's `localhost`, whose settings we would have to trust or to change."""
     if found := orm.Computer.collection.find(filters={"label": COMPUTER}):
         computer = found[0]
     else:
-        ranks = min(usable_cores(), _MOST_RANKS)
-        say(f"Adding the computer '{COMPUTER}' (cores for each job: {ranks})")
-        profile: Any = get_manager().get_profile()
+        ranks = min(physical_cores(), _MOST_RANKS)
+        workdir = _workdir()
+        say(f"Adding the computer '{COMPUTER}' (cores for each job: up to {ranks})")
         computer = orm.Computer(
             label=COMPUTER,
             hostname="localhost",
             description="This machine, as set up by swe-aiida",
             transport_type="core.local",
             scheduler_type="core.direct",
-            workdir=str(Path(get_config().dirpath, "scratch", profile.name)),
+            workdir=workdir,
         )
         computer.set_default_mpiprocs_per_machine(ranks)
         computer.set_minimum_job_poll_interval(1)
@@ -89,6 +77,22 @@ def local_computer(say: Callable[[str], Any]) -> orm.Computer:
         # A login shell would lose the modules or the conda environment that the user loaded.
         computer.configure(safe_interval=0, use_login_shell=False)
     return computer
+
+
+def _workdir() -> str:
+    """As a template, for AiiDA fills in `{username}`."""
+    profile: Any = get_manager().get_profile()
+    folder = str(Path(get_config().dirpath, "scratch", profile.name))
+    check_folder(folder)
+    return folder.replace("{", "{{").replace("}", "}}")
+
+
+def check_folder(folder: str) -> None:
+    if glob.escape(folder) != folder:
+        raise InputError(
+            f"{folder}: AiiDA takes *, ? and [ in a path for patterns, and would lose the jobs' "
+            "files. Set AIIDA_PATH to a folder without them"
+        )
 
 
 def local_code(

@@ -12,7 +12,7 @@ from aiida.manage.configuration.settings import AiiDAConfigDir
 from aiida.plugins import BrokerFactory
 
 from ..solver import InputError
-from .codes import PROGRAMS, find_program, local_code, local_computer
+from .codes import PROGRAMS, check_folder, find_program, local_code, local_computer
 from .pseudos import install_family
 
 PROFILE = "swe"
@@ -54,6 +54,7 @@ def open_profile() -> None:
 
 def _create_profile(say: Callable[[str], Any]) -> None:
     config = get_config()
+    check_folder(str(config.dirpath))
     say(f"Creating the AiiDA profile '{PROFILE}' (SQLite, built-in broker) in {config.dirpath}")
     broker: Any = BrokerFactory("core.zeromq")
     create_profile(

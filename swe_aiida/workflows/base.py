@@ -11,7 +11,7 @@ from aiida.common import MultipleObjectsError, NotExistent
 from aiida.engine import ExitCode, ToContext, WorkChain
 from aiida_quantumespresso.workflows.protocols.utils import ProtocolMixin, recursive_merge
 
-from ..calculations.resources import mpi_ranks
+from ..calculations.resources import mpi_ranks, within_usable_cores
 from ..solver import InputError
 
 _DAY = 86400
@@ -102,7 +102,8 @@ def job_options(code: orm.AbstractCode, *layers: dict[str, Any] | None) -> dict[
     computer: Any = code.computer
     with refusing(f"options.resources for {code.full_label}"):
         options = ProtocolMixin.set_default_resources(options, computer.scheduler_type)
-        mpi_ranks(computer, options.get("resources", {}))
+        options["resources"] = within_usable_cores(computer, options.get("resources", {}))
+        mpi_ranks(computer, options["resources"])
     return options
 
 

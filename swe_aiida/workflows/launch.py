@@ -17,7 +17,9 @@ from aiida.manage import get_manager
 
 from ..solver import InputError
 
-_START_SECONDS = 120
+_START_SECONDS, _ANSWER_SECONDS = 120, 3
+# How soon a work chain learns that its child has ended, where no broker tells it.
+_POLL_SECONDS = 0.1
 _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 
 
@@ -30,7 +32,7 @@ def _instantiate(runner: Any, builder: ProcessBuilder) -> Any:
 
 def run_here(builder: ProcessBuilder) -> orm.ProcessNode:
     """Returns the node however the run ends; after Ctrl-C no program of it is left running."""
-    runner = get_manager().create_runner(communicator=None)
+    runner = get_manager().create_runner(communicator=None, poll_interval=_POLL_SECONDS)
     process = _instantiate(runner, builder)
     # Not `engine.run`: its signal handler may strike in the middle of a database transaction.
     # These wait for the event loop's next turn.
@@ -84,9 +86,7 @@ def submit(builder: ProcessBuilder, say: Callable[[str], Any]) -> orm.ProcessNod
         client.VERDI_BIN = verdi
     daemon = manager.get_daemon_client()
     try:
-        try:
-            daemon.get_status(timeout=_START_SECONDS)
-        except (client.DaemonNotRunningException, client.DaemonStalePidException):
+        if not _is_running(daemon):
             say("Starting the AiiDA daemon; `verdi daemon stop` stops it")
             daemon.start_daemon(timeout=_START_SECONDS)
             _wait_for(broker)
@@ -95,6 +95,19 @@ def submit(builder: ProcessBuilder, say: Callable[[str], Any]) -> orm.ProcessNod
         raise InputError(f"the AiiDA daemon cannot take the work: {error}") from None
     except (ValueError, TypeError) as error:
         raise InputError(str(error)) from None
+
+
+def _is_running(daemon: client.DaemonClient) -> bool:
+    """AiiDA notices that no daemon is there only once a call to it has timed out."""
+    if not daemon.is_daemon_running:
+        return False
+    try:
+        daemon.get_status(timeout=_ANSWER_SECONDS)
+    except (client.DaemonNotRunningException, client.DaemonStalePidException):
+        return False
+    except client.DaemonTimeoutException:
+        pass  # alive, but busy
+    return True
 
 
 def _wait_for(broker: Any) -> None:
