@@ -1,6 +1,24 @@
+"""Tests that need AiiDA run the real programs, in a profile that our own set-up makes."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import pytest
+
+# Importing AiiDA fixes its folder, so this comes first. The odd name is part of the test.
+HOME = Path(tempfile.mkdtemp(prefix="swe tests "))
+(HOME / ".aiida").mkdir()
+os.environ["AIIDA_PATH"] = str(HOME)
+# Test files run side by side, and ranks or threads that share a core spin.
+os.environ["SWE_CORES"] = "1"
+
+
+def pytest_unconfigure():
+    shutil.rmtree(HOME, ignore_errors=True)
 
 
 @pytest.fixture(scope="session")
@@ -10,3 +28,47 @@ def shared():
     if not (folder / "reference").is_dir():
         pytest.skip("no shared/ folder beside the checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def codes():
+    from swe_aiida.environment import set_up
+
+    return set_up(say=lambda _: None)
+
+
+@pytest.fixture(scope="session")
+def swe():
+    """Runs the command line as a user would; keywords are environment variables."""
+
+    def run(*arguments, cwd=HOME, **variables):
+        command = [sys.executable, "-m", "swe_aiida", *map(str, arguments)]
+        environment = os.environ | {name: str(value) for name, value in variables.items()}
+        return subprocess.run(
+            command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=900
+        )
+
+    return run
+
+
+@pytest.fixture
+def cheap():
+    """Overrides under which the steps to a model of hBN take seconds. The model is poor."""
+    return {
+        "functional": "pbe",
+        "ecutwfc_Ry": 20,
+        "vacuum_angstrom": 7,
+        "kpoints": [3, 3, 1],
+        "windows": {"outer_above_eV": 14},
+        "limits": {"band_distance_eV": 5, "edge_hopping_eV": 5, "gap_error_eV": 5},
+    }
+
+
+@pytest.fixture
+def small_response():
+    pulse = {"wavelength_um": 1, "peak_field_MV_cm": 10, "fwhm_fs": 4, "direction": [0, 1, 0]}
+    return {
+        "interaction": {"dielectric": 2, "r0_angstrom": 10},
+        "hhg": {"supercell": [12, 12, 1], "pulses": [pulse]},
+        "conductivity": {"supercell": [12, 12, 1], "broadening_eV": 0.3},
+    }

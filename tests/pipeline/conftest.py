@@ -1,43 +1,4 @@
-"""The pipeline's tests run the real programs, in an AiiDA profile that our own set-up makes."""
-
-import os
-import shutil
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
-
 import pytest
-
-# Importing AiiDA fixes its folder, so this comes first. The space is part of the test.
-HOME = Path(tempfile.mkdtemp(prefix="swe tests "))
-(HOME / ".aiida").mkdir()
-os.environ["AIIDA_PATH"] = str(HOME)
-
-
-def pytest_unconfigure():
-    shutil.rmtree(HOME, ignore_errors=True)
-
-
-@pytest.fixture(scope="session")
-def codes():
-    from swe_aiida.environment import set_up
-
-    return set_up(say=lambda _: None)
-
-
-@pytest.fixture(scope="session")
-def swe():
-    """Runs the command line as a user would; keywords are environment variables."""
-
-    def run(*arguments, cwd=HOME, **variables):
-        command = [sys.executable, "-m", "swe_aiida", *map(str, arguments)]
-        environment = os.environ | {name: str(value) for name, value in variables.items()}
-        return subprocess.run(
-            command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=900
-        )
-
-    return run
 
 
 @pytest.fixture
@@ -47,26 +8,3 @@ def structure(codes):
     from swe_aiida.materials import read_workflow
 
     return lambda name: orm.StructureData(ase=read_workflow(name).atoms)
-
-
-@pytest.fixture
-def cheap():
-    """Overrides under which the steps to a model of hBN take seconds. The model is poor."""
-    return {
-        "functional": "pbe",
-        "ecutwfc_Ry": 20,
-        "vacuum_angstrom": 7,
-        "kpoints": [3, 3, 1],
-        "windows": {"outer_above_eV": 14},
-        "limits": {"band_distance_eV": 5, "edge_hopping_eV": 5, "gap_error_eV": 5},
-    }
-
-
-@pytest.fixture
-def small_response():
-    pulse = {"wavelength_um": 1, "peak_field_MV_cm": 10, "fwhm_fs": 4, "direction": [0, 1, 0]}
-    return {
-        "interaction": {"dielectric": 2, "r0_angstrom": 10},
-        "hhg": {"supercell": [12, 12, 1], "pulses": [pulse]},
-        "conductivity": {"supercell": [12, 12, 1], "broadening_eV": 0.3},
-    }
