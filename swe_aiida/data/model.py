@@ -1,14 +1,17 @@
 """The node `swe.model`: a Wannier model, and how its bands are filled."""
 
 from dataclasses import asdict
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ..solver import Model
 from ..solver.bands import band_gap
 from ..solver.inputs import validate
 from ..solver.model import Symmetry
+from ..solver.model_file import write_model
 from ..solver.model_source import ModelKeys
-from .versioned import VersionedData
+from ..solver.wannier90 import write_tb
+from .formula import elements_of
+from .versioned import Exported, VersionedData, written
 
 _ARRAYS = "lattice", "cells", "hamiltonian", "position", "sites"
 _OCCUPATION = "spin_degeneracy", "filled_bands", "chemical_potential_eV", "temperature_K"
@@ -18,6 +21,7 @@ class ModelData(VersionedData):
     """The arrays of a solver `Model`, in atomic units."""
 
     FORMAT_VERSION = 1
+    _export_format_replacements: ClassVar[dict[str, str]] = {"dat": "tb"}  # type: ignore[misc]
 
     @classmethod
     def from_solver_model(
@@ -29,6 +33,8 @@ class ModelData(VersionedData):
         chemical_potential_eV: float | None = None,
         temperature_K: float | None = None,
         formula: str | None = None,
+        functional: str | None = None,
+        protocol: str | None = None,
         preview: bool = False,
     ) -> Self:
         """An unstored node. Give `filled_bands`, or a chemical potential and a temperature."""
@@ -38,6 +44,9 @@ class ModelData(VersionedData):
         gap = band_gap(model, filled_bands) if filled_bands else None
         attributes = {
             "formula": formula,
+            "elements": elements_of(formula),
+            "functional": functional,
+            "protocol": protocol,
             "orbitals": model.orbitals,
             "periodic": [bool(axis) for axis in model.periodic],
             "gap_eV": gap.indirect_eV if gap else None,
@@ -67,3 +76,9 @@ class ModelData(VersionedData):
         formula, orbitals, gap = self.base.attributes.get_many(["formula", "orbitals", "gap_eV"])
         words = [formula, f"{orbitals} bands", "no gap" if gap is None else f"gap {gap:.3f} eV"]
         return ", ".join(filter(None, [*words, "preview" * self.preview]))
+
+    def _prepare_tb(self, main_file_name: str = "") -> Exported:
+        return written(write_tb, self.get_model(), "model_tb.dat")
+
+    def _prepare_npz(self, main_file_name: str = "") -> Exported:
+        return written(write_model, self.get_model(), "model.npz")

@@ -1,11 +1,19 @@
 """What all our nodes share: a format version, so that old nodes open and newer ones say so."""
 
+import json
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from aiida import orm
 
 from .. import __version__
 from ..solver import InputError
+
+# What AiiDA expects of a method `_prepare_FORMAT`: a file's content, and any further files.
+Exported = tuple[bytes, dict[str, bytes]]
 
 
 class VersionedData(orm.ArrayData):
@@ -36,4 +44,26 @@ class VersionedData(orm.ArrayData):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(self.base.attributes.get("warnings"))
+        return tuple(self.base.attributes.get("warnings", ()))
+
+    def _prepare_json(self, main_file_name: str = "", comments: bool = True) -> Exported:
+        """AiiDA's own leaves out the attributes, and cannot write complex numbers."""
+        self._check_version()
+        content = {k: x for k, x in self.base.attributes.items() if not k.startswith("array|")}
+        content |= {name: _as_json(self.get_array(name)) for name in self.get_arraynames()}
+        return json.dumps({"uuid": self.uuid} | content, allow_nan=False).encode(), {}
+
+
+def _as_json(array: np.ndarray) -> Any:
+    if np.iscomplexobj(array):
+        return {"real": _as_json(array.real), "imag": _as_json(array.imag)}
+    if array.dtype.kind == "f":
+        array = np.where(np.isfinite(array), array.astype(object), None)  # type: ignore[call-overload]
+    return array.tolist()
+
+
+def written(write: Callable[[Any, Path], None], content: Any, name: str) -> Exported:
+    """Exports through one of the solver's writers, which take a path."""
+    with tempfile.TemporaryDirectory() as folder:
+        write(content, Path(folder, name))
+        return Path(folder, name).read_bytes(), {}

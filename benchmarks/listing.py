@@ -1,0 +1,152 @@
+"""Times `swe list` on many synthetic runs against an empty profile: `python -m benchmarks.listing`.
+
+Each run has the nodes and links that a listing meets in a real `swe.material`. Their attributes are
+those of one real, small job, with the figures that are filtered on drawn at random.
+"""
+
+import argparse
+import json
+import os
+import random
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+_FORMULAS = "BN", "C2", "MoS2", "MoSe2", "S2W", "Se2W", "Si2", "AsGa", "GaN", "OZn"
+_QUESTIONS = (
+    "--gap 2:2.5",
+    "--elements Mo --functional hse06 --converged --cutoff 15:",
+    "--campaign synthetic --harmonic 7 --sort harmonic_yield_au --descending --limit 20",
+    "--state finished",
+)
+_PULSE = {"wavelength_um": 1, "peak_field_MV_cm": 10, "fwhm_fs": 4, "direction": [0, 1, 0]}
+_TASKS = {
+    "interaction": {"dielectric": 2, "r0_angstrom": 10},
+    "hhg": {"supercell": [12, 12, 1], "pulses": [_PULSE]},
+    "conductivity": {"supercell": [12, 12, 1]},
+    "compare_independent": True,
+}
+_SPECTRA = "conductivity", "hhg", "independent_conductivity", "independent_hhg"
+_LINKS = (
+    ("structure", "material", "input_work", "structure"),
+    ("scf", "material", "input_work", "wannierize__scf__pw__parameters"),
+    ("tasks", "material", "input_work", "response__propagate__parameters"),
+    ("material", "response", "call_work", "response"),
+    ("model", "response", "input_work", "model"),
+    ("tasks", "response", "input_work", "propagate__parameters"),
+    ("material", "model", "return", "model"),
+    *((chain, name, "return", name) for chain in ("material", "response") for name in _SPECTRA),
+)
+
+
+def _templates() -> dict[str, dict[str, Any]]:
+    """The database rows of one run, by the names in `_LINKS`."""
+    from aiida import orm
+
+    from swe_aiida.data import ConductivityData, HhgData, ModelData
+    from swe_aiida.materials import read_workflow
+    from swe_aiida.solver import preset, solve
+
+    result = solve({"model": {"preset": "hbn"}, **_TASKS}, threads=1)
+    nodes = {
+        "structure": orm.StructureData(ase=read_workflow("hbn").atoms),
+        "scf": orm.Dict({"SYSTEM": {"input_dft": "hse"}}),
+        "tasks": orm.Dict(_TASKS),
+        "model": ModelData.from_solver_model(preset("hbn"), spin_degeneracy=2, filled_bands=1),
+    }
+    for name in _SPECTRA:
+        kind = HhgData if "hhg" in name else ConductivityData
+        nodes[name] = kind.from_result(getattr(result, name), job=result.job)
+    for name in "material", "response":
+        nodes[name] = chain = orm.WorkChainNode(process_type=f"aiida.workflows:swe.{name}")
+        chain.base.attributes.set_many({"process_state": "finished", "exit_status": 0})
+    return {
+        name: {
+            "node_type": node.node_type,
+            "process_type": node.process_type,
+            "attributes": node.store().base.attributes.all,
+            "user_id": node.user.pk,
+        }
+        for name, node in nodes.items()
+    }
+
+
+def _variation(draw: random.Random) -> dict[str, dict[str, Any]]:
+    gap, converged = draw.uniform(0.5, 7), draw.random() < 0.8
+    changes: dict[str, dict[str, Any]] = {name: {"converged": converged} for name in _SPECTRA}
+    changes["model"] = {"formula": draw.choice(_FORMULAS), "gap_eV": gap}
+    changes["model"] |= {"functional": draw.choice(["pbe", "hse06"]), "protocol": "balanced"}
+    changes["conductivity"]["exciton_peak_eV"] = 0.8 * gap
+    yields = {f"h{order}": 10 ** draw.uniform(-12, -2) for order in range(1, 61)}
+    changes["hhg"] |= {"cutoff_order": draw.randrange(5, 40), "yield_au": yields}
+    return changes
+
+
+def fill(count: int) -> None:
+    """Adds `count` runs to the loaded profile."""
+    from aiida import orm
+    from aiida.manage import get_manager
+    from aiida.orm.entities import EntityTypes
+
+    storage, draw, templates = get_manager().get_profile_storage(), random.Random(0), _templates()
+    rows = [
+        row | {"attributes": row["attributes"] | changes.get(name, {})}
+        for changes in (_variation(draw) for _ in range(count))
+        for name, row in templates.items()
+    ]
+    pks = iter(storage.bulk_insert(EntityTypes.NODE, rows, allow_defaults=True))
+    runs = [{name: next(pks) for name in templates} for _ in range(count)]
+    links = [
+        {"input_id": run[source], "output_id": run[target], "type": kind, "label": label}
+        for run in runs
+        for source, target, kind, label in _LINKS
+    ]
+    storage.bulk_insert(EntityTypes.LINK, links)
+    campaign = orm.load_group("swe/campaign/synthetic").pk
+    members = [{"dbgroup_id": campaign, "dbnode_id": run["material"]} for run in runs]
+    storage.bulk_insert(EntityTypes.GROUP_NODE, members)
+
+
+def _make_profile(count: int) -> None:
+    from aiida import orm
+
+    from swe_aiida.environment import set_up
+
+    set_up([], say=lambda _: None)
+    orm.Group("swe/campaign/synthetic").store()
+    if count:
+        fill(count)
+
+
+def _python(home: Path, *arguments: str) -> tuple[float, str]:
+    (home / ".aiida").mkdir(parents=True, exist_ok=True)
+    environment, start = os.environ | {"AIIDA_PATH": str(home)}, time.perf_counter()
+    text = subprocess.check_output([sys.executable, *arguments], env=environment, text=True)
+    return time.perf_counter() - start, text
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=10_000)
+    parser.add_argument("--repeats", type=int, default=5)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        homes = {Path(folder, "empty"): 0, Path(folder, "full"): options.runs}
+        for home, count in homes.items():
+            _python(home, "-c", f"import benchmarks.listing as b; b._make_profile({count})")
+        print(f"{options.runs} runs; medians of {options.repeats}, in turns")
+        print("found  empty   full  full / (2 empty + 1 s)  swe list --json")
+        for question in _QUESTIONS:
+            command = "-m", "swe_aiida", "list", "--json", *question.split()
+            turns = [[_python(home, *command) for home in homes] for _ in range(options.repeats)]
+            empty, full = (statistics.median(turn[i][0] for turn in turns) for i in range(2))
+            found, ratio = len(json.loads(turns[0][1][1])), full / (2 * empty + 1)
+            print(f"{found:5d} {empty:5.2f}s {full:5.2f}s  {ratio:22.2f}  {question}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,65 @@
+"""From a user's own Wannier90 files, or a stored Wannier90 calculation, to a `swe.model` node."""
+
+from pathlib import Path
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, calcfunction
+
+from ..data import ModelData
+from ..data.formula import composition
+from ..solver import InputError
+from ..solver.inputs import validate
+from ..solver.model_source import ModelKeys, load_model
+
+_FILLING = {"spin_degeneracy", "filled_bands", "chemical_potential_eV", "temperature_K"}
+_WANNIER90 = "aiida.calculations:swe.wannier90", "aiida.calculations:wannier90.wannier90"
+
+
+def model_from_files(path: Path, keys: dict[str, Any], formula: str | None = None) -> ModelData:
+    """An unstored node. `keys` are those of a job's `model` section, less the source."""
+    if formula is not None and not composition(formula):
+        raise InputError(f"formula should be written as BN or MoS2 is; got {formula!r}")
+    source = "npz" if path.suffix == ".npz" else "wannier90"
+    checked = validate(ModelKeys, {source: path, **keys}, "model")
+    filling = checked.model_dump(include=_FILLING)
+    node = ModelData.from_solver_model(load_model(checked), formula=formula, **filling)
+    node.base.attributes.set("imported_from", path.absolute().name)
+    return node
+
+
+@calcfunction
+def import_model(
+    retrieved: orm.FolderData, keys: orm.Dict, structure: orm.StructureData
+) -> ModelData | ExitCode:
+    """The model in the files that a Wannier90 calculation retrieved."""
+    # A slab is often given as periodic all round; then the hoppings tell.
+    periodic = {} if all(structure.pbc) else {"periodic": structure.pbc}
+    try:
+        with retrieved.base.repository.as_path() as folder:
+            node = model_from_files(folder, periodic | keys.get_dict(), structure.get_formula())
+    except InputError as error:
+        return ExitCode(300, str(error).replace(str(folder), "retrieved"))
+    node.base.attributes.delete("imported_from")
+    return node
+
+
+def model_from_calculation(node: orm.Node, keys: dict[str, Any]) -> ModelData:
+    """A stored node, linked to `node`: a Wannier90 calculation, or any of its outputs."""
+    job: Any = node.creator if isinstance(node, orm.Data) else node
+    if job is None or job.process_type not in _WANNIER90:
+        raise InputError(f"node {node.pk} is neither a Wannier90 calculation nor an output of one")
+    if not job.is_finished_ok:
+        raise InputError(f"the Wannier90 calculation {job.pk} has not finished with success")
+    parameters = {key.lower(): value for key, value in job.inputs.parameters.items()}
+    spin = 1 if parameters.get("spinors") else 2
+    keys = {"spin_degeneracy": spin} | keys
+    if keys["spin_degeneracy"] > spin:
+        raise InputError(f"the orbitals of calculation {job.pk} are spinors: spin_degeneracy is 1")
+    validate(ModelKeys, {"wannier90": "retrieved", **keys}, "model")
+    model, step = import_model.run_get_node(
+        job.outputs.retrieved, orm.Dict(keys), job.inputs.structure
+    )
+    if not step.is_finished_ok:
+        raise InputError(f"calculation {job.pk}: {step.exit_message}")
+    return model  # type: ignore[return-value]

@@ -1,0 +1,50 @@
+"""`swe report`: one HTML page of a result file, a run or a campaign."""
+
+import os
+from pathlib import Path
+
+import click
+
+from ..solver import InputError, read_result
+from .files import write_whole
+from .runs import has_profile
+
+
+@click.command()
+@click.argument("source")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="report.html",
+    show_default=True,
+    help="The page.",
+)
+def report(source: str, output: Path) -> None:
+    """Write a page that needs no other file and no network.
+
+    SOURCE is a result file, a run's number, or a campaign's name.
+    """
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{output}: the page's name should end in .html")
+    write_whole(output, _page(source).encode(errors="replace"))
+    click.echo(f"wrote {output}")
+
+
+def _page(source: str) -> str:
+    from ..report import campaign_report, result_report, run_report
+
+    path = Path(source)
+    if not source.isdecimal() and (os.path.isfile(path) or path.suffix == ".h5"):  # noqa: PTH113 (Path.is_file raises where access is denied)
+        return result_report(read_result(path), title=path.name)
+    if not has_profile():
+        raise InputError(f"{source} is no file, and there is no AiiDA profile to look in")
+    if source.isdecimal():
+        return run_report(int(source))
+    from ..queries.listing import load_campaign
+
+    try:
+        load_campaign(source)
+    except InputError as error:
+        raise InputError(f"{source} is no file, and {error}") from None
+    return campaign_report(source)

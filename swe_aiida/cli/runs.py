@@ -1,0 +1,155 @@
+"""`swe list`, `swe show` and `swe compare`: questions about past runs."""
+
+import csv
+import io
+import json
+import sys
+import warnings
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..solver import InputError
+from ..wording import in_words
+from .files import write_whole
+
+
+class _Range(click.ParamType):
+    name = "LEAST:MOST"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        try:
+            if ":" not in value:
+                return float(value)
+            least, most = (float(end) if end.strip() else None for end in value.split(":"))
+        except ValueError:
+            self.fail(f"should be a range such as 1.5:3, 1.5: or :3, or a number; got {value!r}")
+        return least, most
+
+
+def open_runs() -> None:
+    """Asking a question makes no profile."""
+    if not has_profile():
+        raise InputError("there is no AiiDA profile, and so no run; `swe run` makes both")
+
+
+def has_profile() -> bool:
+    warnings.filterwarnings("ignore", "Creating AiiDA configuration folder")
+    from aiida.manage import get_config
+
+    from ..environment.profile import open_profile
+
+    if found := bool(get_config(create=True).profiles):
+        open_profile()
+    return found
+
+
+@click.command("list")
+@click.option("--formula", help="In any order and multiple: WSe2 finds Se2W, and C finds C2.")
+@click.option("--elements", metavar="A,B", help="It holds at least these.")
+@click.option("--gap", "gap_eV", type=_Range(), help="In eV.")
+@click.option("--exciton-peak", "exciton_peak_eV", type=_Range(), help="In eV.")
+@click.option("--cutoff", "cutoff_order", type=_Range(), help="The cutoff's harmonic order.")
+@click.option("--harmonic", type=int, help="The harmonic whose yield is shown.")
+@click.option("--yield", "harmonic_yield_au", type=_Range(), help="That yield, in atomic units.")
+@click.option("--wavelength", "wavelength_um", type=_Range(), help="The first pulse's, in um.")
+@click.option("--field", "peak_field_MV_cm", type=_Range(), help="Its peak field, in MV/cm.")
+@click.option("--fwhm", "fwhm_fs", type=_Range(), help="Its width, in fs.")
+@click.option("--functional", help="Such as hse06 or pbe.")
+@click.option("--protocol", type=click.Choice(["fast", "balanced", "stringent"]))
+@click.option("--converged/--not-converged", default=None, help="Of all its spectra.")
+@click.option("--state", type=click.Choice(["finished", "failed", "running", "killed"]))
+@click.option("--campaign", metavar="NAME")
+@click.option("--sort", default="created", metavar="KEY", help="A key of --json, such as gap_eV.")
+@click.option("--descending", is_flag=True)
+@click.option("--limit", type=click.IntRange(min=0), help="Only the first so many.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+def list_runs(elements: str | None, as_json: bool, as_csv: bool, **filters: Any) -> None:
+    """Past and present runs, the oldest first.
+
+    A range is written 1.5:3, 1.5: or :3. A lone number stands for itself, to 0.1 %.
+    """
+    if as_json and as_csv:
+        raise InputError("give --json or --csv, not both")
+    found = has_profile()
+    from ..queries import Run, find_runs
+    from .table import table
+
+    symbols = (elements or "").replace(",", " ").split()
+    runs = find_runs(elements=symbols, **filters) if found else []
+    records = [vars(run) | {"created": run.created.isoformat(timespec="seconds")} for run in runs]
+    if as_json:
+        click.echo("[" + ",\n ".join(map(json.dumps, records)) + "]")
+    elif as_csv:
+        writer = csv.DictWriter(sys.stdout, [f.name for f in fields(Run)], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({key: _csv_cell(x) for key, x in row.items()} for row in records)
+    else:
+        click.echo(table(runs) if runs else "No runs found.")
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return ";".join(value)
+    return in_words(value) if isinstance(value, bool) else value
+
+
+@click.command()
+@click.argument("pk", type=int)
+def show(pk: int) -> None:
+    """The story of the run with the number PK, from its structure to its spectra."""
+    open_runs()
+    from ..queries import describe_run
+
+    click.echo(describe_run(pk))
+
+
+@click.command()
+@click.argument("pks", metavar="PK PK...", type=int, nargs=-1, required=True)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default="comparison.png",
+    show_default=True,
+    help="The figure: .png, .pdf or .svg.",
+)
+def compare(pks: tuple[int, ...], output: Path) -> None:
+    """List how the inputs of runs differ, and overlay their spectra."""
+    if output.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{output}: the figure's name should end in .png, .pdf or .svg")
+    open_runs()
+    from ..queries import compare_runs, find_runs
+    from .table import table, text_table
+
+    pks = tuple(dict.fromkeys(pks))
+    differences = compare_runs(pks)
+    runs = sorted(find_runs(pks=pks), key=lambda run: pks.index(run.pk))
+    columns = {
+        f"run {pk}": [in_words(row[place], 12) for row in differences.values()]
+        for place, pk in enumerate(pks)
+    }
+    inputs = text_table({"input": list(differences)} | columns)
+    click.echo(f"{table(runs)}\n\n{inputs if differences else 'Their inputs are the same.'}\n")
+    _draw(runs, output)
+
+
+def _draw(runs: list[Any], output: Path) -> None:
+    from ..plots.overlay import overlay_figure, overlay_panels
+    from ..queries import provenance
+    from ..queries.cells import run_name
+
+    results = {}
+    for run in runs:
+        if result := provenance.result_of(provenance.load_run(run.pk)):
+            results[run_name(run)] = result
+        else:
+            click.echo(f"warning: run {run.pk} ({run.state}) has no spectra to draw", err=True)
+    if panels := overlay_panels(results):
+        image = io.BytesIO()
+        overlay_figure(panels).savefig(image, format=output.suffix[1:].lower())
+        write_whole(output, image.getvalue())
+        click.echo(f"wrote {output}")

@@ -1,0 +1,149 @@
+"""`verdi data swe.model`, `swe.conductivity` and `swe.hhg`: list, show, export and import."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+from aiida.cmdline.groups import VerdiCommandGroup
+from aiida.cmdline.params.types import DataParamType, NodeParamType
+from aiida.cmdline.utils.decorators import with_dbenv
+
+from ..solver import InputError
+from ..wording import flatten, in_words
+from .files import write_whole
+
+
+class _Commands(VerdiCommandGroup):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            click.echo(f"error: {error}", err=True)
+            ctx.exit(2)
+
+
+def node_commands(name: str, summary: str, columns: tuple[str, ...]) -> click.Group:
+    """The commands for the nodes of the entry point `name`; `list` shows these attributes."""
+    group = _Commands(name, help=summary)
+    datum = click.argument("node", type=DataParamType(sub_classes=(f"aiida.data:{name}",)))
+
+    @group.command("list")
+    @with_dbenv()
+    def list_nodes() -> None:
+        """List the nodes."""
+        _list(name, ("formula", *columns, "preview"))
+
+    @group.command()
+    @datum
+    def show(node: Any) -> None:
+        """Describe NODE."""
+        _show(node)
+
+    @group.command()
+    @datum
+    @click.option(
+        "-o",
+        "--output",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="The file. Default: a table goes to the terminal.",
+    )
+    @click.option("-F", "--format", "form", help="Default: by the file's ending.")
+    @click.option("-f", "--force", is_flag=True, help="Overwrite the file.")
+    def export(node: Any, output: Path | None, form: str | None, force: bool) -> None:
+        """Write NODE: a model as tb (_tb.dat), npz or json; a spectrum as csv, h5, png or json."""
+        _export(node, output, form, force)
+
+    return group
+
+
+def _list(name: str, keys: tuple[str, ...]) -> None:
+    from aiida import orm
+    from aiida.plugins import DataFactory
+
+    from .table import text_table
+
+    project = ["id", "label", *(f"attributes.{key}" for key in keys)]
+    query = orm.QueryBuilder().append(DataFactory(name), project=project, tag="node")
+    rows = query.order_by({"node": "id"}).all()
+    headings = enumerate(("pk", "label", *keys))
+    click.echo(text_table({key: [in_words(row[i], 4) for row in rows] for i, key in headings}))
+
+
+def _show(node: Any) -> None:
+    from .table import text_table
+
+    node._check_version()
+    attributes = node.base.attributes.all
+    facts = {"uuid": node.uuid, "label": node.label or None}
+    facts["creator"] = node.creator and f"{node.creator.process_label} {node.creator.pk}"
+    facts |= {k: x for k, x in attributes.items() if k != "warnings" and "|" not in k}
+    cells = {key: in_words(x) for key, x in flatten(facts).items() if x is not None}
+    cells |= {name: f"array {node.get_shape(name)}" for name in node.get_arraynames()}
+    click.echo(f"{node.pk}: {node.get_description()}\n")
+    click.echo(text_table({"name": list(cells), "value": list(cells.values())}))
+    _warn(node)
+
+
+def _warn(node: Any) -> None:
+    for warning in node.warnings:
+        click.echo(f"warning: {warning}", err=True)
+    if node.preview:
+        click.echo("This is a PREVIEW, made with coarse settings.", err=True)
+
+
+def _export(node: Any, output: Path | None, form: str | None, force: bool) -> None:
+    forms = node.get_export_formats()
+    ending = output.suffix.lstrip(".").lower() if output else "csv" if "csv" in forms else "tb"
+    form = form or node._export_format_replacements.get(ending, ending)
+    if form not in forms:
+        raise InputError(f"the format should be one of {', '.join(forms)}; got {form!r}")
+    if output is None and form not in ("csv", "tb", "json"):
+        raise InputError(f"{form} is no text; name a file with --output")
+    if output and os.path.lexists(output) and not force:
+        raise InputError(f"{output} exists; --force overwrites it")
+    content = node._exportcontent(form)[0]
+    if output:
+        write_whole(output, content)
+    click.echo(f"wrote {output}" if output else content.decode().rstrip("\n"))
+    _warn(node)
+
+
+model = node_commands(
+    "swe.model", "Wannier models.", ("orbitals", "gap_eV", "functional", "protocol")
+)
+conductivity = node_commands(
+    "swe.conductivity", "Optical conductivities.", ("excitons", "exciton_peak_eV", "converged")
+)
+hhg = node_commands(
+    "swe.hhg", "Harmonic spectra.", ("excitons", "photon_energy_eV", "cutoff_order", "converged")
+)
+
+
+@model.command("import")
+@click.argument("path", type=click.Path(path_type=Path), required=False)
+@click.option("--node", type=NodeParamType(), help="A Wannier90 calculation, or an output of one.")
+@click.option("--spin-degeneracy", type=int, help="1 for spinors, 2 for a spinless model.")
+@click.option("--filled-bands", type=int)
+@click.option("--chemical-potential", "chemical_potential_eV", type=float, help="In eV.")
+@click.option("--temperature", "temperature_K", type=float, help="In K.")
+@click.option("--symmetrise", is_flag=True, default=None, help="By the .win file beside PATH.")
+@click.option("--formula", help="For `swe list` to find it by.")
+@click.option("--label", default="")
+@with_dbenv()
+def import_node(path: Path | None, node: Any, formula: str | None, label: str, **keys: Any) -> None:
+    """Store the model at PATH: a Wannier90 file, seed name or folder, or an .npz file of ours.
+
+    Say how it is filled: with --filled-bands, or for a metal with --chemical-potential.
+    """
+    from ..calculations.import_model import model_from_calculation, model_from_files
+
+    keys = {key: value for key, value in keys.items() if value is not None}
+    if (path is None) == (node is None):
+        raise InputError("give either PATH or --node")
+    if node and (formula or keys.get("symmetrise")):
+        raise InputError("--formula and --symmetrise go with a PATH, not with --node")
+    data = model_from_files(path, keys, formula) if path else model_from_calculation(node, keys)
+    data.label = label
+    click.echo(f"Stored as node {data.store().pk}: {data.get_description()}")
+    _warn(data)

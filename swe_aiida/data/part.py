@@ -1,0 +1,104 @@
+"""What the nodes for the parts of a solver `Result` share."""
+
+import dataclasses
+import io
+import math
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..solver import Result, write_result
+from .versioned import Exported, VersionedData, written
+
+
+class PartData(VersionedData):
+    """Holds a part's array fields as arrays, and its other fields as attributes.
+
+    A subclass names the part's dataclass and its field in `Result`, and gives `_columns`.
+    """
+
+    PART: ClassVar[Any]
+    NAME: ClassVar[str]
+
+    @classmethod
+    def from_result(cls, part: Any, *, job: dict[str, Any], formula: str | None = None) -> Self:
+        """An unstored node for one part of a `Result`; `job` is that result's."""
+        arrays: dict[str, Any] = {}
+        attributes = {"formula": formula, "preview": bool(job.get("preview")), "job": job}
+        for field in dataclasses.fields(part):
+            value = getattr(part, field.name)
+            if isinstance(value, np.ndarray):
+                arrays[field.name] = value
+            else:
+                attributes[field.name] = _as_attribute(value)
+        return cls._create(arrays, attributes | cls._summary(part))
+
+    @staticmethod
+    def _summary(part: Any) -> dict[str, Any]:
+        """Further attributes: what follows from the arrays, and a query may ask for."""
+        return {}
+
+    @staticmethod
+    def _columns(part: Any) -> dict[str, np.ndarray]:
+        """The real columns of a CSV file, by their headings."""
+        raise NotImplementedError
+
+    def get_part(self) -> Any:
+        """As the solver gave it."""
+        self._check_version()
+        arrays, attributes, fields = self.get_arraynames(), self.base.attributes.all, {}
+        for name in (field.name for field in dataclasses.fields(self.PART)):
+            if name in arrays:
+                fields[name] = self.get_array(name)
+            elif name in attributes:
+                fields[name] = _from_attribute(attributes[name])
+        return self.PART(**fields)
+
+    def _get_result(self) -> Result:
+        """With this part alone, in the place where the solver had it."""
+        part, job = self.get_part(), self.base.attributes.get("job")
+        compared = job.get("interaction") and not getattr(part, "excitons", True)
+        name = f"independent_{self.NAME}" if compared else self.NAME
+        return Result(job=job, warnings=self.warnings, **{name: part})
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.base.attributes.get("converged", True))
+
+    @property
+    def _caveats(self) -> list[str]:
+        return ["preview"] * self.preview + ["NOT CONVERGED"] * (not self.converged)
+
+    def get_description(self) -> str:
+        formula, excitons = (self.base.attributes.get(key, None) for key in ("formula", "excitons"))
+        level = {True: "with excitons", False: "independent particles"}.get(excitons)
+        return ", ".join(filter(None, [formula, level, *self._caveats]))
+
+    def _prepare_csv(self, main_file_name: str = "") -> Exported:
+        columns, text = self._columns(self.get_part()), io.BytesIO()
+        table, heading = np.column_stack(list(columns.values())), ",".join(columns)
+        np.savetxt(text, table, "%.17g", ",", header=heading, comments="")
+        return text.getvalue(), {}
+
+    def _prepare_h5(self, main_file_name: str = "") -> Exported:
+        return written(write_result, self._get_result(), "result.h5")
+
+    def _prepare_png(self, main_file_name: str = "") -> Exported:
+        from ..plots import figures  # matplotlib is slow to import
+
+        image, title = io.BytesIO(), self.base.attributes.get("formula") or ""
+        figures(self._get_result(), title)[self.NAME].savefig(image, format="png")
+        return image.getvalue(), {}
+
+
+def _as_attribute(value: Any) -> Any:
+    # The database takes no NaN or infinity, which an error estimate may be.
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(float(value))
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _from_attribute(value: Any) -> Any:
+    if value in ("nan", "inf", "-inf"):
+        return float(value)
+    return tuple(value) if isinstance(value, list) else value

@@ -1,0 +1,80 @@
+"""Where the inputs of runs differ."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from aiida import orm
+
+from ..solver import InputError
+from . import provenance
+from ..wording import flatten
+
+# Rounding in the database and in structure files stays below this many decimals.
+_DECIMALS = 6
+
+
+def compare_runs(pks: Iterable[int]) -> dict[str, list[Any]]:
+    """Each input that is not the same for all, with its value in each run; None where absent."""
+    runs = [run_inputs(provenance.load_run(pk)) for pk in pks]
+    if len(runs) < 2:
+        raise InputError(f"a comparison needs two runs or more; got {len(runs)}")
+    keys = dict.fromkeys(key for run in runs for key in run)
+    values = {key: [run.get(key) for run in runs] for key in keys}
+    return {key: row for key, row in values.items() if row.count(row[0]) < len(row)}
+
+
+def run_inputs(run: orm.ProcessNode) -> dict[str, Any]:
+    """By dotted keys. Those that led to a reused model count as the run's own."""
+    given = provenance.inputs(run)
+    steps = provenance.inputs(provenance.wannierize_of(run)) or {
+        label.removeprefix("wannierize__"): node
+        for label, node in given.items()
+        if label.startswith("wannierize__")
+    }
+    found: dict[str, Any] = {}
+    if structure := provenance.structure_of(run):
+        found["structure"] = _value(structure)
+    for label in sorted(steps.keys() - {"structure", "clean_workdir"}):
+        found[f"wannierize.{label.replace('__', '.')}"] = _value(steps[label])
+    if not steps and (model := provenance.model_of(run)):
+        found["model.arrays"] = _value(model)
+    return flatten(found | solver_job(run))
+
+
+def solver_job(run: orm.ProcessNode) -> dict[str, Any]:
+    """As the solver completed it, with defaults and estimates; without a result, as given."""
+    for node in provenance.outputs(run).values():
+        if job := node.base.attributes.get("job", None):
+            return job
+    given = provenance.inputs(run)
+    parameters = given.get("propagate__parameters") or given.get("response__propagate__parameters")
+    return parameters.get_dict() if parameters else {}
+
+
+def _value(node: Any) -> Any:
+    """What a node holds, so that equal inputs are equal whichever nodes carry them."""
+    if isinstance(node, orm.Dict):
+        return node.get_dict()
+    if isinstance(node, orm.List):
+        return node.get_list()
+    if isinstance(node, orm.BaseType):
+        return node.value
+    if isinstance(node, orm.AbstractCode):
+        return node.full_label
+    if isinstance(node, orm.StructureData):
+        return {
+            "formula": node.get_formula(),
+            "cell_angstrom": _rounded(node.cell),
+            "atoms_angstrom": [[site.kind_name, *_rounded(site.position)] for site in node.sites],
+            "periodic": list(node.pbc),
+        }
+    attributes = node.base.attributes
+    if mesh := attributes.get("mesh", None):
+        return list(mesh)
+    name = attributes.get("filename", None) or type(node).__name__
+    return f"{name} with the checksum {node.base.repository.hash()[:10]}"
+
+
+def _rounded(numbers: Any) -> list[Any]:
+    return (np.round(numbers, _DECIMALS) + 0).tolist()

@@ -1,0 +1,72 @@
+"""How a model was made, as the calculations upstream of it recorded it."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from aiida import orm
+
+from .provenance import creator, inputs
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """The settings that were really used, which need not be those that were first tried."""
+
+    functional: str
+    spin_orbit: bool
+    cutoff_Ry: float
+    kpoints: list[int]
+    exchange_grid: list[int] | None
+    pseudopotentials: list[str]  # the labels of their families, or else the names of their files
+    oncv: bool  # whether Hamann's program made them all
+    projections: list[str]
+    localised: bool
+    espresso_version: str | None
+    wannier90_version: str | None
+
+
+def origin_of(model: orm.Node | None) -> Origin | None:
+    """None for a model that the pipeline did not make."""
+    built = inputs(creator(model))
+    if not {"scf", "files", "kpoints"} <= built.keys():
+        return None
+    scf, wannier90 = inputs(creator(built["scf"])), inputs(creator(built["files"]))
+    if not (scf and wannier90):  # an archive may have left them out
+        return None
+    system, mesh = scf["parameters"]["SYSTEM"], built["kpoints"].get_kpoints_mesh()[0]
+    functional = system.get("input_dft", "pbe").lower()
+    pseudos = [node for label, node in sorted(scf.items()) if label.startswith("pseudos__")]
+    return Origin(
+        functional="hse06" if functional == "hse" else functional,
+        spin_orbit=bool(system.get("lspinorb")),
+        cutoff_Ry=system["ecutwfc"],
+        kpoints=list(mesh),
+        exchange_grid=[system.get(f"nqx{i + 1}", mesh[i]) for i in range(3)]
+        if "nqx1" in system
+        else None,
+        pseudopotentials=list(dict.fromkeys(map(_family, pseudos))),
+        oncv=all("ONCVPSP" in _text(pseudo, pseudo.filename) for pseudo in pseudos),
+        projections=wannier90["projections"].get_list(),
+        localised=wannier90["parameters"].get("num_iter", 100) > 0,
+        espresso_version=built["scf"].get("creator_version", None),
+        wannier90_version=_wannier90_version(built["files"]),
+    )
+
+
+def _family(pseudo: Any) -> str:
+    query = orm.QueryBuilder().append(orm.Node, filters={"id": pseudo.pk}, tag="pseudo")
+    families = {"type_string": {"like": "pseudo.family%"}}
+    query.append(orm.Group, with_node="pseudo", filters=families, project="label")
+    return min(query.all(flat=True), default=pseudo.filename)
+
+
+def _text(node: orm.Node, name: str) -> str:
+    return node.base.repository.get_object_content(name, "rb").decode(errors="replace")
+
+
+def _wannier90_version(files: orm.FolderData) -> str | None:
+    for name in files.base.repository.list_object_names():
+        if name.endswith(".wout") and (found := re.search(r"Release: *(\S+)", _text(files, name))):
+            return found[1]
+    return None

@@ -1,0 +1,1 @@
+from tests.queries.stored_runs import archived, cli  # noqa: F401
