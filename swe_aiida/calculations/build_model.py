@@ -33,6 +33,7 @@ def build_model(
     preview: orm.Bool,
     off_grid: orm.BandsData | orm.Dict,
     projections: orm.List | None = None,
+    protocol: orm.Str | None = None,
 ) -> dict[str, orm.Data] | ExitCode:
     """Gives `quality`, and `model` only where `quality` lists no faults.
 
@@ -75,6 +76,8 @@ def build_model(
         spin_degeneracy=spin,
         formula=structure.get_formula(),
         preview=preview.value,
+        functional=_functional(scf),
+        protocol=None if protocol is None else protocol.value,
         **_occupation(model, filled),
     )
     node.base.attributes.set("quality", report)
@@ -84,6 +87,12 @@ def build_model(
 def atoms_of(structure: orm.StructureData) -> list[tuple[str, np.ndarray]]:
     """With the labels that Wannier90 is given, in bohr."""
     return [(site.kind_name, np.array(site.position) * ANGSTROM) for site in structure.sites]
+
+
+def _functional(scf: orm.Dict) -> str:
+    """By the name that the protocols have for it."""
+    name = " ".join(scf["dft_exchange_correlation"].lower().split())
+    return {"hse": "hse06", "sla pw pbx pbc": "pbe"}.get(name, name)
 
 
 def _filled_bands(model: Model, grid: Shape, edges: quality.Edges, spin: int) -> float:

@@ -1,6 +1,6 @@
 """`swe solve` as a calculation job: a model node goes in, spectrum nodes come out."""
 
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import yaml
@@ -15,9 +15,11 @@ from ..solver import InputError, Result, read_result
 from ..solver.inputs import validate
 from ..solver.job import Tasks
 from ..solver.model_file import write_model
+from ..solver.version import NUMERICS_VERSION
 from .resources import cores_per_machine
 
 RESULT = "result.h5"
+CHECKPOINT = f"{RESULT}.checkpoint"
 SPECTRA: dict[str, type[ConductivityData | HhgData]] = {
     "conductivity": ConductivityData,
     "hhg": HhgData,
@@ -25,6 +27,7 @@ SPECTRA: dict[str, type[ConductivityData | HhgData]] = {
     "independent_hhg": HhgData,
 }
 _JOB, _MODEL, _LOG, _STATUS = "job.yaml", "model.npz", "swe.out", "swe.status"
+_CHECKPOINT_SECONDS = 600
 
 
 def _check_parameters(parameters: orm.Dict, _: Any) -> str | None:
@@ -35,11 +38,20 @@ def _check_parameters(parameters: orm.Dict, _: Any) -> str | None:
     return None
 
 
+def _time_limits(wall_seconds: int | None) -> list[str]:
+    """The solver stops early enough to write its checkpoint before the scheduler stops it."""
+    if not wall_seconds:
+        return []
+    limit = max(0.95 * wall_seconds - 30, wall_seconds / 2)
+    interval = min(_CHECKPOINT_SECONDS, limit / 4)
+    return ["--max-seconds", f"{limit:.1f}", "--checkpoint-seconds", f"{interval:.3f}"]
+
+
 class PropagateCalculation(CalcJob):
     """Solves the semiconductor Wannier equations, with a thread on each core of one machine."""
 
-    # Raise it whenever the solver gives other numbers for the same inputs.
-    CACHE_VERSION = 1
+    # Part of the job's hash, so that the cache never answers with the numbers of an older solver.
+    CACHE_VERSION = NUMERICS_VERSION
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -52,6 +64,12 @@ class PropagateCalculation(CalcJob):
             validator=_check_parameters,
             help="The keys of a job file, without `model`.",
         )
+        spec.input(
+            "parent_folder",
+            valid_type=orm.RemoteData,
+            required=False,
+            help="The folder of an interrupted run of the same job, which this one continues.",
+        )
         spec.input("metadata.options.parser_name", valid_type=str, default="swe.propagate")
         spec.input("metadata.options.input_filename", valid_type=str, default=_JOB)
         spec.input("metadata.options.output_filename", valid_type=str, default=_LOG)
@@ -63,6 +81,7 @@ class PropagateCalculation(CalcJob):
             (300, "ERROR_NO_RESULT", "The solver ended without a result: {cause}"),
             (301, "ERROR_RESULT_UNREADABLE", "The result file cannot be read: {cause}"),
             (310, "ERROR_UNPHYSICAL", "The solver found no physical answer: {cause}"),
+            (400, "ERROR_OUT_OF_WALLTIME", "The solver stopped at a checkpoint: {cause}"),
         ):
             spec.exit_code(status, label, message, invalidates_cache=True)
 
@@ -78,12 +97,19 @@ class PropagateCalculation(CalcJob):
         program = CodeInfo()
         program.code_uuid = self.inputs.code.uuid
         program.cmdline_params = ["solve", options.input_filename, "-o", RESULT]
-        program.cmdline_params += ["--threads", str(threads)]
+        program.cmdline_params += ["--threads", str(threads), "--resume"]
+        program.cmdline_params += _time_limits(options.get("max_wallclock_seconds"))
         program.stdout_name = options.output_filename
         program.join_files = True
         program.withmpi = False
         info = CalcInfo()
         info.codes_info = [program]
+        if parent := self.inputs.get("parent_folder"):
+            # A link, for the file may hold gigabytes. The solver replaces the link, not its target.
+            source = str(PurePosixPath(parent.get_remote_path(), CHECKPOINT))
+            info.remote_symlink_list = [(parent.computer.uuid, source, CHECKPOINT)]
+        # On SIGTERM the script must outlive the solver, which then writes its checkpoint.
+        info.prepend_text = "trap : TERM"
         # Schedulers do not hand on the exit status, which tells bad input from bad physics.
         info.append_text = f"echo $? > {_STATUS}"
         info.retrieve_list = [RESULT, options.output_filename, _STATUS]
@@ -113,7 +139,11 @@ class PropagateParser(Parser):
             return ExitCode(self.node.exit_status, self.node.exit_message, invalidates_cache=True)
         status = self._last_line(_STATUS)
         cause = self._last_line(self.node.get_option("output_filename"))
-        known = {"2": self.exit_codes.ERROR_INPUT_REFUSED, "3": self.exit_codes.ERROR_UNPHYSICAL}
+        known = {
+            "2": self.exit_codes.ERROR_INPUT_REFUSED,
+            "3": self.exit_codes.ERROR_UNPHYSICAL,
+            "4": self.exit_codes.ERROR_OUT_OF_WALLTIME,
+        }
         if status in known:
             return known[status].format(cause=cause.removeprefix("error: "))
         ending = f"exit status {status}" if status else "it was killed"

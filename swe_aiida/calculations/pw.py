@@ -23,8 +23,24 @@ class HybridPwParser(PwParser):
         return parsed, logs
 
 
-def exchange_converged(retrieved: orm.FolderData) -> bool:
-    """Whether the outer loop ended: pw.x may run out of exchange steps and still report success."""
-    name = retrieved.creator.get_option("output_filename")  # type: ignore[union-attr]
-    stdout = retrieved.base.repository.get_object_content(name, "r")
-    return bool(re.search(r"^!!\s+total energy", stdout, re.MULTILINE))
+def stdout_of(job: orm.CalcJobNode) -> str:
+    """Empty if the job left none."""
+    name: Any = job.get_option("output_filename")
+    try:
+        return job.outputs.retrieved.base.repository.get_object_content(name, "rb").decode(
+            errors="replace"
+        )
+    except (AttributeError, OSError):
+        return ""
+
+
+def out_of_exchange_steps(job: orm.CalcJobNode) -> bool:
+    """pw.x 6.7 reports this as a failed SCF cycle, and 7.x as a success without the line `!!`."""
+    stdout = stdout_of(job)
+    ended = re.search(r"^!!\s+total energy", stdout, re.MULTILINE)
+    return "EXX convergence NOT achieved" in stdout or (job.is_finished_ok and not ended)
+
+
+def exchange_errors(job: orm.CalcJobNode) -> list[float]:
+    """What pw.x estimated after each exchange step, in Ry."""
+    return [float(x) for x in re.findall(r"\(dexx\) += +(\d\.\d+(?:E-\d+)?)", stdout_of(job))]

@@ -115,6 +115,12 @@ def faults(quality: dict[str, Any], limits: Limits) -> list[str]:
     ]
 
 
+def needs_only_a_denser_grid(quality: dict[str, Any], limits: Limits) -> bool:
+    """Whether all that is wrong with a model is how it interpolates."""
+    interpolated = quality | {"off_grid": quality["on_grid"], "edge_hopping_eV": None}
+    return quality["faults"] == faults(quality, limits) and not faults(interpolated, limits)
+
+
 def describe(quality: dict[str, Any]) -> str:
     """The measures in one line."""
 

@@ -12,6 +12,9 @@ from aiida.engine import CalcJob, CalcJobProcessSpec, ExitCode
 from aiida.parsers import Parser
 from aiida.plugins import CalculationFactory
 
+from ..solver import InputError
+from .keywords import check_kinds, check_projections, check_win
+
 SEED = "aiida"
 MODEL_FILES = f"{SEED}_tb.dat", f"{SEED}_wsvec.dat"
 
@@ -37,6 +40,13 @@ def _is_set_up(inputs: Any) -> bool:
 def _check_inputs(inputs: Any, ports: Any) -> str | None:
     if "remote_input_folder" in ports and _is_set_up(inputs) == ("remote_input_folder" in inputs):
         return "give either settings with postproc_setup, or remote_input_folder"
+    try:
+        if "structure" in ports:
+            check_kinds(inputs["structure"])
+            check_projections(inputs["projections"].get_list())
+        check_win(inputs["parameters"].get_dict(), "parameters")
+    except InputError as error:
+        return str(error)
     return None
 
 

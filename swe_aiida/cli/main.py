@@ -10,7 +10,18 @@ import click
 from .. import __version__
 
 # Imported on demand: a screening run starts `swe solve` thousands of times.
-_COMMANDS = {"run": "run", "export": "run", "solve": "solve", "inspect": "inspect", "plot": "plot"}
+_COMMANDS = {
+    "run": "run:run",
+    "export": "run:export",
+    "screen": "screen:screen",
+    "list": "runs:list_runs",
+    "show": "runs:show",
+    "compare": "runs:compare",
+    "report": "report:report",
+    "solve": "solve:solve",
+    "inspect": "inspect:inspect",
+    "plot": "plot:plot",
+}
 
 
 class _Commands(click.Group):
@@ -20,9 +31,10 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         if name not in _COMMANDS:
             return None
+        module, function = _COMMANDS[name].split(":")
         gc.disable()  # imports make many objects and no garbage
         command: click.Command = getattr(
-            importlib.import_module(f".{_COMMANDS[name]}", __package__), name
+            importlib.import_module(f".{module}", __package__), function
         )
         gc.freeze()
         gc.enable()

@@ -23,6 +23,8 @@ from ..solver.wannier90 import write_tb
 
 _FAILED, _INTERRUPTED = 1, 130
 _RUNS = "aiida.workflows:swe.material", "aiida.workflows:swe.response"
+# Of the restart chains, only what they did about a failure.
+_REPORTERS = "|WannierizeWorkChain|", "|ResponseWorkChain|", "|handle_"
 
 
 def check_writable(folder: Path) -> None:
@@ -35,8 +37,10 @@ def announce(builder: Any, protocol: str) -> None:
     kind = "bulk" if all(builder.structure.pbc) else "sheet"
     orbitals = ", ".join(builder.wannierize.projections.get_list())
     click.echo(f"{builder.structure.get_formula()} ({kind}), {protocol} protocol, from {orbitals}")
-    if "interaction" not in builder.response.propagate.parameters.get_dict():
-        click.echo("No excitons: they need response.interaction in a workflow file")
+    if builder.screening is not None:
+        click.echo("Excitons: the screening will be estimated from the model")
+    elif "interaction" not in builder.response.propagate.parameters.get_dict():
+        click.echo("No excitons: response.interaction is null")
 
 
 def submitted(node: orm.ProcessNode, output: Path | None) -> None:
@@ -54,7 +58,8 @@ class _Steps(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         origin, _, text = record.getMessage().partition("]: ")
-        if any(f"|{name}WorkChain|" in origin for name in ("Wannierize", "Response")):
+        decided = "|MaterialWorkChain|" in origin and not text.startswith("running")
+        if decided or any(reporter in origin for reporter in _REPORTERS):
             minutes, seconds = divmod(round(time.monotonic() - self.start), 60)
             if "Traceback" not in text:
                 click.echo(f"{minutes:3d}:{seconds:02d}  {text}")
@@ -132,7 +137,8 @@ def _write_files(node: orm.ProcessNode, folder: Path) -> None:
 def _exit_code(node: orm.ProcessNode) -> str:
     """That of the step, which says more than the one that `swe.material` makes of it."""
     steps = [child for child in node.called if isinstance(child, orm.WorkChainNode)]
-    step = next((child for child in steps if child.exit_status), node)
+    last = max(steps, key=lambda child: child.ctime, default=node)
+    step = last if last.exit_status and node.process_type == _RUNS[0] else node
     codes = step.process_class.exit_codes.items()
     label = next((label for label, code in codes if code.status == step.exit_status), None)
     return f" with exit code {step.exit_status} ({label})" if label else ""

@@ -1,6 +1,7 @@
 """A material with its settings, and the work chain's inputs that follow from them."""
 
 import difflib
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -102,11 +103,12 @@ def _read_keys(path: Path) -> _WorkflowKeys:
 def _locate(material: str, folder: Path, context: str = "") -> Path:
     if material.lower() in _BUILT_IN:
         return _BUILT_IN[material.lower()]
-    path = folder / Path(material).expanduser()
-    if path.is_file():
+    # Unlike those of Path, these take an unknown ~user or an overlong name for no file.
+    path = folder / os.path.expanduser(material)  # noqa: PTH111
+    if os.path.isfile(path):  # noqa: PTH113
         return path
     close = difflib.get_close_matches(material.lower(), _BUILT_IN, n=1)
     raise InputError(
-        f"{context}{material!r} is neither a file nor a built-in material ({', '.join(_BUILT_IN)})"
+        f"{context}{material!r:.200} is neither a file nor a built-in material ({', '.join(_BUILT_IN)})"
         + (f"; did you mean {close[0]}?" if close else "")
     )

@@ -1,7 +1,8 @@
 """Work chains: crystal structure to Wannier model, model to spectra, and both."""
 
 from .material import MaterialWorkChain
+from .propagate_base import PropagateBaseWorkChain
 from .response import ResponseWorkChain
 from .wannierize import WannierizeWorkChain
 
-__all__ = ["MaterialWorkChain", "ResponseWorkChain", "WannierizeWorkChain"]
+__all__ = ["MaterialWorkChain", "PropagateBaseWorkChain", "ResponseWorkChain", "WannierizeWorkChain"]

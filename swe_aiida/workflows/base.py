@@ -1,7 +1,6 @@
 """What our work chains share: protocols, naming a failed step, and cleaning up."""
 
 import contextlib
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar
@@ -13,6 +12,7 @@ from aiida_quantumespresso.workflows.protocols.utils import ProtocolMixin, recur
 
 from ..calculations.resources import mpi_ranks, within_usable_cores
 from ..solver import InputError
+from .causes import cause_of
 
 _DAY = 86400
 
@@ -54,7 +54,7 @@ class ProtocolWorkChain(ProtocolMixin, WorkChain):
         """The exit code named `failure`, with the cause, unless `child` succeeded."""
         if child.is_finished_ok:
             return None
-        return self.exit_codes[failure].format(cause=_cause(child))
+        return self.exit_codes[failure].format(cause=cause_of(child))
 
     def on_terminated(self) -> None:
         super().on_terminated()
@@ -105,27 +105,3 @@ def job_options(code: orm.AbstractCode, *layers: dict[str, Any] | None) -> dict[
         options["resources"] = within_usable_cores(computer, options.get("resources", {}))
         mpi_ranks(computer, options["resources"])
     return options
-
-
-def _cause(process: orm.ProcessNode) -> str:
-    if process.process_label == "PwBaseWorkChain" and process.called:
-        # It only says that it gave up; its last run of pw.x says why.
-        return _cause(max(process.called, key=lambda child: child.ctime))
-    if isinstance(process, orm.WorkChainNode) and process.exit_message:
-        return process.exit_message
-    message = process.exit_message or (process.exception or "it was killed").strip()
-    cause = _last_words(process) or message.rpartition("\n")[2].rstrip(".")
-    return f"{cause} ({process.process_label} {process.pk})"
-
-
-def _last_words(job: orm.ProcessNode) -> str | None:
-    """The error message of Quantum ESPRESSO or Wannier90, which their parsers do not pass on."""
-    if not isinstance(job, orm.CalcJobNode) or "retrieved" not in job.outputs:
-        return None
-    files = job.outputs.retrieved.base.repository
-    for name in files.list_object_names():
-        if name.endswith((".out", ".wout", ".werr")):
-            text = files.get_object_content(name, "rb").decode(errors="replace")
-            if found := re.search(r"(Error in routine .*\n.*)|Exiting\.{4,}\s+(.+)", text):
-                return " ".join((found[1] or found[2]).split())
-    return None

@@ -105,6 +105,14 @@ def gapless_parameters(scf: orm.Dict) -> orm.Dict:
     return orm.Dict(recursive_merge(scf.get_dict(), changes))
 
 
+def full_grid_parameters(scf: orm.Dict, grid: Shape) -> orm.Dict:
+    """The same hybrid run for a list of all points of `grid`, which leaves nothing to unfold."""
+    parameters = scf.get_dict()
+    exchange = {f"nqx{axis}": points for axis, points in enumerate(grid, start=1)}
+    parameters["SYSTEM"] = exchange | parameters["SYSTEM"] | {"nosym": True, "noinv": True}
+    return orm.Dict(parameters)
+
+
 def fixed_potential_parameters(scf: orm.Dict, calculation: str) -> orm.Dict:
     """An `nscf` or `bands` run on exactly the k points that it is given."""
     changes = {"CONTROL": {"calculation": calculation}, "SYSTEM": {"nosym": True, "noinv": True}}

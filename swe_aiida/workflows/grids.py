@@ -52,6 +52,21 @@ def check_grids(periodic: tuple[bool, ...], grid: Shape, exchange: Shape | None)
         raise InputError(f"exchange_grid {list(exchange)} should divide kpoints {list(grid)}")
 
 
+def denser_grid(structure: orm.StructureData, grid: Shape) -> Shape:
+    """Half as many points again, or the few more that keep K and a grid of half the density."""
+    first, second, third = (
+        2 * step * math.ceil(1.5 * points / (2 * step)) if points > 1 else 1
+        for points, step in zip(grid, _steps(structure), strict=True)
+    )
+    return first, second, third
+
+
+def mesh(grid: Shape) -> orm.KpointsData:
+    points = orm.KpointsData()
+    points.set_kpoints_mesh(grid)
+    return points
+
+
 def off_grid_points(structure: orm.StructureData, grid: Shape) -> orm.KpointsData:
     """Points on the lines of high symmetry, where band edges lie, that are not on the grid."""
     path = Cell(structure.cell).bandpath(npoints=_TEST_POINTS, pbc=structure.pbc)

@@ -14,10 +14,13 @@ from aiida.common import AiidaException
 from aiida.engine import ProcessBuilder, ProcessState
 from aiida.engine.daemon import client
 from aiida.manage import get_manager
+from aiida.schedulers import JobState
 
+from ..calculations.propagate import PropagateCalculation
 from ..solver import InputError
+from .propagate_base import remove_checkpoint
 
-_START_SECONDS, _ANSWER_SECONDS = 120, 3
+_START_SECONDS, _ANSWER_SECONDS, _STOP_SECONDS = 120, 3, 30
 # How soon a work chain learns that its child has ended, where no broker tells it.
 _POLL_SECONDS = 0.1
 _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
@@ -64,10 +67,22 @@ def _kill_descendants(workflow: orm.ProcessNode) -> None:
             with contextlib.suppress(Exception), node.get_transport() as transport:
                 scheduler.set_transport(transport)
                 scheduler.kill_job(job)
+                if node.process_class is PropagateCalculation:
+                    # The solver answers SIGTERM with a checkpoint, which nothing will continue.
+                    _wait_until_gone(scheduler, job)
+                    remove_checkpoint(node)
         node.set_process_state(ProcessState.KILLED)
         node.set_process_status("Killed with the work chain that called it")
         node.delete_checkpoint()
         node.seal()
+
+
+def _wait_until_gone(scheduler: Any, job: str) -> None:
+    deadline = time.monotonic() + _STOP_SECONDS
+    while time.monotonic() < deadline:
+        if all(info.job_state == JobState.DONE for info in scheduler.get_jobs(jobs=[job])):
+            return
+        time.sleep(0.2)
 
 
 def submit(builder: ProcessBuilder, say: Callable[[str], Any]) -> orm.ProcessNode:

@@ -4,15 +4,19 @@ from typing import Any
 
 import numpy as np
 from aiida import orm
-from aiida.engine import ExitCode, ProcessBuilder
+from aiida.engine import ExitCode, ProcessBuilder, while_
 from pydantic import Field
 
+from ..calculations.dielectric import estimate_screening
+from ..calculations.quality import Limits
 from ..solver import InputError
 from ..solver.inputs import Section, validate
 from .base import ProtocolWorkChain, load_codes, refusing
+from .excitons import check_screening, split_screening
 from .response import ResponseWorkChain, check_tasks, response_inputs
+from .retries import Retry, next_retry
 from .wannierize import WannierizeWorkChain
-from .wannierize_inputs import check_inputs
+from .wannierize_inputs import WannierizeKeys, check_inputs, default_retries
 
 
 class MaterialKeys(Section):
@@ -26,28 +30,58 @@ def _validate(inputs: Any, _: Any) -> str | None:
     try:
         check_inputs({**inputs["wannierize"], "structure": structure})
         check_tasks(tasks.get_dict(), structure.pbc)
+        for retry in inputs.get("retries", ()):
+            validate(Retry, retry, "retries")
+        if _wants_estimate(inputs):
+            check_screening(tasks.get_dict(), inputs["screening"].get_dict(), structure.pbc)
     except InputError as error:
         return str(error)
     return None
 
 
+def _wants_estimate(inputs: Any) -> bool:
+    """An interaction among the solver's own parameters comes first."""
+    tasks = inputs["response"]["propagate"]["parameters"]
+    return "screening" in inputs and not tasks.get("interaction")
+
+
 class MaterialWorkChain(ProtocolWorkChain):
-    """`swe.wannierize`, then `swe.response` on its model."""
+    """`swe.wannierize`, with other choices while its model is poor, then `swe.response`."""
 
     _protocol_file = "material.yaml"
 
     @classmethod
-    def define(cls, spec: Any) -> None:
+    def define(cls: Any, spec: Any) -> None:
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, help="Bulk, or a sheet in xy.")
+        spec.input(
+            "retries",
+            valid_type=orm.List,
+            required=False,
+            help="Other orbitals, windows or grids, to try if the model is poor.",
+        )
+        spec.input(
+            "screening",
+            valid_type=orm.Dict,
+            required=False,
+            help="Asks for excitons with an estimated screening. It holds the job keys "
+            "`interaction`, less r0_angstrom (in bulk, dielectric), and `compare_independent`.",
+        )
         spec.expose_inputs(
             WannierizeWorkChain, "wannierize", exclude=("structure", "clean_workdir")
         )
         spec.expose_inputs(ResponseWorkChain, "response", exclude=("model", "clean_workdir"))
         spec.inputs.validator = _validate
-        spec.outline(cls.run_wannierize, cls.inspect_wannierize, cls.run_response, cls.results)
+        spec.outline(
+            cls.run_wannierize,
+            while_(cls.can_retry)(cls.retry_wannierize),
+            cls.inspect_wannierize,
+            cls.run_response,
+            cls.results,
+        )
         spec.expose_outputs(WannierizeWorkChain)
         spec.expose_outputs(ResponseWorkChain)
+        spec.output("screening", valid_type=orm.Dict, required=False, help="What was estimated.")
         spec.exit_code(401, "ERROR_SUB_PROCESS_FAILED_WANNIERIZE", "{cause}")
         spec.exit_code(402, "ERROR_SUB_PROCESS_FAILED_RESPONSE", "{cause}")
         spec.exit_code(410, "ERROR_NOT_CONVERGED", "{cause}")
@@ -68,29 +102,56 @@ class MaterialWorkChain(ProtocolWorkChain):
         )._inputs(prune=True)
         del wannierize["structure"]
         solver, lattice = load_codes(codes, ["swe"])["swe"], np.array(structure.cell)
-        response = response_inputs(solver, lattice, structure.pbc, protocol, keys.response, options)
-        steps = {"wannierize": wannierize, "response": response}
-        for name, inputs in steps.items():
-            if inputs.pop("clean_workdir"):
+        tasks, screening = split_screening(keys.response, structure.pbc)
+        response = response_inputs(solver, lattice, structure.pbc, protocol, tasks, options)
+        inputs: dict[str, Any] = {"wannierize": wannierize, "response": response}
+        for name, step in inputs.items():
+            if step.pop("clean_workdir"):
                 raise InputError(f"{name}: clean_workdir belongs one level up, beside {name}")
+        if screening:
+            parameters = response["propagate"]["parameters"].get_dict()
+            check_screening(parameters, screening, structure.pbc)
+            inputs["screening"] = orm.Dict(screening)
+        choices = WannierizeWorkChain.get_protocol_inputs(protocol, keys.wannierize)
+        if retries := default_retries(structure, WannierizeKeys(**choices)):
+            dumped = [retry.model_dump(mode="json", exclude_none=True) for retry in retries]
+            inputs["retries"] = orm.List(dumped)
         builder = cls.get_builder()
         with refusing("overrides"):
-            builder._update(steps, structure=structure, clean_workdir=keys.clean_workdir)
+            builder._update(inputs, structure=structure, clean_workdir=keys.clean_workdir)
         return builder
 
     def run_wannierize(self) -> Any:
-        inputs = self.exposed_inputs(WannierizeWorkChain, "wannierize", agglomerate=False)
-        inputs["structure"] = self.inputs.structure
-        return self._run("wannierize", "the steps to the model", WannierizeWorkChain, inputs)
+        self.ctx.tried = []
+        return self._run_attempt("the steps to the model")
+
+    def can_retry(self) -> bool:
+        return self._next_retry() is not None
+
+    def retry_wannierize(self) -> Any:
+        cause = self._attempt.exit_message
+        self.ctx.tried.append(index := self._next_retry())
+        self.report(f"{cause}. Trying {Retry(**self.inputs.retries[index])}")
+        return self._run_attempt("the steps to another model")
 
     def inspect_wannierize(self) -> ExitCode | None:
-        outputs = self.ctx.wannierize.outputs
+        outputs = self._attempt.outputs
         self.out_many({name: outputs[name] for name in outputs})
-        return self._check(self.ctx.wannierize, "ERROR_SUB_PROCESS_FAILED_WANNIERIZE")
+        failure = self._check(self._attempt, "ERROR_SUB_PROCESS_FAILED_WANNIERIZE")
+        if failure and self.ctx.tried:
+            attempts = len(self.ctx.tried) + 1
+            return ExitCode(failure.status, f"After {attempts} attempts: {failure.message}")
+        return failure
 
     def run_response(self) -> Any:
         inputs = self.exposed_inputs(ResponseWorkChain, "response", agglomerate=False)
-        inputs["model"] = self.ctx.wannierize.outputs.model
+        inputs["model"] = self._attempt.outputs.model
+        if _wants_estimate(self.inputs):
+            parameters = inputs["propagate"]["parameters"]
+            estimate = estimate_screening(inputs["model"], parameters, self.inputs.screening)
+            inputs["propagate"] = {**inputs["propagate"], "parameters": estimate["parameters"]}
+            self.out("screening", estimate["screening"])
+            self.report(estimate["screening"]["note"])
         return self._run("response", "the steps to the spectra", ResponseWorkChain, inputs)
 
     def results(self) -> ExitCode | None:
@@ -99,3 +160,26 @@ class MaterialWorkChain(ProtocolWorkChain):
         if response.exit_status == ResponseWorkChain.exit_codes.ERROR_NOT_CONVERGED.status:
             return self._check(response, "ERROR_NOT_CONVERGED")
         return self._check(response, "ERROR_SUB_PROCESS_FAILED_RESPONSE")
+
+    @property
+    def _attempt_label(self) -> str:
+        return f"wannierize_{len(self.ctx.tried) + 1}" if self.ctx.tried else "wannierize"
+
+    @property
+    def _attempt(self) -> Any:
+        return self.ctx[self._attempt_label]
+
+    def _run_attempt(self, words: str) -> Any:
+        inputs = self.exposed_inputs(WannierizeWorkChain, "wannierize", agglomerate=False)
+        inputs["structure"] = self.inputs.structure
+        for index in self.ctx.tried:
+            inputs = Retry(**self.inputs.retries[index]).apply(inputs)
+        return self._run(self._attempt_label, words, WannierizeWorkChain, inputs)
+
+    def _next_retry(self) -> int | None:
+        if self._attempt.exit_status != WannierizeWorkChain.exit_codes.ERROR_BAD_MODEL.status:
+            return None
+        retries = enumerate(self.inputs.get("retries", ()))
+        left = {index: Retry(**keys) for index, keys in retries if index not in self.ctx.tried}
+        limits = Limits(**self._attempt.inputs.limits.get_dict())
+        return next_retry(left, self._attempt.outputs.quality.get_dict(), limits)

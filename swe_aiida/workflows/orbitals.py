@@ -25,20 +25,30 @@ def _group(symbol: str) -> int:
 
 
 def default_projections(structure: orm.StructureData) -> list[str]:
-    """pz for a flat sheet of B, C and N; d on transition metals, p on their anions; else s, p."""
+    return projection_choices(structure)[0]
+
+
+def projection_choices(structure: orm.StructureData) -> list[list[str]]:
+    """The sets of orbitals that suit the elements, from the smallest up."""
     kinds = {kind.name: kind.symbol for kind in structure.kinds}
+    groups = {name: _group(symbol) for name, symbol in kinds.items()}
+    choices = []
     flat = structure.pbc == SHEET and np.ptp(heights(structure)) < 1e-3
     if flat and set(kinds.values()) <= {"B", "C", "N"}:
-        return [f"{name}:pz" for name in kinds]
-    groups = {name: _group(symbol) for name, symbol in kinds.items()}
+        choices.append(dict.fromkeys(kinds, "pz"))
     metals = {name for name, group in groups.items() if 3 <= group <= 12}
     anions = {name for name, group in groups.items() if group >= 15}
     if metals and anions and metals | anions == set(kinds):
-        return [f"{name}:{'d' if name in metals else 'p'}" for name in kinds]
-    return [
-        f"{name}:{'s;p;d' if name in metals else 's' if symbol == 'H' else 's;p'}"
-        for name, symbol in kinds.items()
-    ]
+        # Above a full d shell the first empty band is the metal's s.
+        cations = {name: "d" if groups[name] <= 10 else "s;d" for name in metals}
+        choices.append({name: cations.get(name, "p") for name in kinds})
+    valence = {name: "s" if symbol == "H" else "s;p" for name, symbol in kinds.items()}
+    choices.append(valence | dict.fromkeys(metals, "s;p;d"))
+    # From the third row on, empty d states mix into the first empty bands.
+    heavy = [name for name, symbol in kinds.items() if atomic_numbers[symbol] > 10]
+    if set(heavy) - metals:
+        choices.append(valence | dict.fromkeys(heavy, "s;p;d"))
+    return [[f"{name}:{shells}" for name, shells in choice.items()] for choice in choices]
 
 
 def _parse(structure: orm.StructureData, projections: list[str]) -> Iterator[tuple[str, str]]:

@@ -16,6 +16,7 @@ from ..solver.job import Tasks, check_geometry
 from ..solver.key_types import Positive
 from ..solver.units import ANGSTROM
 from .base import ProtocolWorkChain, job_options, load_codes, refusing
+from .propagate_base import PropagateBaseWorkChain
 
 _BULK_PREVIEW_CELLS = 6000
 
@@ -52,7 +53,7 @@ class ResponseWorkChain(ProtocolWorkChain):
     def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("model", valid_type=ModelData, help="The crystal and its occupation.")
-        spec.expose_inputs(PropagateCalculation, "propagate", exclude=("model",))
+        spec.expose_inputs(PropagateCalculation, "propagate", exclude=("model", "parent_folder"))
         spec.outline(cls.run_propagate, cls.results)
         spec.expose_outputs(PropagateCalculation, include=(*SPECTRA, "retrieved"))
         spec.exit_code(401, "ERROR_SUB_PROCESS_FAILED_PROPAGATE", "{cause}")
@@ -84,7 +85,7 @@ class ResponseWorkChain(ProtocolWorkChain):
     def run_propagate(self) -> Any:
         inputs = self.exposed_inputs(PropagateCalculation, "propagate", agglomerate=False)
         inputs["model"] = self.inputs.model
-        return self._run("propagate", "the solver", PropagateCalculation, inputs)
+        return self._run("propagate", "the solver", PropagateBaseWorkChain, {"propagate": inputs})
 
     def results(self) -> ExitCode | None:
         if failure := self._check(self.ctx.propagate, "ERROR_SUB_PROCESS_FAILED_PROPAGATE"):

@@ -3,50 +3,28 @@
 from typing import Any
 
 from aiida import orm
-from aiida.engine import ExitCode, ProcessBuilder, if_
+from aiida.engine import ExitCode, ProcessBuilder, if_, while_
 from aiida_quantumespresso.calculations.pw2wannier90 import Pw2wannier90Calculation
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..calculations.build_model import build_model
 from ..calculations.open_grid import OpenGridCalculation
-from ..calculations.pw import exchange_converged
-from ..calculations.quality import Limits, band_edges, describe, spin_degeneracy
+from ..calculations.quality import band_edges, describe, spin_degeneracy
 from ..calculations.sheet import SHEET, centre_sheet
 from ..calculations.wannier90 import Wannier90Calculation, wannier90_calculation
-from ..data import ModelData
-from ..solver import InputError
 from ..solver.bands import k_grid
 from ..solver.inputs import validate
-from . import dft
+from . import dft, remedies
 from .base import ProtocolWorkChain, load_codes, refusing
+from .causes import cause_of
+from .hybrid_scf import HybridScfWorkChain
 from .orbitals import count_orbitals
 from .wannierize_inputs import PROGRAMS, WannierizeKeys, check_inputs, wannierize_inputs
+from .wannierize_ports import define_ports
 from .windows import Windows, band_selection
 
-_EXIT_CODES = (
-    (401, "ERROR_SUB_PROCESS_FAILED_SCF", "The SCF run of pw.x failed: {cause}"),
-    (402, "ERROR_EXCHANGE_NOT_CONVERGED", "The exact exchange did not converge in {cause}"),
-    (403, "ERROR_SUB_PROCESS_FAILED_OPEN_GRID", "open_grid.x failed: {cause}"),
-    (404, "ERROR_SUB_PROCESS_FAILED_NSCF", "The NSCF run of pw.x failed: {cause}"),
-    (405, "ERROR_SUB_PROCESS_FAILED_WANNIER90_SETUP", "The set-up of Wannier90 failed: {cause}"),
-    (406, "ERROR_SUB_PROCESS_FAILED_PW2WANNIER90", "pw2wannier90.x failed: {cause}"),
-    (407, "ERROR_SUB_PROCESS_FAILED_WANNIER90", "Wannier90 failed: {cause}"),
-    (408, "ERROR_SUB_PROCESS_FAILED_BANDS", "pw.x failed on the bands off the grid: {cause}"),
-    (410, "ERROR_BAD_MODEL", "The Wannier model is not good enough: {cause}"),
-)
 # Projection alone: localising mixes the spins and can break the crystal's symmetry.
 _WANNIER90 = {"num_iter": 0, "write_tb": True, "use_ws_distance": True, "search_shells": 120}
-
-
-def _validate(inputs: Any, ports: Any) -> str | None:
-    try:
-        validate(Windows, inputs["windows"].get_dict(), "windows")
-        validate(Limits, inputs["limits"].get_dict(), "limits")
-        if "structure" in ports:
-            check_inputs(inputs)
-    except InputError as error:
-        return str(error)
-    return None
 
 
 class WannierizeWorkChain(ProtocolWorkChain):
@@ -63,71 +41,24 @@ class WannierizeWorkChain(ProtocolWorkChain):
     @classmethod
     def define(cls: Any, spec: Any) -> None:
         super().define(spec)
-        cls._define_inputs(spec)
+        define_ports(spec)
         spec.outline(
             cls.setup,
             if_(cls.is_hybrid)(cls.run_twin, cls.inspect_twin),
-            cls.run_scf,
-            cls.inspect_scf,
-            if_(cls.is_hybrid)(cls.run_open_grid, cls.inspect_open_grid).else_(
-                cls.run_bands, cls.inspect_bands, cls.run_nscf, cls.inspect_nscf
+            if_(cls.uses_symmetry)(
+                cls.run_scf,
+                cls.inspect_scf,
+                if_(cls.is_hybrid)(cls.run_open_grid, cls.inspect_open_grid).else_(
+                    cls.run_bands, cls.inspect_bands, cls.run_nscf, cls.inspect_nscf
+                ),
             ),
-            cls.run_wannier90_setup,
-            cls.inspect_wannier90_setup,
+            if_(cls.lacks_full_grid)(cls.run_full_scf, cls.inspect_full_scf),
+            while_(cls.lacks_setup)(cls.run_wannier90_setup, cls.inspect_wannier90_setup),
             cls.run_pw2wannier90,
             cls.inspect_pw2wannier90,
-            cls.run_wannier90,
-            cls.inspect_wannier90,
+            while_(cls.lacks_orbitals)(cls.run_wannier90, cls.inspect_wannier90),
             cls.results,
         )
-        spec.output("model", valid_type=ModelData, help="Only if it is within the limits.")
-        spec.output("quality", valid_type=orm.Dict, help="Spreads, distances, symmetry, faults.")
-        for status, label, message in _EXIT_CODES:
-            spec.exit_code(status, label, message)
-
-    @staticmethod
-    def _define_inputs(spec: Any) -> None:
-        spec.input("structure", valid_type=orm.StructureData, help="Bulk, or a sheet in xy.")
-        spec.input("kpoints", valid_type=orm.KpointsData, help="A mesh through Gamma.")
-        spec.input("off_grid_kpoints", valid_type=orm.KpointsData, help="Where to test the model.")
-        spec.input("projections", valid_type=orm.List, help="Trial orbitals, such as Mo:d.")
-        spec.input("excluded_bands", valid_type=orm.Int, help="The lowest bands, to leave out.")
-        spec.input(
-            "vacuum", valid_type=orm.Float, required=False, help="Between a sheet's images, in A."
-        )
-        spec.input("windows", valid_type=orm.Dict, default=orm.Dict, help="In eV from the gap.")
-        spec.input("limits", valid_type=orm.Dict, default=orm.Dict, help="Of a good model.")
-        spec.input(
-            "symmetrise",
-            valid_type=orm.Bool,
-            default=lambda: orm.Bool(True),
-            help="Average the model over the crystal's operations and time reversal.",
-        )
-        spec.input(
-            "preview",
-            valid_type=orm.Bool,
-            default=lambda: orm.Bool(False),
-            help="Marks the model, and so its spectra, as too coarse to quote.",
-        )
-        ours = "kpoints", "kpoints_distance", "kpoints_force_parity", "clean_workdir"
-        spec.expose_inputs(
-            PwBaseWorkChain, "scf", exclude=(*ours, "pw.structure", "pw.parent_folder")
-        )
-        spec.expose_inputs(
-            OpenGridCalculation,
-            "open_grid",
-            exclude=("parent_folder",),
-            namespace_options={"required": False, "populate_defaults": False},
-        )
-        spec.expose_inputs(
-            Pw2wannier90Calculation, "pw2wannier90", exclude=("parent_folder", "nnkp_file")
-        )
-        spec.expose_inputs(
-            Wannier90Calculation, "wannier90", include=("code", "parameters", "metadata")
-        )
-        # Each of the two Wannier90 calculations brings its own parser.
-        del spec.inputs["wannier90"]["metadata"]["options"]["parser_name"]
-        spec.inputs.validator = _validate
 
     @classmethod
     def get_builder_from_protocol(
@@ -155,6 +86,18 @@ class WannierizeWorkChain(ProtocolWorkChain):
     def is_hybrid(self) -> bool:
         return dft.is_hybrid(self.inputs.scf)
 
+    def uses_symmetry(self) -> bool:
+        return not self.is_hybrid() or "code" in self.inputs.get("open_grid", {})
+
+    def lacks_full_grid(self) -> bool:
+        return "full_grid" not in self.ctx
+
+    def lacks_setup(self) -> bool:
+        return not ("wannier90_setup" in self.ctx and self.ctx.wannier90_setup.is_finished_ok)
+
+    def lacks_orbitals(self) -> bool:
+        return not ("wannier90" in self.ctx and self.ctx.wannier90.is_finished_ok)
+
     def run_twin(self) -> Any:
         inputs = {name: value for name, value in self.inputs.items() if name != "metadata"}
         inputs |= {"scf": self._scf_inputs(), "clean_workdir": orm.Bool(False)}
@@ -173,24 +116,20 @@ class WannierizeWorkChain(ProtocolWorkChain):
         return self._check(twin, "ERROR_SUB_PROCESS_FAILED_SCF")
 
     def run_scf(self) -> Any:
-        inputs = self._scf_inputs() | {"kpoints": self.inputs.kpoints}
-        inputs["pw"]["structure"] = self.ctx.structure
-        if "twin" in self.ctx and self.ctx.twin.outputs.quality["dft_gap_eV"] == 0:
-            inputs["pw"]["parameters"] = dft.gapless_parameters(inputs["pw"]["parameters"])
-        functional = dft.system(inputs).get("input_dft", "pbe").upper()
-        grid = " x ".join(map(str, self._grid))
-        return self._run("scf", f"pw.x, {functional} on {grid} k points", PwBaseWorkChain, inputs)
+        return self._run_scf(self.inputs.kpoints, self._scf_parameters(), "k points")
 
     def inspect_scf(self) -> ExitCode | None:
-        scf = self.ctx.scf
-        if (
-            scf.is_finished_ok
-            and self.is_hybrid()
-            and not exchange_converged(scf.outputs.retrieved)
-        ):
-            cause = f"PwCalculation {scf.outputs.retrieved.creator.pk}"
-            return self.exit_codes.ERROR_EXCHANGE_NOT_CONVERGED.format(cause=cause)
-        return self._check(scf, "ERROR_SUB_PROCESS_FAILED_SCF")
+        unconverged = HybridScfWorkChain.exit_codes.ERROR_EXCHANGE_NOT_CONVERGED
+        if self.ctx.scf.exit_status == unconverged.status:
+            return self._check(self.ctx.scf, "ERROR_EXCHANGE_NOT_CONVERGED")
+        return self._check(self.ctx.scf, "ERROR_SUB_PROCESS_FAILED_SCF")
+
+    def run_full_scf(self) -> Any:
+        parameters = dft.full_grid_parameters(self._scf_parameters(), self._grid)
+        return self._run_scf(self._all_points(), parameters, "k points with no symmetry")
+
+    def inspect_full_scf(self) -> ExitCode | None:
+        return self.inspect_scf() or self._take_full_grid(self.ctx.scf)
 
     def run_open_grid(self) -> Any:
         inputs = self.exposed_inputs(OpenGridCalculation, "open_grid")
@@ -198,6 +137,9 @@ class WannierizeWorkChain(ProtocolWorkChain):
         return self._run("open_grid", "open_grid.x", OpenGridCalculation, inputs)
 
     def inspect_open_grid(self) -> ExitCode | None:
+        if remedies.needs_full_grid(self.ctx.open_grid):
+            self.report(f"open_grid.x failed, so doing without: {cause_of(self.ctx.open_grid)}")
+            return None
         if failure := self._check(self.ctx.open_grid, "ERROR_SUB_PROCESS_FAILED_OPEN_GRID"):
             return failure
         self.ctx.full_grid = self.ctx.open_grid.outputs.kpoints
@@ -216,26 +158,25 @@ class WannierizeWorkChain(ProtocolWorkChain):
         return None
 
     def run_nscf(self) -> Any:
-        points = orm.KpointsData()
-        points.set_kpoints(k_grid(self._grid))
-        inputs = self._fixed_potential_inputs("nscf", points)
+        inputs = self._fixed_potential_inputs("nscf", self._all_points())
         return self._run("nscf", "pw.x, NSCF on the full grid", PwBaseWorkChain, inputs)
 
     def inspect_nscf(self) -> ExitCode | None:
-        if failure := self._check(self.ctx.nscf, "ERROR_SUB_PROCESS_FAILED_NSCF"):
-            return failure
-        self.ctx.full_grid = self.ctx.nscf.inputs.kpoints
-        self.ctx.wave_functions = self.ctx.nscf.outputs.remote_folder
-        self.ctx.grid_bands = self.ctx.nscf.outputs.output_band
-        return None
+        failure = self._check(self.ctx.nscf, "ERROR_SUB_PROCESS_FAILED_NSCF")
+        return failure or self._take_full_grid(self.ctx.nscf)
 
     def run_wannier90_setup(self) -> Any:
-        self.ctx.wannier90_parameters = self._wannier90_parameters().store()
+        if "wannier90_parameters" not in self.ctx:
+            self.ctx.wannier90_parameters = self._wannier90_parameters().store()
         inputs = self._wannier90_inputs() | {"settings": orm.Dict({"postproc_setup": True})}
         return self._run("wannier90_setup", "wannier90.x -pp", wannier90_calculation(), inputs)
 
     def inspect_wannier90_setup(self) -> ExitCode | None:
-        return self._check(self.ctx.wannier90_setup, "ERROR_SUB_PROCESS_FAILED_WANNIER90_SETUP")
+        job, tried = self.ctx.wannier90_setup, self.ctx.get("b_vector_remedies", 0)
+        if remedies.found_no_b_vectors(job) and tried < len(remedies.B_VECTOR_REMEDIES):
+            self.ctx.b_vector_remedies = tried + 1
+            return self._retry_wannier90(job, remedies.B_VECTOR_REMEDIES[tried])
+        return self._check(job, "ERROR_SUB_PROCESS_FAILED_WANNIER90_SETUP")
 
     def run_pw2wannier90(self) -> Any:
         inputs = self.exposed_inputs(Pw2wannier90Calculation, "pw2wannier90")
@@ -252,7 +193,10 @@ class WannierizeWorkChain(ProtocolWorkChain):
         return self._run("wannier90", "wannier90.x", wannier90_calculation(), inputs)
 
     def inspect_wannier90(self) -> ExitCode | None:
-        return self._check(self.ctx.wannier90, "ERROR_SUB_PROCESS_FAILED_WANNIER90")
+        job, keywords = self.ctx.wannier90, self.ctx.wannier90_parameters.get_dict()
+        if changes := remedies.mended_windows(job, keywords, self.ctx.grid_bands.get_bands()):
+            return self._retry_wannier90(job, changes)
+        return self._check(job, "ERROR_SUB_PROCESS_FAILED_WANNIER90")
 
     def results(self) -> ExitCode | None:
         _, node = build_model.run_get_node(
@@ -266,6 +210,7 @@ class WannierizeWorkChain(ProtocolWorkChain):
             preview=self.inputs.preview,
             off_grid=self.ctx.off_grid,
             projections=self.inputs.projections if self.inputs.symmetrise else None,
+            protocol=self.inputs.get("protocol"),
         )
         if failure := self._check(node, "ERROR_SUB_PROCESS_FAILED_WANNIER90"):
             return failure
@@ -282,6 +227,35 @@ class WannierizeWorkChain(ProtocolWorkChain):
 
     def _scf_inputs(self) -> dict[str, Any]:
         return self.exposed_inputs(PwBaseWorkChain, "scf", agglomerate=False)
+
+    def _scf_parameters(self) -> orm.Dict:
+        if "twin" in self.ctx and self.ctx.twin.outputs.quality["dft_gap_eV"] == 0:
+            return dft.gapless_parameters(self.inputs.scf.pw.parameters)
+        return self.inputs.scf.pw.parameters
+
+    def _run_scf(self, kpoints: orm.KpointsData, parameters: orm.Dict, words: str) -> Any:
+        inputs = self._scf_inputs() | {"kpoints": kpoints}
+        inputs["pw"] |= {"structure": self.ctx.structure, "parameters": parameters}
+        functional = dft.system(inputs).get("input_dft", "pbe").upper()
+        grid = " x ".join(map(str, self._grid))
+        chain = HybridScfWorkChain if self.is_hybrid() else PwBaseWorkChain
+        return self._run("scf", f"pw.x, {functional} on {grid} {words}", chain, inputs)
+
+    def _all_points(self) -> orm.KpointsData:
+        points = orm.KpointsData()
+        points.set_kpoints(k_grid(self._grid))
+        return points
+
+    def _take_full_grid(self, pw: orm.WorkChainNode) -> Any:
+        self.ctx.full_grid = pw.inputs.kpoints
+        self.ctx.wave_functions = pw.outputs.remote_folder
+        self.ctx.grid_bands = pw.outputs.output_band
+
+    def _retry_wannier90(self, job: orm.ProcessNode, changes: dict[str, Any]) -> Any:
+        keywords = self.ctx.wannier90_parameters.get_dict() | changes
+        self.ctx.wannier90_parameters = orm.Dict(keywords).store()
+        tried = ", ".join(f"{key} = {value:.6g}" for key, value in changes.items())
+        self.report(f"{cause_of(job)}; trying {tried}")
 
     def _fixed_potential_inputs(self, calculation: str, points: orm.KpointsData) -> dict[str, Any]:
         inputs = self._scf_inputs()

@@ -1,0 +1,77 @@
+"""Refuses names and values that would not stay what they are in the input of a Fortran program.
+
+The input writers quote nothing, so a line break or an apostrophe would start a new keyword.
+"""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from aiida import orm
+
+from ..solver import InputError
+
+_NAME = re.compile(r"[A-Za-z]\w*(\([\d, ]+\))?", re.ASCII)
+# pw.x keeps three characters of a label, and Wannier90 ignores their case.
+_KIND = re.compile(r"[A-Za-z][A-Za-z0-9]{0,2}")
+_MISTYPED_NUMBER = re.compile(r"[-+]?(\d+,\d+([eEdD][-+]?\d+)?|(\d+\.?\d*|\.\d+)[dD][-+]?\d+)")
+
+
+def check_kinds(structure: orm.StructureData) -> None:
+    names = structure.get_kind_names()
+    for name in names:
+        if not _KIND.fullmatch(name) or [n.lower() for n in names].count(name.lower()) > 1:
+            raise InputError(
+                f"the structure has a kind named {name!r}; pw.x and Wannier90 need up to three "
+                "letters and digits that differ in more than their case, as in B1 and B2"
+            )
+
+
+def check_keywords(parameters: Mapping[str, Mapping[str, Any]]) -> None:
+    """The `parameters` of each step of `swe.wannierize`, under the step's name."""
+    for step, keywords in parameters.items():
+        (check_win if step == "wannier90" else _check_namelists)(keywords, f"{step}.parameters")
+
+
+def _check_namelists(namelists: Mapping[str, Any], source: str) -> None:
+    for name, keywords in namelists.items():
+        if not isinstance(keywords, dict):
+            raise InputError(f"{source}.{name} should be a namelist, a mapping of keys to values")
+        for key, text in _texts(keywords, f"{source}.{name}"):
+            if _MISTYPED_NUMBER.fullmatch(text.strip()):
+                raise InputError(f"{key} is the text {text!r}; write numbers as 0.3 or 1e-8")
+            _check_text(text, "'", key)
+
+
+def check_win(keywords: Mapping[str, Any], source: str) -> None:
+    for key, text in _texts(keywords, source):
+        _check_text(text, "!#", key)
+
+
+def check_projections(lines: Iterable[Any]) -> None:
+    for line in lines:
+        _check_text(str(line), "!#", "projections")
+
+
+def _texts(keywords: Mapping[Any, Any], source: str) -> Iterator[tuple[str, str]]:
+    """Each string among the values, however deep, with the path of its key."""
+    for key, value in keywords.items():
+        if str(key).isdecimal() and value is None:
+            raise InputError(f"{source}: the {key} after a comma stands alone; write 0.3, not 0,3")
+        if not _NAME.fullmatch(str(key)):
+            raise InputError(f"{source}: {key!r} is no name of a keyword")
+        values = [value]
+        while values:
+            item = values.pop()
+            if item is None:
+                raise InputError(f"{source}.{key} has no value")
+            if isinstance(item, str):
+                yield f"{source}.{key}", item
+            elif isinstance(item, dict | list | tuple):
+                values += item.values() if isinstance(item, dict) else item
+
+
+def _check_text(text: str, forbidden: str, key: str) -> None:
+    for character in text:
+        if character in forbidden or not character.isprintable():
+            raise InputError(f"{key}: {text!r:.60} holds {character!r}, which the program misreads")

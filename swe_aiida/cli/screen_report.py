@@ -1,0 +1,185 @@
+"""What `swe screen` prints: the work ahead, its progress, and the ranked table."""
+
+import sys
+import time
+from collections import Counter
+from typing import Any
+
+import click
+from aiida import orm
+from aiida.manage import get_manager
+
+from ..queries import Run, find_runs
+from ..screening import cost, ledger
+from ..screening.intake import Intake
+from ..screening.ledger import Need, Task
+from ..screening.settings import Plan, Stage
+from ..solver import InputError
+from ..workflows import dft
+from .table import table, text_table
+
+_POLL_SECONDS = 2.0
+_FAILED, _INTERRUPTED = 1, 130
+
+
+def _printable(text: Any) -> str:
+    """Names come from other people's files and servers."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))
+
+
+def _list_set_aside(reasons: dict[str, Any]) -> None:
+    if reasons:
+        click.echo(f"\nSet aside ({len(reasons)}):")
+    for source, reason in reasons.items():
+        click.echo(_printable(f"  {source}: {reason}"))
+
+
+def _reasons(found: Intake) -> dict[str, Any]:
+    return {entry.source: entry.reason for entry in found.set_aside}
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds / 3600:.1f} h" if seconds > 5400 else f"{max(seconds / 60, 1):.0f} min"
+
+
+def _work_row(task: Task, structure: orm.StructureData) -> tuple[dict[str, Any], float]:
+    row = {"name": structure.label, "formula": structure.get_formula()}
+    try:
+        builder: Any = task.stage.builder(structure)
+    except InputError as error:
+        return row | {"work": f"set aside: {error}"}, 0.0
+    system = dft.system(builder.wannierize.scf)
+    seconds = cost.model_seconds(builder) * (task.need is Need.EVERYTHING)
+    if task.need not in (Need.NOTHING, Need.RUNNING):
+        seconds += cost.response_seconds(builder)
+    functional = "HSE06" if dft.is_hybrid(builder.wannierize.scf) else "PBE"
+    return row | {
+        "kind": "bulk" if all(structure.pbc) else "sheet",
+        "DFT": functional + " + SOC" * bool(system.get("lspinorb")),
+        "k grid": "x".join(map(str, builder.wannierize.kpoints.get_kpoints_mesh()[0])),
+        "bands": system["nbnd"],
+        "orbitals": " ".join(builder.wannierize.projections.get_list()),
+        "work": task.need.value,
+        "core time": _duration(seconds) if seconds else "",
+    }, seconds
+
+
+def list_work(plan: Plan, found: Intake) -> None:
+    structures = {candidate.structure.uuid: candidate.structure for candidate in found.candidates}
+    stages = ledger.plan_tasks(plan)
+    work = [_work_row(task, structures[task.structure]) for tasks in stages for task in tasks]
+    headings = max((row for row, _ in work), key=len)
+    click.echo(text_table({key: [row.get(key) for row, _ in work] for key in headings}))
+    total = sum(seconds for _, seconds in work)
+    if plan.funnel and len(stages) == 1:
+        later = [Task(uuid, plan.stage, Need.EVERYTHING) for uuid in structures]
+        each = [_work_row(task, structures[task.structure])[1] for task in later]
+        count = min(plan.funnel, len(each))
+        total += (second := count * sum(each) / len(each))
+        click.echo(f"Then the best {count} with the full settings: about {_duration(second)}")
+    _list_set_aside(_reasons(found))
+    estimate = f"About {_duration(total)} on one core, as a rough guide" if total else "No work"
+    click.echo(f"\n{estimate}. Nothing was started.")
+
+
+def announce(plan: Plan, found: Intake) -> None:
+    needs = Counter(task.need for tasks in ledger.plan_tasks(plan) for task in tasks)
+    click.echo(
+        f"Campaign '{plan.campaign}', {plan.stage.protocol} protocol: {len(plan.structures)} "
+        f"to screen, {len(found.set_aside)} set aside"
+    )
+    for need in filter(needs.get, Need):
+        click.echo(f"  {needs[need]:4d}  {need.value}")
+
+
+def _how_to_return(plan: Plan, driver: orm.ProcessNode) -> str:
+    return (
+        f"The daemon carries on, {plan.max_concurrent} at a time. The same command without "
+        f"--submit waits for the ranked table; `verdi process kill {driver.pk}` stops the campaign."
+    )
+
+
+def submitted(plan: Plan, driver: orm.ProcessNode, found: Intake) -> None:
+    _list_set_aside(_reasons(found))
+    click.echo(f"Submitted as process {driver.pk}. {_how_to_return(plan, driver)}")
+
+
+def follow(plan: Plan, driver: orm.ProcessNode) -> None:
+    """Prints a line as each run starts and ends, until the campaign's work chain has ended."""
+    start, daemon = time.monotonic(), get_manager().get_daemon_client()
+    told = {t.run: t.need for ts in ledger.plan_tasks(plan) for t in ts if t.need is Need.NOTHING}
+    try:
+        while True:
+            last = driver.is_terminated
+            _tell_news(plan, told, time.monotonic() - start)
+            if last:
+                return
+            if not daemon.is_daemon_running:
+                click.echo("error: the daemon has stopped; the same command resumes", err=True)
+                sys.exit(_FAILED)
+            time.sleep(_POLL_SECONDS)
+    except KeyboardInterrupt:
+        click.echo(f"\nNo longer waiting. {_how_to_return(plan, driver)}", err=True)
+        sys.exit(_INTERRUPTED)
+
+
+def _tell_news(plan: Plan, told: dict[int | None, Need], seconds: float) -> None:
+    clock = time.strftime("%H:%M:%S", time.gmtime(seconds))
+    for tasks in ledger.plan_tasks(plan):
+        news = {task.run: task.need for task in tasks if task.run and told.get(task.run) != task.need}
+        told |= news.items()
+        done = sum(task.need is Need.NOTHING for task in tasks)
+        for run in find_runs(pks=news) if news else ():
+            words = run.state if news[run.pk] is Need.NOTHING else "started"
+            line = f"{clock}  {done} of {len(tasks)} done  {run.label}: run {run.pk} {words}"
+            click.echo(_printable(line))
+
+
+def _screening(run: Run) -> str:
+    """The screening length or dielectric constant that the run used."""
+    outputs = orm.load_node(run.pk).outputs  # type: ignore[attr-defined]
+    spectrum = next((outputs[name] for name in ("hhg", "conductivity") if name in outputs), None)
+    keys = spectrum and spectrum.base.attributes.get("job").get("interaction")
+    if not keys:
+        return ""
+    r0 = keys.get("r0_angstrom")
+    words = f"r0 {r0:.3g} A" if r0 else f"eps {keys['dielectric']:.3g}"
+    return words + " (estimate)" * bool(keys.get("estimated"))
+
+
+def _ranked_table(plan: Plan, stage: Stage, tasks: list[Task]) -> list[Run]:
+    runs, ranking = ledger.ranked(tasks, plan.ranking), plan.ranking
+    title = "PBE and independent particles, ranked" if stage != plan.stage else "Ranked"
+    order = "smallest" if ranking.ascending else "largest"
+    click.echo(f"\n{title} by {ranking.key}, the {order} first:")
+    distances = [run.band_distance_eV for run in runs]
+    extra = {
+        "band distance (meV)": [None if x is None else f"{1e3 * x:.0f}" for x in distances],
+        "screening": [_screening(run) for run in runs],
+    }
+    click.echo(table(runs, extra))
+    return runs
+
+
+def conclude(plan: Plan, found: Intake, driver: orm.ProcessNode | None) -> int:
+    """Gives the exit status: a structure that was set aside is no failure, but a run can be."""
+    stages = ledger.plan_tasks(plan)
+    runs = [
+        run
+        for stage, tasks in zip(plan.stages, stages, strict=False)
+        for run in _ranked_table(plan, stage, tasks)
+    ]
+    failed = [run for run in runs if run.state != "finished"]
+    if failed:
+        click.echo(f"\nNot finished ({len(failed)}); --retry runs again what has failed:")
+    for run in failed:
+        click.echo(_printable(f"  {run.label}, run {run.pk}: {run.failure or run.state}"))
+    _list_set_aside(_reasons(found))
+    click.echo("\n`swe show PK` tells a run's story, and `swe export PK` writes its figures.")
+    if any(run.preview for run in runs):
+        click.echo("These are PREVIEWS on coarse settings. For numbers to quote: --protocol balanced")
+    if driver is not None and not driver.is_finished_ok:
+        state = "was killed" if driver.is_killed else "failed"
+        click.echo(f"error: the campaign {state}; see `verdi process report {driver.pk}`", err=True)
+        return _FAILED
+    return _FAILED if failed else 0

@@ -1,0 +1,1 @@
+"""The pipeline over many materials: sources of structures, and campaigns (docs/screening.md)."""

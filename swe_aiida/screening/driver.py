@@ -1,0 +1,123 @@
+"""`swe.campaign`: starts a campaign's missing runs, a few at a time, from within the daemon."""
+
+import asyncio
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ProcessBuilder, WorkChain, while_
+from plumpy.greenback_bridge import sync_await
+from plumpy.processes import PROCESS_STACK
+
+from ..calculations.dielectric import estimate_screening
+from ..solver import InputError
+from ..solver.inputs import validate
+from ..workflows import ResponseWorkChain
+from . import ledger
+from .ledger import Need, Task
+from .settings import Plan
+
+_POLL_SECONDS = 1.0
+
+
+def _check_plan(plan: orm.Dict, _: Any) -> str | None:
+    try:
+        validate(Plan, plan.get_dict(), "plan")
+    except InputError as error:
+        return str(error)
+    return None
+
+
+@contextlib.contextmanager
+def _as_no_caller() -> Iterator[None]:
+    """AiiDA deletes and exports a process with its caller and all else that this called.
+
+    Each run must stand alone, so it is started as if from outside the work chain.
+    """
+    token = PROCESS_STACK.set([])
+    try:
+        yield
+    finally:
+        PROCESS_STACK.reset(token)
+
+
+class CampaignWorkChain(WorkChain):
+    """It polls, for a work chain can wait only for all of its children, not for the first."""
+
+    @classmethod
+    def define(cls: Any, spec: Any) -> None:
+        super().define(spec)
+        spec.input("plan", valid_type=orm.Dict, validator=_check_plan, help="From `swe screen`.")
+        spec.outline(cls.setup, while_(cls.has_work)(cls.advance))
+
+    def setup(self) -> None:
+        self.ctx.done, self.ctx.refused, self.ctx.started = False, [], []
+        self._group.add_nodes(self.node)
+
+    def has_work(self) -> bool:
+        return not self.ctx.done
+
+    def advance(self) -> None:
+        group = self._group
+        # Commands on one campaign take turns, so that none starts what another is about to.
+        first = min(ledger.active_members(group, drivers=True), default=self.node.pk)
+        free = self.inputs.plan["max_concurrent"] - len(ledger.active_members(group, drivers=False))
+        if first == self.node.pk and free > 0:
+            self._fill(group, free)
+        if not self.ctx.done:
+            sync_await(asyncio.sleep(_POLL_SECONDS))
+
+    def on_killed(self) -> None:
+        super().on_killed()
+        started = self.ctx.get("started", ())
+        for pk in ledger.active_members(self._group, drivers=False):
+            if pk in started and self.runner.controller:
+                self.runner.controller.kill_process(pk, msg_text="Killed with its campaign")
+
+    @property
+    def _group(self) -> orm.Group:
+        return ledger.open_campaign(self.inputs.plan["campaign"])
+
+    def _fill(self, group: orm.Group, free: int) -> None:
+        keys = self.inputs.plan.get_dict()
+        keys["structures"] = [uuid for uuid in keys["structures"] if uuid not in self.ctx.refused]
+        stages = ledger.plan_tasks(Plan(**keys))
+        tasks = [task for stage in stages for task in stage]
+        ledger.adopt(group, tasks)
+        self.ctx.done = ledger.all_done(stages)
+        for task in [t for t in tasks if t.need in (Need.EVERYTHING, Need.SPECTRA)][:free]:
+            try:
+                with _as_no_caller():
+                    run = self.runner.submit(_builder(task))
+            except Exception as error:  # whatever is wrong with one structure stops no other
+                self._refuse(group, task, error)
+            else:
+                ledger.record_run(group, run, task)
+                self.ctx.started.append(run.pk)
+
+    def _refuse(self, group: orm.Group, task: Task, error: Exception) -> None:
+        self.ctx.refused.append(task.structure)
+        structure: Any = orm.load_node(task.structure)
+        source = (structure.source or {}).get("uri") or f"structure {structure.pk}"
+        ledger.record_set_aside(group, {source: str(error)})
+        self.report(f"{source} could not be started: {error}")
+
+
+def _builder(task: Task) -> ProcessBuilder:
+    structure: Any = orm.load_node(task.structure)
+    material: Any = task.stage.builder(structure)
+    if task.model is None:
+        return material
+    builder: Any = ResponseWorkChain.get_builder()
+    builder._update(
+        material._inputs(prune=True)["response"],
+        model=orm.load_node(task.model),
+        clean_workdir=material.clean_workdir,
+        metadata={"label": structure.label},
+    )
+    if material.screening is not None:
+        parameters = builder.propagate.parameters
+        estimate = estimate_screening(builder.model, parameters, material.screening)
+        builder.propagate.parameters = estimate["parameters"]
+    return builder

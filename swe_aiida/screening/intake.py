@@ -1,0 +1,96 @@
+"""From the entries of sources to a campaign's structures: checked, standardised, each once."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+from aiida import orm
+from aiida.engine import calcfunction
+from ase import Atoms
+from ase.data import chemical_symbols
+
+from ..materials.standard import is_same_crystal, standardise
+from ..materials.structure_file import as_crystal
+from ..solver import InputError
+from .sources import Entry
+
+# The extra that marks a standardised structure, so that later campaigns find it and its runs.
+_FORMULA = "swe_formula"
+# Most files carry no moments, but an open 3d, 4f or 5f shell nearly always has one.
+_MAGNETIC = {*chemical_symbols[23:29], *chemical_symbols[58:70], *chemical_symbols[92:]}
+
+
+@dataclass(frozen=True)
+class Candidate:
+    entry: Entry
+    structure: orm.StructureData  # stored only if a campaign has met this crystal before
+
+
+@dataclass
+class Intake:
+    candidates: list[Candidate] = field(default_factory=list)
+    set_aside: list[Entry] = field(default_factory=list)
+
+    def put_aside(self, entry: Entry, error: InputError | str) -> None:
+        reason = str(error).removeprefix(f"{entry.source}: ")
+        self.set_aside.append(replace(entry, reason=reason))
+
+
+def take_in(entries: Iterable[Entry], nonmagnetic: bool = False) -> Intake:
+    """Stores nothing. With `nonmagnetic`, elements that are usually magnetic pass."""
+    intake = Intake()
+    seen: dict[str, list[tuple[Atoms, Entry]]] = defaultdict(list)
+    for entry in {entry.source: entry for entry in entries}.values():
+        try:
+            crystal = _standard_crystal(entry, nonmagnetic)
+        except InputError as error:
+            intake.put_aside(entry, error)
+            continue
+        alike = seen[crystal.get_chemical_formula()]
+        if first := next((e for other, e in alike if is_same_crystal(crystal, other)), None):
+            intake.put_aside(entry, f"is a duplicate of {first.source}")
+            continue
+        alike.append((crystal, entry))
+        structure = _known(crystal) or orm.StructureData(ase=crystal, label=entry.name)
+        intake.candidates.append(Candidate(entry, structure))
+    return intake
+
+
+def _standard_crystal(entry: Entry, nonmagnetic: bool) -> Atoms:
+    if entry.atoms is None:
+        raise InputError(entry.reason)
+    crystal = standardise(as_crystal(entry.atoms.copy(), entry.source), entry.source)
+    if not nonmagnetic and (suspects := sorted(_MAGNETIC.intersection(crystal.symbols))):
+        raise InputError(
+            f"holds {', '.join(suspects)} and is probably magnetic, but magnets are not supported. "
+            "If it is not, set `nonmagnetic: true` in the settings"
+        )
+    return crystal
+
+
+def _known(crystal: Atoms) -> orm.StructureData | None:
+    filters = {f"extras.{_FORMULA}": crystal.get_chemical_formula()}
+    query = orm.QueryBuilder().append(orm.StructureData, filters=filters, tag="structure")
+    nodes = query.order_by({"structure": "id"}).all(flat=True)
+    return next((node for node in nodes if is_same_crystal(crystal, node.get_ase())), None)
+
+
+@calcfunction
+def standardise_structure(structure: orm.StructureData) -> orm.StructureData:
+    """Links a campaign's structure to the node that it came from."""
+    crystal = standardise(as_crystal(structure.get_ase(), "structure"), "structure")
+    return orm.StructureData(ase=crystal)
+
+
+def store(candidate: Candidate) -> orm.StructureData:
+    structure, entry = candidate.structure, candidate.entry
+    if structure.is_stored:
+        return structure
+    if entry.node is not None:
+        structure = standardise_structure(entry.node)
+        structure.label = entry.name
+    else:
+        structure.source = {"uri": entry.source}
+        structure.store()
+    structure.base.extras.set(_FORMULA, structure.get_ase().get_chemical_formula())
+    return structure

@@ -1,0 +1,167 @@
+"""What a campaign has done and what it lacks. The database alone knows, so anyone may ask."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+from aiida import orm
+
+from ..data import ModelData
+from ..queries import CAMPAIGN_PREFIX, Run, find_runs
+from .settings import Plan, Ranking, Stage
+
+# The extra that says which structure, model and spectra a run stands for.
+_KEYS = "swe_campaign"
+ACTIVE = "created", "waiting", "running"
+
+
+class Need(Enum):
+    EVERYTHING = "all steps"
+    SPECTRA = "the solver alone, on the stored model"
+    MODEL_UNDER_WAY = "the solver alone, on a model that is under way"
+    RUNNING = "running already"
+    NOTHING = "done already"
+
+
+@dataclass(frozen=True)
+class Task:
+    """One structure at one stage."""
+
+    structure: str  # UUID
+    stage: Stage
+    need: Need
+    run: int | None = None
+    model: int | None = None
+    succeeded: bool = False
+
+
+@dataclass(frozen=True)
+class _Record:
+    pk: int
+    response_key: str
+    state: str
+    exit_status: int | None
+    model: int | None
+
+    @property
+    def succeeded(self) -> bool:
+        return self.exit_status == 0
+
+    def is_void(self, plan: Plan) -> bool:
+        if self.succeeded or self.state in ACTIVE or self.pk > plan.latest_pk:
+            return False
+        return plan.retry or self.state == "killed"
+
+
+def open_campaign(name: str) -> orm.Group:
+    group, created = orm.Group.collection.get_or_create(CAMPAIGN_PREFIX + name)
+    if created:
+        group.description = "The structures and runs of `swe screen`"
+        group.base.extras.set("format_version", 1)
+    return group
+
+
+def record_set_aside(group: orm.Group, reasons: dict[str, str], taken: Iterable[str] = ()) -> None:
+    """By source. A source that has been mended and `taken` loses its old reason."""
+    known = {x["source"]: x["reason"] for x in group.base.extras.get("set_aside", [])}
+    for source in taken:
+        known.pop(source, None)
+    entries = [{"source": s, "reason": reason} for s, reason in (known | reasons).items()]
+    group.base.extras.set("set_aside", entries)
+
+
+def record_run(group: orm.Group, run: orm.ProcessNode, task: Task) -> None:
+    keys = {"model": task.stage.model_key, "response": task.stage.response_key}
+    run.base.extras.set(_KEYS, {"format_version": 1, "structure": task.structure, **keys})
+    group.add_nodes(run)
+
+
+def adopt(group: orm.Group, tasks: Iterable[Task]) -> None:
+    """A run that another campaign made serves this one too."""
+    query = orm.QueryBuilder().append(orm.Group, filters={"id": group.pk}, tag="group")
+    members = set(query.append(orm.WorkChainNode, with_group="group", project="id").all(flat=True))
+    if missing := {task.run for task in tasks if task.run} - members:
+        group.add_nodes([orm.load_node(pk) for pk in missing])
+
+
+def latest_pk() -> int:
+    query = orm.QueryBuilder().append(orm.Node, project="id", tag="node")
+    return int(query.order_by({"node": {"id": "desc"}}).first(flat=True) or 0)
+
+
+def active_members(group: orm.Group, drivers: bool) -> list[int]:
+    """The unfinished runs of a campaign, or else the work chains that feed it."""
+    filters = {
+        "attributes.process_state": {"in": ACTIVE},
+        "process_type": {"==" if drivers else "!==": "aiida.workflows:swe.campaign"},
+    }
+    query = orm.QueryBuilder().append(orm.Group, filters={"id": group.pk}, tag="group")
+    query.append(orm.WorkChainNode, with_group="group", filters=filters, project="id")
+    return sorted(query.all(flat=True))
+
+
+def plan_tasks(plan: Plan) -> list[list[Task]]:
+    """A list for each stage that can be known: a funnel's second waits for all of its first."""
+    first = _tasks(plan, plan.structures, plan.stages[0])
+    if not (plan.funnel and all_done([first])):
+        return [first]
+    structures = {task.run: task.structure for task in first if task.succeeded}
+    runs = [run for run in ranked(first, plan.ranking) if run.pk in structures]
+    best = [structures[run.pk] for run in runs if getattr(run, plan.ranking.key) is not None]
+    return [first, _tasks(plan, best[: plan.funnel], plan.stage)]
+
+
+def all_done(stages: Sequence[Sequence[Task]]) -> bool:
+    return all(task.need is Need.NOTHING for tasks in stages for task in tasks)
+
+
+def ranked(tasks: Iterable[Task], ranking: Ranking) -> list[Run]:
+    """The best first, and those that did not succeed last."""
+    runs = find_runs(
+        pks=[task.run for task in tasks if task.run],
+        sort=ranking.key,
+        harmonic=ranking.harmonic,
+        descending=not ranking.ascending,
+    )
+    return sorted(runs, key=lambda run: run.state != "finished")
+
+
+def _tasks(plan: Plan, structures: Iterable[str], stage: Stage) -> list[Task]:
+    records = _records(stage.model_key)
+    return [_task(plan, uuid, stage, records[uuid]) for uuid in structures]
+
+
+def _task(plan: Plan, structure: str, stage: Stage, records: list[_Record]) -> Task:
+    """`records` are the runs that make or use this model, the latest first."""
+    model = next((record.model for record in records if record.model), None)
+    standing = [record for record in records if not record.is_void(plan)]
+    same = [record for record in standing if record.response_key == stage.response_key]
+    if same:
+        need = Need.RUNNING if same[0].state in ACTIVE else Need.NOTHING
+        return Task(structure, stage, need, same[0].pk, model, same[0].succeeded)
+    if model:
+        return Task(structure, stage, Need.SPECTRA, model=model)
+    if any(record.state in ACTIVE for record in standing):
+        return Task(structure, stage, Need.MODEL_UNDER_WAY)
+    if standing:  # The steps to the model failed, and another pulse would not mend them.
+        return Task(structure, stage, Need.NOTHING, standing[0].pk)
+    return Task(structure, stage, Need.EVERYTHING)
+
+
+def _records(model_key: str) -> dict[str, list[_Record]]:
+    def runs(*project: str) -> Any:
+        filters = {f"extras.{_KEYS}.model": model_key}
+        return orm.QueryBuilder().append(
+            orm.WorkChainNode, filters=filters, project=["id", *project], tag="run"
+        )
+
+    # The states first: a run that ends between the two queries must not seem to have no model.
+    rows = runs(f"extras.{_KEYS}", "attributes.process_state", "attributes.exit_status").all()
+    models = dict(runs().append(ModelData, with_incoming="run", project="id").all())
+    records = defaultdict(list)
+    for pk, keys, state, status in sorted(rows, key=lambda row: -row[0]):
+        record = _Record(pk, keys["response"], state, status, models.get(pk))
+        records[keys["structure"]].append(record)
+    return records

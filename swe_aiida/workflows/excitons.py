@@ -1,0 +1,38 @@
+"""Decides whether a material's screening is given, to be estimated, or turned off."""
+
+from typing import Any
+
+from ..calculations.dielectric import with_screening
+from ..solver.inputs import Section, validate
+from ..solver.job import InteractionKeys
+from .response import check_tasks
+
+
+class _Given(Section):
+    interaction: dict[str, Any]
+    compare_independent: bool = True
+
+
+def split_screening(
+    response: dict[str, Any], periodic: tuple[bool, bool, bool]
+) -> tuple[dict[str, Any], dict[str, Any] | None]:
+    """The overrides of `swe.response`, and what is known of a screening that needs an estimate."""
+    interaction = response.get("interaction", {})
+    needed = "dielectric" if all(periodic) else "r0_angstrom"
+    no_spectra = all(response.get(name, {}) is None for name in ("hhg", "conductivity"))
+    if no_spectra or not isinstance(interaction, dict) or interaction.get(needed) is not None:
+        return response, None
+    given = {
+        "interaction": {key: value for key, value in interaction.items() if value is not None},
+        "compare_independent": response.get("compare_independent") is not False,
+    }
+    return {key: value for key, value in response.items() if key not in given}, given
+
+
+def check_screening(
+    tasks: dict[str, Any], given: dict[str, Any], periodic: tuple[bool, bool, bool]
+) -> None:
+    """Finds now what the solver would refuse once the estimate is there."""
+    interaction = validate(_Given, given, "screening").interaction
+    validate(InteractionKeys, {"dielectric": 1, **interaction}, "response.interaction")
+    check_tasks(with_screening(tasks, given, 1.0, not all(periodic)), periodic)

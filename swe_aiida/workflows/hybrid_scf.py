@@ -1,0 +1,93 @@
+"""`swe.pw.base`: the restart chain of aiida-quantumespresso, taught how a hybrid SCF fails."""
+
+import math
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ProcessHandlerReport, process_handler
+from aiida_quantumespresso.calculations.pw import PwCalculation
+from aiida_quantumespresso.common.types import RestartType
+from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
+
+from ..calculations.pw import exchange_errors, out_of_exchange_steps
+from . import grids
+from .causes import cause_of, last_words
+
+_PW = PwCalculation.exit_codes
+_KILLED = [
+    _PW.ERROR_SCHEDULER_OUT_OF_WALLTIME,
+    _PW.ERROR_SCHEDULER_NODE_FAILURE,
+    _PW.ERROR_OUT_OF_WALLTIME_INTERRUPTED,
+    _PW.ERROR_OUTPUT_STDOUT_INCOMPLETE,
+    _PW.ERROR_OUTPUT_FILES,
+]
+_DEFAULT_STEPS = 100  # of pw.x
+_handler: Any = process_handler
+
+
+class HybridScfWorkChain(PwBaseWorkChain):
+    """Its handlers come before the parent's, which know nothing of the exchange loop."""
+
+    @classmethod
+    def define(cls, spec: Any) -> None:
+        super().define(spec)
+        spec.exit_code(410, "ERROR_EXCHANGE_NOT_CONVERGED", "{cause}")
+
+    @_handler(priority=720)
+    def handle_exchange_cholesky(self, job: orm.CalcJobNode) -> ProcessHandlerReport | None:
+        """The compressed exchange operator must be negative, and on a coarse grid it is not."""
+        if job.is_finished_ok or "Cholesky failed in invchol" not in (last_words(job) or ""):
+            return None
+        system, grid = self.ctx.inputs.parameters["SYSTEM"], _grid(self.ctx.inputs.kpoints)
+        keys = "nqx1", "nqx2", "nqx3"
+        coarse = tuple(system.get(key, points) for key, points in zip(keys, grid, strict=True))
+        default = grids.exchange_grid(self.ctx.inputs.structure, grid)
+        denser = default if math.prod(default) > math.prod(coarse) else grid
+        if denser == coarse:
+            return None
+        system.update(zip(keys, denser, strict=True))
+        self.set_restart_type(RestartType.FROM_SCRATCH)
+        self.report(f"{cause_of(job)}; trying the denser exchange grid {list(denser)}")
+        return ProcessHandlerReport(True)
+
+    @_handler(priority=710)
+    def handle_exchange_steps(self, job: orm.CalcJobNode) -> ProcessHandlerReport | None:
+        """More steps help only while the error falls, and are granted once."""
+        if not out_of_exchange_steps(job):
+            return None
+        errors = exchange_errors(job)
+        cause = f"{job.process_label} {job.pk}"
+        if errors:
+            cause += f", whose last error was {errors[-1]:.1e} Ry"
+        spent = self.ctx.get("more_steps") or self.ctx.iteration >= self.inputs.max_iterations
+        if spent or errors[-1:] > [min(errors, default=0)]:
+            failure = self.exit_codes.ERROR_EXCHANGE_NOT_CONVERGED.format(cause=cause)
+            return ProcessHandlerReport(True, failure)
+        electrons = self.ctx.inputs.parameters["ELECTRONS"]
+        # Versions that report a success are those that count the exchange steps apart.
+        key = "exx_maxstep" if job.is_finished_ok else "electron_maxstep"
+        electrons[key] = max(3 * electrons.get(key, _DEFAULT_STEPS), _DEFAULT_STEPS)
+        self.ctx.more_steps = True
+        self.set_restart_type(RestartType.FROM_SCRATCH)
+        self.report(f"the exchange ran out of steps in {cause}; trying {key} = {electrons[key]}")
+        return ProcessHandlerReport(True)
+
+    @_handler(priority=700, exit_codes=_KILLED)
+    def handle_kill(self, job: orm.CalcJobNode) -> ProcessHandlerReport | None:
+        """pw.x looks at the clock only between steps, and an exchange step may outlast the 5 % of
+        the wall time that the parent spares. The killed job's files are of no use."""
+        if last_words(job) or self.ctx.get("killed"):
+            return None
+        self.ctx.killed = True
+        control = self.ctx.inputs.parameters["CONTROL"]
+        if "max_seconds" in control:
+            control["max_seconds"] *= 0.7
+        self.report(f"pw.x was killed ({job.process_label} {job.pk}); it will now stop earlier")
+        return ProcessHandlerReport(True)
+
+
+def _grid(kpoints: orm.KpointsData) -> Any:
+    """Of a mesh, or of the list of all its points."""
+    if "mesh" in kpoints.base.attributes.all:
+        return tuple(kpoints.get_kpoints_mesh()[0])
+    return tuple(len(set(axis.round(8))) for axis in kpoints.get_kpoints().T)
