@@ -3,19 +3,19 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
 
-from ..solver import InputError, Model, preset, read_wannier90
+from ..solver import InputError, Model, preset
 from ..solver.bands import Gap, band_gap, band_gaps, default_path
 from ..solver.job import read_job
 from ..solver.model_file import read_about, read_model
 from ..solver.model_source import SymmetriseKeys, load_model, symmetrised
 from ..solver.presets import FILLINGS, PRESET_FILES
 from ..solver.units import ANGSTROM, EV
-from ..solver.wannier90 import beside
+from ..solver.wannier90 import beside, model_file, read_bands_only
 
 
 @click.command()
@@ -41,31 +41,43 @@ def inspect(
     win: Path | None,
     as_json: bool,
 ) -> None:
-    """Describe MODEL: a preset's name, a Wannier90 _tb.dat file, an .npz model or a job's model."""
+    """Describe MODEL: a preset, Wannier90's file, seed name or folder, an .npz model or a job."""
     if not np.isfinite(points).all():
         raise InputError("--k should be three finite numbers")
-    found, own_filling, npz = _load(model)
-    if symmetrise or win:
+    found, own_filling, npz, placed = _load(model)
+    if placed and (symmetrise or win):
         if model in FILLINGS:
             raise InputError("a preset is symmetric already; leave out --symmetrise and --win")
         found = symmetrised(found, SymmetriseKeys(win=win or beside(Path(model), ".win")))
     facts = _facts(found, points, own_filling if filled_bands is None else filled_bands)
+    if not placed:
+        facts |= {"lattice_angstrom": None, "centres_angstrom": None}
     facts["about"] = read_about(npz) if npz else {}
     click.echo(json.dumps(facts, indent=1) if as_json else _text(model, found, facts))
 
 
-def _load(name: str) -> tuple[Model, int | None, Path | None]:
-    """The model and, where there are any, its filled bands and the file that tells its origin."""
-    if name in FILLINGS:
-        return preset(name), FILLINGS[name].filled_bands, PRESET_FILES.get(name)
-    if not (path := Path(name)).exists():
-        raise InputError(f"{name} is neither a file nor a preset ({', '.join(FILLINGS)})")
-    if path.suffix == ".npz":
-        return read_model(path), None, path
+class _Loaded(NamedTuple):
+    model: Model
+    filled_bands: int | None = None
+    origin: Path | None = None  # the file that tells how it was made
+    placed: bool = True  # whether its lattice and centres are known
+
+
+def _load(name: str) -> _Loaded:
+    if (known := name.lower()) in FILLINGS and not (name != known and Path(name).exists()):
+        return _Loaded(preset(known), FILLINGS[known].filled_bands, PRESET_FILES.get(known))
+    if (path := Path(name)).suffix == ".npz":
+        return _Loaded(read_model(path), None, path)
     if path.suffix in (".yaml", ".yml"):
         keys = read_job(path).model
-        return load_model(keys), keys.filled_bands, keys.npz or PRESET_FILES.get(keys.preset or "")
-    return read_wannier90(path), None, None
+        origin = keys.npz or PRESET_FILES.get(keys.preset or "")
+        return _Loaded(load_model(keys), keys.filled_bands, origin)
+    try:
+        path = model_file(path)
+    except InputError as error:
+        raise InputError(f"{error}. The presets are {', '.join(FILLINGS)}") from None
+    model, placed = read_bands_only(path)
+    return _Loaded(model, placed=placed)
 
 
 def _facts(
@@ -133,10 +145,12 @@ def _text(name: str, model: Model, facts: dict[str, Any]) -> str:
         return "".join(f"{round(value, 4) + 0:10.4f}" for value in values)
 
     kind = {1: "chain", 2: "sheet", 3: "bulk crystal"}[sum(facts["periodic"])]
-    lines = [f"{name}: a {kind} with {facts['bands']} bands", "lattice vectors (angstrom):"]
-    for vector, periodic in zip(facts["lattice_angstrom"], facts["periodic"], strict=True):
-        lines.append(row(vector) + ("" if periodic else "  across vacuum"))
-    lines += ["orbital centres (angstrom):", *map(row, facts["centres_angstrom"])]
+    lines = [f"{name}: a {kind} with {facts['bands']} bands"]
+    if facts["lattice_angstrom"]:
+        lines.append("lattice vectors (angstrom):")
+        for vector, periodic in zip(facts["lattice_angstrom"], facts["periodic"], strict=True):
+            lines.append(row(vector) + ("" if periodic else "  across vacuum"))
+        lines += ["orbital centres (angstrom):", *map(row, facts["centres_angstrom"])]
     lines += list(map(_gap_text, facts["gaps"])) or ["no gap between any two bands"]
     lines += _origin_text(facts["about"]) + ([str(model.symmetry)] if model.symmetry else [])
     for k, energies in zip(facts["k_reduced"], facts["energies_eV"], strict=True):

@@ -2,11 +2,17 @@
 
 import logging
 import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
 
 from .. import solver
+
+_STOPPED = 4
 
 
 @click.command()
@@ -24,24 +30,73 @@ from .. import solver
     type=click.IntRange(min=1),
     help="Default: the scheduler's allocation, or all cores.",
 )
-def solve(job: Path, output: Path, threads: int | None) -> None:
+@click.option("--resume", is_flag=True, help="Continue from OUTPUT.checkpoint, if there is one.")
+@click.option(
+    "--max-seconds",
+    type=click.FloatRange(min=0, min_open=True),
+    help="After this long, write the checkpoint and stop with status 4.",
+)
+@click.option(
+    "--checkpoint-seconds",
+    type=click.FloatRange(min=0),
+    default=60,
+    show_default=True,
+    help="The time between checkpoints.",
+)
+def solve(
+    job: Path,
+    output: Path,
+    threads: int | None,
+    resume: bool,
+    max_seconds: float | None,
+    checkpoint_seconds: float,
+) -> None:
     """Solve the YAML file JOB. No AiiDA profile is needed."""
     _check_output(output, job)
     # Looking for pydantic's plugins among AiiDA's many packages takes as long as a small job.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
-    log = logging.getLogger("swe_aiida")
-    log.addHandler(handler := logging.StreamHandler())
-    log.setLevel(logging.INFO)
-    try:
-        result = solver.solve(job, threads=threads)
-    finally:
-        log.removeHandler(handler)
-    solver.write_result(result, output)
+    checkpoint = solver.Checkpoint(
+        f"{output}.checkpoint",
+        resume=resume,
+        every_seconds=checkpoint_seconds,
+        max_seconds=max_seconds,
+    )
+    with _reporting(), _stopping_on_sigterm(checkpoint):
+        try:
+            result = solver.solve(job, threads=threads, checkpoint=checkpoint)
+        except solver.Interrupted as stop:
+            click.echo(stop, err=True)
+            sys.exit(_STOPPED)
+        except solver.SolverError:
+            checkpoint.remove()  # it leads only to the same end
+            raise
+        solver.write_result(result, output)
+        checkpoint.remove()
     click.echo(f"{result}\nwrote {output}")
     if result.preview:
         click.echo("This is a PREVIEW, made with coarse settings.", err=True)
     for warning in result.warnings:
         click.echo(f"warning: {warning}", err=True)
+
+
+@contextmanager
+def _reporting() -> Iterator[None]:
+    log = logging.getLogger("swe_aiida")
+    log.addHandler(handler := logging.StreamHandler())
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+
+
+@contextmanager
+def _stopping_on_sigterm(checkpoint: solver.Checkpoint) -> Iterator[None]:
+    before = signal.signal(signal.SIGTERM, lambda *_: checkpoint.stop())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _check_output(output: Path, job: Path) -> None:

@@ -1,5 +1,5 @@
 """Figures of a result. They need no screen, and leave matplotlib's global state alone."""
 
-from .figures import save_figures
+from .catalogue import figures, save_figures
 
-__all__ = ["save_figures"]
+__all__ = ["figures", "save_figures"]

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import FigureBase
 
-from ..solver import Conductivity
+from ..solver import Conductivity, TransientAbsorption
 from ..solver.units import SIEMENS
 from .style import curve, mark_gap
 
@@ -11,7 +11,7 @@ from .style import curve, mark_gap
 def draw_conductivity(figure: FigureBase, *spectra: Conductivity) -> None:
     real, imaginary = figure.subplots(2, 1, sharex=True, height_ratios=[2, 1])
     first = spectra[0]
-    scale, unit = (4 * SIEMENS, r"$e^2/4\hbar$") if first.unit == "S" else (1.0, first.unit)
+    scale, unit = _scale(first.unit)
     axes = _distinct_axes(first)
     for spectrum in spectra:
         for axis, dashes in zip(axes, ("-", "--", ":"), strict=False):
@@ -24,6 +24,31 @@ def draw_conductivity(figure: FigureBase, *spectra: Conductivity) -> None:
     for panel in real, imaginary:
         mark_gap(panel, first.gap_eV)
     real.legend(frameon=False, fontsize="small")
+
+
+def draw_transient_absorption(figure: FigureBase, probe: TransientAbsorption, *_: object) -> None:
+    changes, spectra = figure.subplots(1, 2, sharey=True, width_ratios=[2, 1])
+    (scale, unit), order = _scale(probe.unit), probe.delay_fs.argsort()
+    pumped, alone = (
+        scale * (x @ probe.direction).real for x in (probe.sigma, probe.unpumped_sigma)
+    )
+    change, limit = (pumped - alone)[order].T, max(abs(pumped - alone).max(), 1e-6 * alone.max())
+    style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    image = changes.pcolormesh(probe.delay_fs[order], probe.energy_eV, change, **style)
+    figure.colorbar(image, ax=changes, label=rf"change of Re $\sigma$ ({unit})")
+    changes.set(xlabel="delay of the probe (fs)", ylabel="photon energy (eV)")
+    changes.set_title(curve(probe.excitons)["label"], size="small")
+    most = abs(pumped - alone).max(axis=1).argmax()
+    spectra.plot(alone, probe.energy_eV, color="grey", lw=1, label="no pump")
+    spectra.plot(
+        pumped[most], probe.energy_eV, color="black", lw=1, label=f"{probe.delay_fs[most]:g} fs"
+    )
+    spectra.set_xlabel(rf"Re $\sigma$ ({unit})")
+    spectra.legend(frameon=False, fontsize="small")
+
+
+def _scale(unit: str) -> tuple[float, str]:
+    return (4 * SIEMENS, r"$e^2/4\hbar$") if unit == "S" else (1.0, unit)
 
 
 def _distinct_axes(spectrum: Conductivity) -> list[int]:

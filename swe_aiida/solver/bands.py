@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .directions import is_hexagonal
 from .errors import InputError
 from .job import BandsKeys, Shape, Vector
 from .model import Model
@@ -61,8 +62,8 @@ def default_path(model: Model) -> list[tuple[str, Vector]]:
     axes = np.eye(3)[list(model.periodic)]
     corners = [("X", axes[0] / 2)]
     if model.dimensions == 2:
-        (aa, ab), (_, bb) = model.periodic_vectors @ model.periodic_vectors.T
-        if np.allclose([bb / aa, abs(ab) / aa], [1, 0.5], atol=1e-3):
+        ab = np.dot(*model.periodic_vectors)
+        if is_hexagonal(model.periodic_vectors):
             corners = [("M", axes[0] / 2), ("K", (axes[0] * (2 if ab > 0 else 1) + axes[1]) / 3)]
         else:
             corners += [("S", axes.sum(axis=0) / 2), ("Y", axes[1] / 2)]

@@ -12,6 +12,8 @@ class Clock:
     end: float  # the last sample is the first one at or after it
     step: float
     sample_every: int
+    longest_pulse: float = math.inf  # the spectrum's window opens within a share of it
+    snapshots: tuple[float, ...] = ()  # the whole state is kept at the steps nearest to these
 
     @property
     def samples(self) -> int:
@@ -29,3 +31,8 @@ class Clock:
     @property
     def times(self) -> np.ndarray:
         return self.start + self.step * self.sample_every * np.arange(self.samples)
+
+    @property
+    def snapshot_steps(self) -> list[int]:
+        """How many steps are done at each snapshot."""
+        return [round((t - self.start) / self.step) + 1 for t in self.snapshots]

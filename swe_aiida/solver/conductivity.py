@@ -1,28 +1,26 @@
 """The linear optical conductivity of a job, with the evidence that its supercell suffices."""
 
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .bands import k_grid
-from .crystal import Crystal
+from .checkpoint import Arrays
 from .errors import InputError
-from .interaction import Interaction
-from .job import ConductivityKeys, InteractionKeys
-from .kick import Kick
+from .job import ConductivityKeys
+from .kick import kicked_column
 from .kubo import kubo, photon_energies
-from .lanczos import LinearResponse, check_stability
+from .lanczos import LinearResponse
 from .model import Model
-from .occupation import Occupation
 from .operators import velocity
-from .progress import Progress
 from .result import Conductivity
 from .sectors import Sectors, find_sectors
-from .sizes import Ladder, default_max_cells
 from .supercell import Supercell
+from .system import System
 from .units import ANGSTROM, EV, METRE, SIEMENS
 
-_UNITS = {1: "S m", 2: "S", 3: "S/m"}
+UNITS = {1: "S m", 2: "S", 3: "S/m"}
 
 
 class _Independent(NamedTuple):
@@ -31,25 +29,24 @@ class _Independent(NamedTuple):
     supercell_error: float
 
 
-def conductivity(
-    model: Model,
-    occupation: Occupation,
-    interaction_keys: InteractionKeys | None,
-    keys: ConductivityKeys,
-    threads: int,
-) -> Conductivity:
-    cutoff = (interaction_keys and interaction_keys.cutoff_angstrom) or 0.0
-    tried, independent = _choose_supercell(model, occupation, keys, cutoff * ANGSTROM, threads)
+def in_si_units(sigma: np.ndarray, model: Model) -> np.ndarray:
+    return sigma / SIEMENS * METRE ** (model.dimensions - 2)
+
+
+def conductivity(system: System, keys: ConductivityKeys) -> Conductivity:
+    tried, independent = _choose_supercell(system, keys)
     cell, error = tried[-1], independent.supercell_error
-    interaction = Interaction.from_keys(interaction_keys, model, cell)
+    model, interaction = system.model, system.interaction(cell)
     energies = photon_energies(keys.broadening_eV * EV, keys.max_energy_eV * EV)
     if interaction or keys.method == "kick":
-        sigma = _by_columns(model, occupation, cell, interaction, keys, energies, threads)
+        sigma = np.zeros((2, len(energies), 3, 3), complex)
+        for sectors, axes in _directions(model):
+            sigma[..., axes] = _columns(system, cell, sectors, axes, keys, energies)
     else:
         sigma = np.array([independent.sigma[: len(energies)]] * 2)
-    sigma = sigma / SIEMENS * METRE ** (model.dimensions - 2)
+    sigma = in_si_units(sigma, model)
 
-    warnings = interaction.warnings(cell) if interaction else []
+    warnings = system.warnings(cell)
     if error > keys.tolerance:
         limit = "max_cells" if keys.supercell == "auto" else "supercell"
         warnings.append(
@@ -61,9 +58,10 @@ def conductivity(
         energy_eV=energies / EV,
         sigma=sigma[0],
         conserving_sigma=sigma[1],
-        unit=_UNITS[model.dimensions],
+        unit=UNITS[model.dimensions],
         broadening_eV=keys.broadening_eV,
         gap_eV=independent.gap / EV,
+        exciton_peak_eV=_first_peak(energies, sigma[0], independent.gap) if interaction else None,
         supercell=cell.shape,
         supercells_tried=np.array([attempt.shape for attempt in tried]),
         supercell_error=error,
@@ -76,30 +74,46 @@ def conductivity(
     )
 
 
+def _first_peak(energies: np.ndarray, sigma: np.ndarray, gap: float) -> float | None:
+    """In eV: the lowest maximum of the absorption below the gap that is no mere ripple."""
+    absorption = np.einsum("iaa->i", sigma).real
+    before, at, after = absorption[:-2], absorption[1:-1], absorption[2:]
+    peaks = (at > before) & (at >= after) & (at > 0.01 * absorption.max()) & (energies[1:-1] < gap)
+    if not peaks.any():
+        return None
+    i = peaks.argmax()
+    offset = (after[i] - before[i]) / (2 * (2 * at[i] - before[i] - after[i]))
+    return float((energies[i + 1] + offset * energies[1]) / EV)
+
+
 def _choose_supercell(
-    model: Model, occupation: Occupation, keys: ConductivityKeys, least_radius: float, threads: int
+    system: System, keys: ConductivityKeys
 ) -> tuple[list[Supercell], _Independent]:
+    def on(cell: Supercell) -> _Independent:
+        found = system.progress("the Kubo sum", cell).once(
+            partial(_independent, system, cell, keys)
+        )
+        return _Independent(found["sigma"], float(found["gap"]), float(found["error"]))
+
     if keys.supercell != "auto":
-        cell = Supercell(model.lattice, model.periodic, keys.supercell)
-        return [cell], _independent(model, occupation, cell, keys, threads)
-    ladder, tried = Ladder(model, keys.max_cells or default_max_cells(model), least_radius), []
+        return [cell := system.supercell(keys.supercell)], on(cell)
+    ladder, tried = system.ladder(keys), []
     while True:
         tried.append(ladder.cell)
-        found = _independent(model, occupation, ladder.cell, keys, threads)
+        found = on(ladder.cell)
         excess = found.supercell_error / keys.tolerance
         if excess <= 1 or not ladder.climb(1.5 if excess > 3 else 1.2):
             return tried, found
 
 
-def _independent(
-    model: Model, occupation: Occupation, cell: Supercell, keys: ConductivityKeys, threads: int
-) -> _Independent:
+def _independent(system: System, cell: Supercell, keys: ConductivityKeys) -> Arrays:
     """The Kubo sum, and the supercell's error as a share of the peak.
 
     The error comes from pairs that cross the supercell before they decay. Moving the k grid by a
     third of its spacing turns their phase by 120 degrees, which changes sigma by 3/2 of the error.
     An exciton that is bound by more than the broadening is smaller than those pairs' range.
     """
+    model, occupation, threads = system.model, system.occupation, system.threads
     k, broadening = k_grid(cell.shape), keys.broadening_eV * EV
     sample = model.energies(k[:: max(1, len(k) // 500)])
     # Excitons feel the grid as the absorption edge does, even if they lie far below it.
@@ -113,36 +127,33 @@ def _independent(
         )
     shifted = k + np.array(model.periodic) / (3 * np.array(cell.shape))
     change = abs(kubo(model, occupation, shifted, broadening, highest, threads)[0] - sigma).max()
-    return _Independent(
-        sigma,
-        occupation.direct_gap(energies),
-        float(change / 1.5 / max(abs(sigma).max(), 1e-30)),
-    )
+    error = change / 1.5 / max(abs(sigma).max(), 1e-30)
+    return {"sigma": sigma, "gap": np.array(occupation.direct_gap(energies)), "error": error}
 
 
-def _by_columns(
-    model: Model,
-    occupation: Occupation,
+def _columns(
+    system: System,
     cell: Supercell,
-    interaction: Interaction | None,
+    sectors: Sectors,
+    axes: list[int],
     keys: ConductivityKeys,
     energies: np.ndarray,
-    threads: int,
 ) -> np.ndarray:
-    """The paper's and the conserving tensor, shape (2, m, 3, 3), one field direction at a time."""
-    sigma, broadening = np.zeros((2, len(energies), 3, 3), complex), keys.broadening_eV * EV
-    for sectors, axes in _directions(model):
-        crystal = Crystal(model, occupation, cell, sectors, threads)
-        if interaction:
-            check_stability(crystal, interaction)
-        if interaction and keys.method == "frequency":
-            column = LinearResponse(crystal, interaction, broadening).column
-        else:
-            column = Kick(crystal, interaction, broadening).column
-        for axis in axes:
-            sigma[..., axis] = column(axis, energies, Progress(f"conductivity along {'xyz'[axis]}"))
-        del crystal, column  # before the next ones are made
-    return sigma
+    """The paper's and the conserving sigma for fields along `axes`, shape (2, m, 3, axes)."""
+    broadening, interaction = keys.broadening_eV * EV, system.interaction(cell)
+    if keys.method == "kick" or not interaction:
+        crystal = system.crystal(cell, sectors)
+        return np.stack([kicked_column(system, crystal, broadening, a, energies) for a in axes], -1)
+    # Not set up until it is needed: a resumed run may have these columns already.
+    response = cache(lambda: LinearResponse(system.crystal(cell, sectors), interaction, broadening))
+
+    def column(axis: int) -> np.ndarray:
+        progress = system.progress(f"the conductivity along {'xyz'[axis]}", cell)
+        return progress.once(lambda: {"sigma": response().column(axis, energies, progress)})[
+            "sigma"
+        ]
+
+    return np.stack(list(map(column, axes)), axis=-1)
 
 
 def _directions(model: Model) -> list[tuple[Sectors, list[int]]]:

@@ -37,5 +37,5 @@ def default_range(pulses: Sequence[Pulse]) -> float:
     """The paper's 4 pi w / E0, for the pulse that makes it shortest."""
     ranges = [pulse.excursion for pulse in pulses if pulse.peak_field]
     if not ranges:
-        raise InputError("hhg.decoherence.real_space needs cutoff_angstrom when the field is zero")
+        raise InputError("decoherence.real_space needs cutoff_angstrom when the field is zero")
     return min(ranges)

@@ -1,4 +1,4 @@
-"""The two ways in which a run is refused."""
+"""The ways in which a run ends without a result."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class SolverError(RuntimeError):
     """The input was valid, but the equations gave no physical answer."""
+
+
+class Interrupted(Exception):
+    """The run was asked to stop, and its checkpoint holds what it had done."""

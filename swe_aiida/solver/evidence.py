@@ -100,8 +100,8 @@ class Checks:
         bath, gain = np.trapezoid(run.bath_power, clock.times), run.energy[-1] - run.energy[0]
         return cls(
             float(abs(electrons - electrons[0]).max()),
-            run.lowest_population,
-            run.highest_population,
+            float(run.lowest_population),
+            float(run.highest_population),
             float(work),
             float(bath),
             float(gain),

@@ -5,30 +5,23 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from . import multistep, spectrum
+from . import analysis, multistep, spectrum
 from .clock import Clock
 from .crystal import Crystal
 from .decoherence import Decoherence
-from .errors import InputError, SolverError
+from .errors import InputError
 from .evidence import Checks, Evidence, holds_up_to
-from .interaction import Interaction
-from .job import HHGKeys, InteractionKeys
-from .lanczos import check_stability
-from .model import Model
-from .occupation import Occupation
-from .progress import Progress
-from .propagator import Diverged, Evolution, Trajectory
-from .pulse import Pulse
-from .reflection import find_reflection
+from .job import HHGKeys
+from .propagator import Diverged, Trajectory
+from .pulse import Pulse, all_axes, span
 from .result import Harmonics
-from .sectors import find_sectors
-from .sizes import Ladder, default_max_cells
+from .snapshots import snapshots
 from .supercell import Supercell
+from .system import System
 from .time_step import top_frequency
 from .units import ANGSTROM, EV, FS
 
 _log = logging.getLogger(__name__)
-_MOST_STEPS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,26 +29,17 @@ class _Attempt:
     """A run on one supercell."""
 
     cell: Supercell
-    interaction: Interaction | None
     gap: float
     evidence: Evidence
     checks: Checks
+    snapshots: dict[str, np.ndarray]
 
 
-def harmonics(
-    model: Model,
-    occupation: Occupation,
-    interaction: InteractionKeys | None,
-    keys: HHGKeys,
-    threads: int,
-) -> Harmonics:
-    problem = _Problem(model, occupation, interaction, keys, threads)
+def harmonics(system: System, keys: HHGKeys) -> Harmonics:
+    problem = _Problem(system, keys)
     if keys.supercell != "auto":
-        return problem.report(
-            [problem.attempt(Supercell(model.lattice, model.periodic, keys.supercell))]
-        )
-    cutoff = (interaction and interaction.cutoff_angstrom) or 0.0
-    ladder = Ladder(model, keys.max_cells or default_max_cells(model), cutoff * ANGSTROM)
+        return problem.report([problem.attempt(system.supercell(keys.supercell))])
+    ladder = system.ladder(keys)
     attempts: list[_Attempt] = []
     while True:
         attempt = problem.attempt(ladder.cell)
@@ -72,41 +56,39 @@ def harmonics(
 
 
 class _Problem:
-    def __init__(
-        self,
-        model: Model,
-        occupation: Occupation,
-        interaction: InteractionKeys | None,
-        keys: HHGKeys,
-        threads: int,
-    ) -> None:
-        self.model, self.occupation, self.interaction = model, occupation, interaction
-        self.keys, self.threads = keys, threads
+    def __init__(self, system: System, keys: HHGKeys) -> None:
+        self.system, self.keys = system, keys
         self.pulses = [Pulse.from_keys(pulse) for pulse in keys.pulses]
         self.decoherence = Decoherence.from_keys(keys.decoherence, self.pulses)
-        self.directions = np.array([pulse.direction for pulse in self.pulses])
-        self.sectors = find_sectors(model, self.directions)
+        self.sectors = system.sectors(all_axes(self.pulses), "hhg.pulses")
         # A pair emits within half a cycle of its birth, if decoherence lets it live that long.
         half_cycle = max(min(np.pi / pulse.frequency, 2 * pulse.fwhm) for pulse in self.pulses)
         self.memory = 1 / max(
             1 / half_cycle, self.decoherence.dephasing + self.decoherence.relaxation
         )
         self.top = self.step = 0.0
+        self.start, end = span(self.pulses)
+        self.end = end + keys.after_pulse_fs * FS
+        if not all(self.start - 1e-6 <= t * FS <= self.end + 1e-6 for t in keys.snapshots_fs):
+            raise InputError(
+                f"hhg.snapshots_fs should lie within the run, from {self.start / FS:.4g} to "
+                f"{self.end / FS:.4g} fs; after_pulse_fs makes it longer"
+            )
 
     def attempt(self, cell: Supercell) -> _Attempt:
-        interaction = Interaction.from_keys(self.interaction, self.model, cell)
-        reflection = find_reflection(self.model, self.directions, cell.shape)
-        crystal = Crystal(self.model, self.occupation, cell, self.sectors, self.threads, reflection)
-        if interaction:
-            check_stability(crystal, interaction)
+        # Under a vertical mirror the kernels keep only half of the state.
+        mirrored = None if self.keys.snapshots_fs else all_axes(self.pulses)
+        crystal = self.system.crystal(cell, self.sectors, mirrored)
+        top = top_frequency(crystal, self.system.interaction(cell), self.pulses)
         # Supercells are compared on one clock, unless a finer k grid finds wider bands.
-        if (top := top_frequency(crystal, interaction, self.pulses)) > 1.02 * self.top:
+        if top > 1.02 * self.top:
             self.top, self.step = top, self._choose_step(top)
-        clock, run = self._evolve(crystal, interaction)
+        clock, run = self._evolve(crystal)
         evidence = Evidence(
             run, clock, self.pulses[0].frequency, self.top, crystal.gap, self.memory
         )
-        return _Attempt(cell, interaction, crystal.gap, evidence, Checks.of(run, clock))
+        inside = snapshots(crystal, self.pulses, clock, run.snapshots)
+        return _Attempt(cell, crystal.gap, evidence, Checks.of(run, clock), inside)
 
     def _choose_step(self, top: float) -> float:
         dephasing, given = self.decoherence.dephasing, self.keys.time_step_au
@@ -119,48 +101,37 @@ class _Problem:
             )
         return given or own
 
-    def _evolve(
-        self, crystal: Crystal, interaction: Interaction | None
-    ) -> tuple[Clock, Trajectory]:
-        half = max(pulse.fwhm for pulse in self.pulses)
-        level = "with excitons" if interaction else "of independent particles"
-        task = f"HHG {level} on {' x '.join(map(str, crystal.cell.shape))} cells"
-        for _ in range(1 if self.keys.time_step_au else 3):
-            # Six samples to the fastest oscillation leave room to interpolate the current.
-            sample_every = max(1, int(1 / (self.top * self.step)))
-            clock = Clock(-half, half + self.keys.after_pulse_fs * FS, self.step, sample_every)
-            if clock.steps > _MOST_STEPS:
-                raise InputError(
-                    f"hhg would take {clock.steps:.1e} steps of {self.step:.2g} a.u., and at most "
-                    f"{_MOST_STEPS:.0e} are allowed. Check the units of the pulses and of t2_fs"
-                )
-            try:
-                evolution = Evolution(crystal, interaction, self.decoherence, self.pulses, clock)
-                return clock, evolution.run(Progress(task))
-            except Diverged:
-                _log.info("%s: diverged with a step of %.3g a.u.", task, self.step)
-                self.top, self.step, evolution = 1.5 * self.top, self.step / 1.5, None
-        raise SolverError(
-            f"the density matrix diverged with a step of {clock.step:.3g} a.u. "
-            "Try a shorter hhg.time_step_au, a larger supercell or a weaker interaction"
-        )
+    def _evolve(self, crystal: Crystal, retries: int = 2) -> tuple[Clock, Trajectory]:
+        # Six samples to the fastest oscillation leave room to interpolate the current.
+        sample_every = max(1, int(1 / (self.top * self.step)))
+        longest = max(np.ptp(pulse.joints) for pulse in self.pulses)
+        moments = tuple(t * FS for t in self.keys.snapshots_fs)
+        clock = Clock(self.start, self.end, self.step, sample_every, longest, moments)
+        try:
+            return clock, self.system.propagate(
+                "HHG", crystal, self.decoherence, self.pulses, clock
+            )
+        except Diverged:
+            if self.keys.time_step_au or not retries:
+                raise
+        _log.info("HHG diverged with a step of %.3g a.u.; trying a shorter one", self.step)
+        self.top, self.step = 1.5 * self.top, self.step / 1.5
+        return self._evolve(crystal, retries - 1)
 
     def report(self, attempts: list[_Attempt]) -> Harmonics:
         last, tolerance, first = attempts[-1], self.keys.tolerance, self.pulses[0]
-        evidence, run, interaction = last.evidence, last.evidence.run, last.interaction
-        frequency, acceleration = spectrum.acceleration(evidence.clock, run.current)
+        evidence, interaction = last.evidence, self.system.interaction(last.cell)
+        run, clock, required = evidence.run, evidence.clock, evidence.required_order
+        frequency, acceleration = spectrum.acceleration(clock, run.current)
         along = acceleration @ first.direction
         across = acceleration - np.outer(along, first.direction)
         in_step = holds_up_to(evidence.step_error, tolerance)
         in_supercell = holds_up_to(evidence.supercell_error, tolerance)
-        faults = (
-            self._shortfalls(evidence.required_order, in_step, in_supercell)
-            + last.checks.failures()
-        )
-        level = "with excitons" if interaction else "of independent particles"
-        warnings = [f"the HHG spectrum {level} is NOT CONVERGED: {fault}" for fault in faults]
+        faults = self._shortfalls(required, in_step, in_supercell) + last.checks.failures()
+        warnings = [f"the HHG spectrum {self.system.level} is NOT CONVERGED: {f}" for f in faults]
+        yields = evidence.amplitudes**2
         return Harmonics(
-            time_fs=evidence.clock.times / FS,
+            time_fs=clock.times / FS,
             field_au=run.field,
             current_au=run.current,
             conserving_current_au=run.conserving_current,
@@ -172,25 +143,29 @@ class _Problem:
             intensity_au=(abs(acceleration) ** 2).sum(axis=1),
             parallel_intensity_au=abs(along) ** 2,
             perpendicular_intensity_au=(abs(across) ** 2).sum(axis=1),
-            harmonic_yield_au=evidence.amplitudes**2,
+            harmonic_yield_au=yields,
+            **analysis.polarisation(clock, run.current, first),
+            cutoff_order=analysis.cutoff_order(yields, last.gap / first.frequency, required),
+            **analysis.gabor(clock, run.current, first.frequency, required),
+            **last.snapshots,
             step_error=evidence.step_error,
             supercell_error=evidence.supercell_error,
             supercells_tried=np.array([attempt.cell.shape for attempt in attempts]),
             photon_energy_eV=first.frequency / EV,
             gap_eV=last.gap / EV,
             supercell=last.cell.shape,
-            time_step_au=evidence.clock.step,
+            time_step_au=clock.step,
             excitons=interaction is not None,
             r_min_angstrom=interaction.r_min / ANGSTROM if interaction else None,
             cutoff_angstrom=interaction.cutoff / ANGSTROM if interaction else None,
             tolerance=tolerance,
-            required_order=evidence.required_order,
+            required_order=required,
             step_converged_order=in_step,
             supercell_converged_order=in_supercell,
             noise_floor_au=evidence.noise_floor,
             **asdict(last.checks),
             converged=not faults,
-            warnings=(*warnings, *(interaction.warnings(last.cell) if interaction else ())),
+            warnings=(*warnings, *self.system.warnings(last.cell)),
         )
 
     def _shortfalls(self, required: int, in_step: int, in_supercell: int) -> list[str]:

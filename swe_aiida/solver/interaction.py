@@ -3,6 +3,8 @@
 sheets:          W(r) = pi / (2 eps r0) [H0(s / r0) - Y0(s / r0)]
 chains and bulk: W(r) = 1 / (eps s)
 Hartree:         V(r) = 1 / s,    all with s = sqrt(r^2 + r_min^2)
+
+or else W(r) is the user's table, as it stands.
 """
 
 import math
@@ -16,44 +18,71 @@ from numpy.polynomial import Chebyshev, legendre
 from .job import InteractionKeys
 from .model import Model
 from .supercell import Supercell
-from .units import ANGSTROM
+from .units import ANGSTROM, EV
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Interaction:
     dielectric: float
     r0: float | None  # None: Coulomb's law over a dielectric constant
     r_min: float
     cutoff: float
     hartree: bool
+    table: np.ndarray | None = None  # rows of r and W
+    estimated: bool = False
 
     @classmethod
     def from_keys(cls, keys: InteractionKeys | None, model: Model, cell: Supercell) -> Self | None:
         if keys is None:
             return None
+        table = np.array(keys.table) * [ANGSTROM, EV] if keys.table else None
+        cutoff = keys.cutoff_angstrom * ANGSTROM if keys.cutoff_angstrom else cell.inner_radius
         return cls(
-            keys.dielectric,
+            keys.dielectric or 1.0,
             keys.r0_angstrom and keys.r0_angstrom * ANGSTROM,
             (keys.r_min_angstrom or default_r_min_angstrom(model)) * ANGSTROM,
-            keys.cutoff_angstrom * ANGSTROM if keys.cutoff_angstrom else cell.inner_radius,
+            cutoff if table is None else min(cutoff, table[-1, 0]),
             keys.hartree,
+            table,
+            keys.estimated,
+        )
+
+    @property
+    def strongest(self) -> float:
+        return float(
+            self.screened(np.zeros(1))[0] if self.table is None else self.table[:, 1].max()
         )
 
     def screened(self, distance: np.ndarray) -> np.ndarray:
         # The margin keeps rounding from cutting through a shell of equivalent neighbours.
         W, inside = np.zeros_like(distance), distance <= self.cutoff * (1 + 1e-9)
+        if self.table is not None:
+            from scipy.interpolate import pchip_interpolate  # slow to import, and seldom needed
+
+            W[inside] = pchip_interpolate(*self.table.T, distance[inside])
+            return W
         soft = np.hypot(distance[inside], self.r_min)
         bare = 1 / soft if self.r0 is None else keldysh(soft / self.r0) / self.r0
         W[inside] = bare / self.dielectric
         return W
 
     def warnings(self, cell: Supercell) -> list[str]:
-        if self.cutoff <= cell.inner_radius * (1 + 1e-9):
-            return []
-        return [
-            f"interaction.cutoff_angstrom is {self.cutoff / ANGSTROM:.4g}, but the largest sphere "
-            f"in the supercell has a radius of {cell.inner_radius / ANGSTROM:.4g}: the edge cuts W"
-        ]
+        warnings = []
+        if self.estimated:
+            key, value = (
+                ("r0_angstrom", self.r0 / ANGSTROM) if self.r0 else ("dielectric", self.dielectric)
+            )
+            warnings.append(
+                f"the screening ({key} = {value:.3g}) is an estimate from the model's own "
+                "polarisability"
+            )
+        if self.cutoff > cell.inner_radius * (1 + 1e-9):
+            warnings.append(
+                f"interaction.cutoff_angstrom is {self.cutoff / ANGSTROM:.4g}, but the largest "
+                f"sphere in the supercell has a radius of {cell.inner_radius / ANGSTROM:.4g}: the "
+                "edge cuts W"
+            )
+        return warnings
 
 
 def default_r_min_angstrom(model: Model) -> float:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .checkpoint import Arrays
 from .crystal import Crystal
 from .eigenstates import by_lanes, by_slots
 from .errors import SolverError
@@ -27,6 +28,10 @@ from .units import EV
 
 # The recursion ends when a tenth more iterations move sigma by less than this share of its peak.
 TOLERANCE = 3e-6
+UNSTABLE = (
+    "the ground state is unstable: this interaction binds an exciton by more than the gap. "
+    "Raise interaction.dielectric, r0_angstrom or r_min_angstrom"
+)
 
 
 @dataclass(frozen=True)
@@ -91,8 +96,7 @@ class LinearResponse:
         self.views = [Recurser(shared=self.shared, member=member) for member in self.team.members]
         self.kernel = native.load("recurse")
         for slot in range(len(self.axes)):
-            self._start(slot)
-            self.probes[len(self.axes) + slot] = self.shared.basis[2]
+            self.probes[len(self.axes) + slot] = self.metric_times(self.probes[slot])
 
     def _tabulate(self, part: slice) -> None:
         states, crystal = self.crystal.states, self.crystal
@@ -110,15 +114,17 @@ class LinearResponse:
         for axis in range(3):
             self.probes[axis, at] = to_lanes(by_lanes(u[axis]))
 
-    def _start(self, slot: int) -> None:
-        self.shared.basis[0], self.shared.basis[1] = self.probes[slot], 0
+    def metric_times(self, y: np.ndarray) -> np.ndarray:
+        """G y, valid until the next call. It is also iteration 0 of the recursion from y."""
+        self.shared.basis[0], self.shared.basis[1] = y, 0
         self.team.run(self.kernel, self.views, 0, 1)
+        return self.shared.basis[2]
 
     def column(self, axis: int, energies: np.ndarray, progress: Progress) -> np.ndarray:
         """The paper's and the conserving sigma for a field along `axis`, shape (2, m, 3)."""
         sigma = np.zeros((2, len(energies), 3), complex)
         if axis in self.axes:
-            self._start(self.axes.index(axis))
+            self.metric_times(self.probes[self.axes.index(axis)])
             response = self._converge(energies + 1j * self.broadening, progress)
             sigma[..., self.axes] = response.reshape(2, len(self.axes), -1).swapaxes(1, 2)
         crystal = self.crystal
@@ -141,14 +147,21 @@ class LinearResponse:
             self._usable(self.shared.overlaps[:iterations].sum(axis=1))
 
     def _converge(self, z: np.ndarray, progress: Progress) -> np.ndarray:
-        done, before, limit = 1, None, len(self.shared.overlaps)
-        while done < limit:
-            check_at = min(done + max(done // 10, self.expected // 20, 10), limit)
+        shared, done, check_at, before = self.shared, 1, 1, None
+        if saved := progress.saved_state():
+            shared.basis[...], done = saved["basis"], len(saved["overlaps"])
+            shared.overlaps[:done] = saved["overlaps"]
+
+        def state() -> Arrays:
+            return {"basis": shared.basis, "overlaps": shared.overlaps[:done]}
+
+        while check_at < (limit := len(shared.overlaps)):
+            check_at = min(check_at + max(check_at // 10, self.expected // 20, 10), limit)
             while done < check_at:
-                batch = progress.batch(done - 1, max(self.expected, check_at))
+                batch = progress.batch(done, max(self.expected, check_at), state)
                 first, done = done, min(done + batch, check_at)
                 self.team.run(self.kernel, self.views, first, done)
-            overlaps, exhausted = self._usable(self.shared.overlaps[:done].sum(axis=1))
+            overlaps, exhausted = self._usable(shared.overlaps[:check_at].sum(axis=1))
             response = _resolvent(overlaps, z)
             change = np.inf if before is None else abs(response - before).max()
             if exhausted or change <= TOLERANCE * abs(response).max():
@@ -166,16 +179,13 @@ class LinearResponse:
             return overlaps, False
         if ended[0] and abs(overlaps[ended[0], 0]) <= negligible[-1]:
             return overlaps[: ended[0]], True
-        raise SolverError(
-            "the ground state is unstable: this interaction binds an exciton by more than the "
-            "gap. Raise interaction.dielectric, r0_angstrom or r_min_angstrom"
-        )
+        raise SolverError(UNSTABLE)
 
 
 def check_stability(crystal: Crystal, interaction: Interaction) -> None:
     """Raises if the ground state would run away with no field at all."""
     # No exciton is bound by more than W(0), and the Hartree term only repels.
-    if interaction.screened(np.zeros(1))[0] >= crystal.gap:
+    if interaction.strongest >= crystal.gap:
         model, sectors = crystal.model, Sectors.whole(crystal.model.orbitals)
         whole = Crystal(model, crystal.occupation, crystal.cell, sectors, crystal.threads)
         LinearResponse(whole, interaction, 0.1 * EV).look_for_instability(300)

@@ -44,6 +44,7 @@ class Model:
     warnings: tuple[str, ...] = ()
     sites: np.ndarray | None = None  # (M, 3); they stand for the centres in every distance
     symmetry: Symmetry | None = None
+    spinors: bool | None = None  # None where its files do not say
 
     def __post_init__(self) -> None:
         count, orbitals = len(self.cells), self.orbitals

@@ -14,12 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
 from .errors import InputError
+from .files import replacing
 from .model import Model, Symmetry
 from .symmetry.average import Operation, Operators, average, even_in_time
 from .symmetry.group import Group
 from .symmetry.wedge import wedge
+from .version import check_format, format_header
 
 FORMAT = "swe-aiida model"
 FORMAT_VERSION = 1
@@ -27,16 +28,14 @@ FORMAT_VERSION = 1
 _OPERATION = [field.name for field in fields(Operation)]
 # A wedge is rounded to this many Hartree and bohr, a thirtieth of Wannier90's own 1e-6 eV.
 _QUANTUM = 2.0**-30
+_MOST_BYTES = 2 << 30
 
 
 def write_model(
     model: Model, path: str | Path, about: dict[str, Any] | None = None, group: Group | None = None
 ) -> None:
     """`about` says how the model was made. With the model's `group`, only a wedge is written."""
-    header = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "program_version": __version__,
+    header = format_header(FORMAT, FORMAT_VERSION) | {
         "periodic": [bool(axis) for axis in model.periodic],
         "warnings": model.warnings,
         "symmetry": model.symmetry and asdict(model.symmetry),
@@ -53,7 +52,7 @@ def write_model(
         arrays |= {"cells": cells, "wedge": np.round(blocks / _QUANTUM) * _QUANTUM + 0}
         arrays |= {"places": group.places, "spinors": group.spinors}
         arrays |= {name: [getattr(g, name) for g in group.operations] for name in _OPERATION}
-    with Path(path).open("wb") as file:
+    with replacing(Path(path)) as file:
         np.savez_compressed(file, **arrays)
 
 
@@ -92,19 +91,23 @@ def _opened(path: Path) -> Iterator[tuple[dict[str, Any], Any]]:
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
             header = json.loads(str(arrays["header"]))
-            if header["format"] != FORMAT:
-                raise ValueError
-            if header["format_version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"it has format version {header['format_version']}, from swe-aiida "
-                    f"{header['program_version']}; this one reads up to {FORMAT_VERSION}. Upgrade"
-                )
+            check_format(header, FORMAT, FORMAT_VERSION)
+            if sum(item.file_size for item in arrays.zip.infolist()) > _MOST_BYTES:  # type: ignore[union-attr]
+                raise InputError(f"it holds more than the limit of {_MOST_BYTES >> 20} MB")
             yield header, arrays
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError):
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+    ):
         raise InputError(
             f"{path}: not a whole model file of swe-aiida (a _tb.dat file goes under wannier90)"
         ) from None

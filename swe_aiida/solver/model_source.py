@@ -15,11 +15,13 @@ from .model_file import read_model
 from .occupation import Occupation
 from .presets import FILLINGS, PresetName, preset
 from .symmetry.restore import MAX_CHANGE_EV, TOLERANCE_ANGSTROM, symmetrise
-from .symmetry.win import read_win
+from .text_tables import located
 from .units import ANGSTROM, EV, KELVIN
-from .wannier90 import beside, read_wannier90
+from .wannier90 import beside, read_wannier90, read_win
 
-_SOURCES = f"preset ({', '.join(FILLINGS)}), wannier90 (a _tb.dat file) or npz (a file of ours)"
+_SOURCES = (
+    f"preset ({', '.join(FILLINGS)}), wannier90 (a _tb.dat or _hr.dat file) or npz (a file of ours)"
+)
 
 
 class SymmetriseKeys(Section):
@@ -43,6 +45,9 @@ class ModelKeys(Section):
     wannier90: Path | None = None
     npz: Path | None = None
     periodic: Axes | None = None
+    lattice_angstrom: Annotated[list[Vector], Field(min_length=3, max_length=3)] | None = None
+    centres_angstrom: list[Vector] | None = None
+    mp_grid: Shape | None = None
     symmetrise: SymmetriseKeys | None = None
     spin_degeneracy: Literal[1, 2] | None = None
     filled_bands: Count | None = None
@@ -74,6 +79,9 @@ class ModelKeys(Section):
             raise ValueError("a preset is a sheet in the xy plane; leave out periodic")
         if self.npz and self.periodic:
             raise ValueError("an npz file knows its periodic axes; leave out periodic")
+        for key in "lattice_angstrom", "centres_angstrom", "mp_grid":
+            if getattr(self, key) and not self.wannier90:
+                raise ValueError(f"{key} completes Wannier90's files, and goes only with wannier90")
         if self.preset and self.symmetrise:
             raise ValueError("a preset is symmetric already; leave out symmetrise")
         if self.symmetrise and not (self._win or self.symmetrise.projections):
@@ -105,12 +113,12 @@ class ModelKeys(Section):
     def seen_from(self, folder: Path) -> Self:
         """The same keys, with their paths starting in `folder`."""
 
-        def located(keys: Any) -> Any:
-            paths = {key: folder / x.expanduser() for key, x in keys if isinstance(x, Path)}
+        def moved(keys: Any) -> Any:
+            paths = {key: located(x, folder) for key, x in keys if isinstance(x, Path)}
             return keys.model_copy(update=paths)
 
-        inner = self.symmetrise and located(self.symmetrise)
-        return located(self).model_copy(update={"symmetrise": inner})
+        inner = self.symmetrise and moved(self.symmetrise)
+        return moved(self).model_copy(update={"symmetrise": inner})
 
     def with_defaults(self, model: Model) -> dict[str, Any]:
         keys = self.model_dump(exclude_none=True)
@@ -169,7 +177,8 @@ def _read(keys: ModelKeys, given: Model | None) -> Model:
     if keys.preset:
         return preset(keys.preset)
     if keys.wannier90:
-        return read_wannier90(keys.wannier90, keys.periodic)
+        additions = keys.model_dump(include={"lattice_angstrom", "centres_angstrom", "mp_grid"})
+        return read_wannier90(keys.wannier90, keys.periodic, **additions)
     if keys.npz:
         return read_model(keys.npz)
     raise InputError(f"model needs {_SOURCES}")

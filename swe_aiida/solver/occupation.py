@@ -45,6 +45,11 @@ class Occupation:
             raise InputError(f"model.filled_bands is {filled}, but there are only {bands} bands")
         if filled == bands:
             raise InputError(f"model.filled_bands fills all {bands} bands: nothing can respond")
+        if np.median(energies[:, filled] - energies[:, filled - 1]) < 1e-3 * EV:
+            raise InputError(
+                f"model.filled_bands is {filled}, which cuts through a degenerate level: bands "
+                f"{filled} and {filled + 1} coincide. Fill both or neither; spinors count singly"
+            )
         overlap = energies[:, filled - 1].max() - energies[:, filled].min()
         if overlap > 1e-3 * EV:
             raise InputError(

@@ -41,6 +41,14 @@ class Planes:
         planes[..., paired] += 1j * self._even_part(matrices, self.b[paired], self.b[paired])
         return planes.swapaxes(-1, -2)
 
+    def unpack(self, planes: np.ndarray) -> np.ndarray:
+        """From (planes, n) at k to (n, M, M)."""
+        size, both = len(self.sectors.image), (planes, planes.conj())
+        matrices = np.zeros((planes.shape[1], size, size), complex)
+        for (a, b), terms in self.elements().items():
+            matrices[:, a, b] = sum(c * both[bar][plane] for (plane, bar), c in terms.items())
+        return matrices
+
     def _even_part(self, matrices: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         flat, size = matrices.reshape(*matrices.shape[:-2], -1), matrices.shape[-1]
         elements = np.take(flat, a * size + b, axis=-1).astype(complex, copy=False)

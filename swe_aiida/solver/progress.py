@@ -1,31 +1,49 @@
-"""Paces a long loop in batches, and reports how far it is and how long it still needs."""
+"""Paces one stage of a run in batches: reports how far it is, and keeps its checkpoint."""
 
 import logging
 import time
+from collections.abc import Callable
+
+from .checkpoint import Arrays, Checkpoint
 
 _log = logging.getLogger(__name__)
-_BATCH_SECONDS = 0.25  # how long Ctrl-C may have to wait
+_BATCH_SECONDS = 0.25  # how long a signal may have to wait
 
 
 class Progress:
-    """Reports go to the `swe_aiida` logger. They start after a second and grow rarer."""
+    """Reports go to the `swe_aiida` logger. They start after a second and grow rarer.
 
-    def __init__(self, task: str) -> None:
-        self.task = task
+    `task` and `detail` together name the stage in the checkpoint.
+    """
+
+    def __init__(self, task: str, checkpoint: Checkpoint | None = None, detail: str = "") -> None:
+        self.task, self._stage, self._checkpoint = task, task + detail, checkpoint
         self._started = self._reported = time.monotonic()
+        self._first: int | None = None
 
-    def batch(self, done: int, total: int) -> int:
+    def once(self, compute: Callable[[], Arrays]) -> Arrays:
+        """What the stage gives: from the checkpoint, if an earlier run finished it."""
+        return self._checkpoint._once(self._stage, compute) if self._checkpoint else compute()
+
+    def saved_state(self) -> Arrays | None:
+        return self._checkpoint._state_of(self._stage) if self._checkpoint else None
+
+    def batch(self, done: int, total: int, state: Callable[[], Arrays]) -> int:
         """How many of the remaining units to do before asking again."""
         now = time.monotonic()
-        if done == 0:
-            self._started = self._reported = now
+        if self._first is None:
+            self._first, self._started, self._reported = done, now, now
+        share, gained = f"{100 * done / total:.0f} %", done - self._first
+        if self._checkpoint:
+            self._checkpoint._offer(self._stage, share, state, gained > 0)
+        if not gained:
             return 2
         elapsed = max(now - self._started, 1e-6)
         if now - self._reported >= min(1 + elapsed / 4, 60):
             self._reported = now
-            left = duration(elapsed * (total - done) / done)
-            _log.info("%s: %.0f %% done, about %s left", self.task, 100 * done / total, left)
-        return max(1, min(int(_BATCH_SECONDS * done / elapsed), 16 * done))
+            left = duration(elapsed * (total - done) / gained)
+            _log.info("%s: %s done, about %s left", self.task, share, left)
+        return max(1, min(int(_BATCH_SECONDS * gained / elapsed), 16 * gained))
 
     def finish(self) -> None:
         _log.info("%s: done in %s", self.task, duration(time.monotonic() - self._started))

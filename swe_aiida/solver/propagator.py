@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .checkpoint import Arrays
 from .clock import Clock
 from .crystal import Crystal
 from .decoherence import Decoherence
+from .errors import SolverError
 from .interaction import Interaction
 from .kernels import native, structs
 from .kernels.structs import Propagator, zeros
@@ -16,9 +18,18 @@ from .progress import Progress
 from .pulse import Pulse, total_field
 from .tables import tabulate
 
+_LEAST = [structs.LOWEST, structs.LOWEST_HOLE]  # the observables that are no sums
+_CARRIED = "state", "mixed", "charges"  # from one step to the next
 
-class Diverged(Exception):
+
+class Diverged(SolverError):
     """The density matrix left the range that any density matrix can have."""
+
+    def __init__(self, step: float) -> None:
+        super().__init__(
+            f"the density matrix diverged with a step of {step:.3g} a.u. "
+            "Try a shorter time step, a larger supercell or a weaker interaction"
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +49,7 @@ class Trajectory:
     populations: np.ndarray
     lowest_population: float  # of any state at any time
     highest_population: float
+    snapshots: np.ndarray  # delta at the clock's snapshots, shape (n, stored planes, N)
 
 
 class Evolution:
@@ -56,13 +68,15 @@ class Evolution:
         self.team = Team(crystal.threads, self.shared.mesh, self.shared.blocks)
         self.views = [self._view(member) for member in self.team.members]
         self.kernel, self.done = native.load("propagate"), 0
+        shape = len(clock.snapshots), self.shared.halving.planes, crystal.cell.size
+        self.snapshots = np.zeros(shape, complex)
 
     def _view(self, member: structs.Member) -> Propagator:
         shared, width = self.shared, structs.POPULATIONS + self.crystal.model.orbitals
         stencils = shared.hops, shared.probes, shared.half_way, shared.quarter_way
         runs = int(max(np.diff(stencil.first).max() for stencil in stencils))
         sums = zeros(width)
-        sums[[structs.LOWEST, structs.LOWEST_HOLE]] = 1
+        sums[_LEAST] = 1
         return Propagator(
             shared=shared,
             member=member,
@@ -81,13 +95,39 @@ class Evolution:
         latest = max(self.done - 2, 0) // self.clock.sample_every
         square = sum(view.samples[latest, structs.NORM] for view in self.views)
         if not square <= self.crystal.model.orbitals:  # no two density matrices differ by more
-            raise Diverged
+            raise Diverged(self.clock.step)
 
     def run(self, progress: Progress) -> Trajectory:
+        if saved := progress.saved_state():
+            self._restore(saved)
+        stops = np.array(self.clock.snapshot_steps, int)
         while self.done < self.clock.steps:
-            self.advance(progress.batch(self.done, self.clock.steps))
+            batch = progress.batch(self.done, self.clock.steps, self._state)
+            self.advance(int((stops[stops > self.done] - self.done).min(initial=batch)))
+            if self.done in stops:
+                delta = self.shared.state[:, :, :, 0]
+                self.snapshots[stops == self.done] = self.crystal.layout.cells(delta)
         progress.finish()
         return self.trajectory()
+
+    def _samples(self) -> np.ndarray:
+        shares = np.array([view.samples for view in self.views])
+        samples = shares.sum(axis=0)
+        samples[:, _LEAST] = shares[..., _LEAST].min(axis=0)
+        return samples
+
+    def _state(self) -> Arrays:
+        """It does not depend on the number of threads."""
+        own = {"done": np.array(self.done), "samples": self._samples(), "snapshots": self.snapshots}
+        return own | {name: getattr(self.shared, name) for name in _CARRIED}
+
+    def _restore(self, saved: Arrays) -> None:
+        self.done, self.snapshots = int(saved["done"]), saved["snapshots"]
+        for name in _CARRIED:
+            getattr(self.shared, name)[...] = saved.pop(name)
+        self.views[0].samples[...] = saved["samples"]
+        for view in self.views[1:]:
+            view.samples[:, _LEAST] = saved["samples"][:, _LEAST]
 
     def _hartree(self) -> tuple[np.ndarray, np.ndarray]:
         """Its energy, and the rate at which decoherence changes that."""
@@ -98,8 +138,7 @@ class Evolution:
         return (potential * charge).sum(axis=1) / 2, (potential * rate).sum(axis=1)
 
     def trajectory(self) -> Trajectory:
-        samples = np.array([view.samples for view in self.views])
-        sums, states = samples.sum(axis=0), self.crystal.states
+        sums, states = self._samples(), self.crystal.states
         spin, field = (
             self.crystal.occupation.spin_degeneracy,
             total_field(self.pulses, self.clock.times),
@@ -129,6 +168,7 @@ class Evolution:
             energy=spin * (energy + hartree_energy),
             bath_power=spin * (sums[:, structs.BATH_POWER] + hartree_power),
             populations=states.sorted_filling[states.real].mean(axis=0) + changes,
-            lowest_population=float(samples[..., structs.LOWEST].min()),
-            highest_population=float(1 - samples[..., structs.LOWEST_HOLE].min()),
+            lowest_population=float(sums[:, structs.LOWEST].min()),
+            highest_population=float(1 - sums[:, structs.LOWEST_HOLE].min()),
+            snapshots=self.snapshots,
         )

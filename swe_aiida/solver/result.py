@@ -1,9 +1,14 @@
 """What a run gives. Each field is a dataset or attribute of the result file (docs/results.md)."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, fields
+from typing import Any, get_args
 
 import numpy as np
+
+
+def _optional() -> Any:
+    """An array that is empty unless the job asked for it."""
+    return field(default_factory=lambda: np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -22,10 +27,23 @@ class Harmonics:
     intensity_au: np.ndarray  # (m,)
     parallel_intensity_au: np.ndarray  # (m,)
     perpendicular_intensity_au: np.ndarray  # (m,)
-    harmonic_yield_au: np.ndarray  # (h,), for harmonics 1 to h, as are the two errors
+    harmonic_yield_au: np.ndarray  # (h,), for harmonics 1 to h, as are the next six
+    harmonic_phase_deg: np.ndarray  # (h, 2), along the field and across it
+    harmonic_helicity: np.ndarray
+    harmonic_ellipticity: np.ndarray
+    harmonic_tilt_deg: np.ndarray
     step_error: np.ndarray
     supercell_error: np.ndarray
     supercells_tried: np.ndarray  # (attempts, 3)
+    gabor_time_fs: np.ndarray
+    gabor_order: np.ndarray
+    gabor_intensity_au: np.ndarray  # (times, orders)
+    snapshot_time_fs: np.ndarray = _optional()  # (s,)
+    snapshot_k_per_angstrom: np.ndarray = _optional()  # (N, 3)
+    snapshot_populations: np.ndarray = _optional()  # (s, N, M)
+    snapshot_cell_angstrom: np.ndarray = _optional()  # (N, 3)
+    snapshot_density_matrix: np.ndarray = _optional()  # (s, N, M, M), less the ground state's
+    cutoff_order: int
     photon_energy_eV: float
     gap_eV: float  # the least direct gap on the supercell's k grid
     supercell: tuple[int, ...]
@@ -71,6 +89,7 @@ class Conductivity:
     unit: str
     broadening_eV: float
     gap_eV: float
+    exciton_peak_eV: float | None
     supercell: tuple[int, ...]
     supercells_tried: np.ndarray  # (attempts, 3)
     supercell_error: float  # as a share of the peak
@@ -109,27 +128,165 @@ class Bands:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Compared:
+    """The evidence of a part whose supercell was held against a smaller one."""
+
+    gap_eV: float
+    supercell: tuple[int, ...]
+    supercells_tried: np.ndarray  # (attempts, 3)
+    supercell_error: float
+    tolerance: float
+    excitons: bool
+    converged: bool
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Susceptibility(_Compared):
+    """The vector of each response, at m photon energies of a field along `direction`."""
+
+    energy_eV: np.ndarray  # (m,)
+    direction: np.ndarray
+    chi2: np.ndarray  # (m, 3), complex
+    chi3: np.ndarray  # (m, 3), complex
+    shift_conductivity: np.ndarray  # (m, 3)
+    conserving_chi2: np.ndarray
+    conserving_chi3: np.ndarray
+    conserving_shift_conductivity: np.ndarray
+    units: tuple[str, ...]  # of chi2, chi3 and the shift conductivity
+    broadening_eV: float
+
+    def __repr__(self) -> str:
+        responses = {"chi2": self.chi2, "chi3": self.chi3, "shift": self.shift_conductivity}
+        peaks = (
+            f"{name} {np.linalg.norm(values, axis=1).max():.3g} {unit}"
+            for (name, values), unit in zip(responses.items(), self.units, strict=True)
+        )
+        return f"susceptibility {_describe(self)}: at most {', '.join(peaks)}"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class TransientAbsorption(_Compared):
+    """The probe's current vector over its field along `direction`, at d delays and m energies."""
+
+    delay_fs: np.ndarray  # (d,)
+    energy_eV: np.ndarray  # (m,)
+    direction: np.ndarray
+    sigma: np.ndarray  # (d, m, 3), complex
+    conserving_sigma: np.ndarray
+    unpumped_sigma: np.ndarray  # (m, 3)
+    unpumped_conserving_sigma: np.ndarray
+    unit: str
+    broadening_eV: float
+
+    def __repr__(self) -> str:
+        change = abs(self.sigma - self.unpumped_sigma).max() / abs(self.unpumped_sigma).max()
+        return (
+            f"transient absorption {_describe(self)}: at {len(self.delay_fs)} delays the pump "
+            f"changes sigma by up to {100 * change:.2g} % of its peak"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Excitons(_Compared):
+    """The lowest n excitons at zero momentum, on N cells. Their error and tolerance are in eV."""
+
+    energy_eV: np.ndarray  # (n,)
+    binding_energy_eV: np.ndarray  # (n,)
+    oscillator_strength: np.ndarray  # (n, 3), per cell
+    radius_angstrom: np.ndarray  # (n,)
+    separation_angstrom: np.ndarray  # (N, 3), from the hole's cell to the electron's
+    probability: np.ndarray  # (n, N)
+    k_per_angstrom: np.ndarray  # (N, 3)
+    k_probability: np.ndarray  # (n, N)
+    wavefunction: np.ndarray  # (n, N, M, M), electron then hole; empty unless it was asked for
+    tamm_dancoff: bool
+
+    def __repr__(self) -> str:
+        strength = self.oscillator_strength.sum(axis=1)
+        states = (f"{E:.3f} ({f:.1g})" for E, f in zip(self.energy_eV[:8], strength, strict=False))
+        return (
+            f"excitons {_cells(self)}: bound by up to "
+            f"{self.binding_energy_eV[0]:.3f} eV; energies in eV (strengths) {', '.join(states)}"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Scan:
+    """The points of a scan side by side, one row for each of its v values."""
+
+    key: str
+    values: np.ndarray  # (v,); their indices, where they are no numbers
+    labels: tuple[str, ...]
+    point: np.ndarray  # (v,): which of the result's points stands for each value
+    point_converged: np.ndarray  # (v,)
+    harmonic_yield_au: np.ndarray = _optional()  # (v, h), as are the next three
+    parallel_yield_au: np.ndarray = _optional()
+    perpendicular_yield_au: np.ndarray = _optional()
+    harmonic_helicity: np.ndarray = _optional()
+    cutoff_order: np.ndarray = _optional()  # (v,)
+    order: np.ndarray = _optional()
+    intensity_au: np.ndarray = _optional()  # (v, orders)
+    energy_eV: np.ndarray = _optional()
+    absorption: np.ndarray = _optional()  # (v, energies): the trace of Re sigma
+    exciton_energy_eV: np.ndarray = _optional()  # (v, n)
+    chi2: np.ndarray = _optional()  # (v, m, 3), as are the next two
+    chi3: np.ndarray = _optional()
+    shift_conductivity: np.ndarray = _optional()
+    excitons: bool
+    converged: bool
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return (
+            f"scan of {self.key} {_level(self.excitons)}: {len(self.values)} values from "
+            f"{self.point.max() + 1} runs{', NOT CONVERGED' * (not self.converged)}"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """All that one job gave. The `independent_` parts come from `compare_independent`."""
 
     job: dict[str, Any]  # with every default filled in
-    hhg: Harmonics | None = None
-    conductivity: Conductivity | None = None
     bands: Bands | None = None
-    independent_hhg: Harmonics | None = None
+    conductivity: Conductivity | None = None
     independent_conductivity: Conductivity | None = None
-    warnings: tuple[str, ...] = field(default=())  # the model's, and those of every part
+    excitons: Excitons | None = None
+    susceptibility: Susceptibility | None = None
+    independent_susceptibility: Susceptibility | None = None
+    hhg: Harmonics | None = None
+    independent_hhg: Harmonics | None = None
+    transient_absorption: TransientAbsorption | None = None
+    independent_transient_absorption: TransientAbsorption | None = None
+    scan: Scan | None = None
+    independent_scan: Scan | None = None
+    points: tuple["Result", ...] = ()  # of a scan
+    warnings: tuple[str, ...] = ()  # the model's, and those of every part
 
     @property
     def preview(self) -> bool:
         return bool(self.job.get("preview"))
 
     def __repr__(self) -> str:
-        parts = self.bands, self.conductivity, self.independent_conductivity
-        return "\n".join(repr(part) for part in (*parts, self.hhg, self.independent_hhg) if part)
+        return "\n".join(repr(part) for name in PARTS if (part := getattr(self, name)))
 
 
-def _describe(part: Harmonics | Conductivity) -> str:
-    level = "with excitons" if part.excitons else "of independent particles"
-    state = "" if part.converged else ", NOT CONVERGED"
-    return f"{level} ({' x '.join(map(str, part.supercell))} cells{state})"
+# The class of each part of a result, by its name.
+PARTS: dict[str, type] = {
+    part.name: get_args(part.type)[0] for part in fields(Result) if part.default is None
+}
+
+
+def _level(excitons: bool) -> str:
+    return "with excitons" if excitons else "of independent particles"
+
+
+def _cells(part: Harmonics | Conductivity | _Compared) -> str:
+    return (
+        f"({' x '.join(map(str, part.supercell))} cells{', NOT CONVERGED' * (not part.converged)})"
+    )
+
+
+def _describe(part: Harmonics | Conductivity | _Compared) -> str:
+    return f"{_level(part.excitons)} {_cells(part)}"

@@ -1,30 +1,50 @@
 """Runs all that a job asks for."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from .bands import bands, default_grid, default_path
+from . import scan
+from .bands import bands
+from .checkpoint import Checkpoint
 from .conductivity import conductivity
-from .decoherence import default_range
+from .defaults import with_defaults
 from .errors import InputError
+from .excitons import excitons
 from .hhg import harmonics
 from .inputs import validate
-from .interaction import default_r_min_angstrom
 from .job import Job, check_geometry, read_job
 from .kernels.team import allocated_threads
 from .model import Model
 from .model_source import load_model
-from .pulse import Pulse
 from .result import Result
-from .sizes import check_memory, default_max_cells
-from .units import ANGSTROM
+from .scissor import scissored
+from .sizes import check_memory
+from .spin import check_spin
+from .susceptibility import susceptibility
+from .system import System
+from .text_tables import with_tables
+from .transient import transient_absorption
+from .units import EV
+
+_SOLVERS: dict[str, Callable[[System, Any], Any]] = {
+    "conductivity": conductivity,
+    "excitons": excitons,
+    "susceptibility": susceptibility,
+    "hhg": harmonics,
+    "transient_absorption": transient_absorption,
+}
 
 
 def solve(
-    job: str | Path | Mapping[str, Any], *, model: Model | None = None, threads: int | None = None
+    job: str | Path | Mapping[str, Any],
+    *,
+    model: Model | None = None,
+    threads: int | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Result:
     """Solves a job file, or a mapping with the same keys (docs/jobs.md).
 
@@ -33,49 +53,70 @@ def solve(
     """
     if threads is not None and threads < 1:
         raise InputError(f"threads should be at least 1; got {threads}")
-    source = str(job) if isinstance(job, str | Path) else "the job"
-    keys = read_job(job) if isinstance(job, str | Path) else validate(Job, dict(job), source)
+    if isinstance(job, str | Path):
+        source, keys = str(job), read_job(job)
+    else:
+        source, keys = "the job", validate(Job, with_tables(dict(job), Path()), "the job")
     try:
         # The threads are ours; those of BLAS would only spin against them.
         with threadpool_limits(1):
-            return _solve(keys, load_model(keys.model, model), threads or allocated_threads())
+            crystal = load_model(keys.model, model)
+            if checkpoint:
+                checkpoint._begin(_without_paths(keys), crystal)
+            run = _Run(model, threads or allocated_threads(), checkpoint)
+            return run.scan(keys, crystal) if keys.scan else run.single(keys, crystal)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def _solve(job: Job, model: Model, threads: int) -> Result:
+def _without_paths(job: Job) -> dict[str, Any]:
+    """Defaults are left out, so that a key of a later version does not make it another job."""
+    sources = {"wannier90": True, "npz": True, "symmetrise": {"win"}}
+    return job.model_dump(mode="json", exclude_defaults=True, exclude={"model": sources})  # type: ignore[arg-type]
+
+
+class _Run:
+    def __init__(self, given: Model | None, threads: int, checkpoint: Checkpoint | None) -> None:
+        self.given, self.threads, self.checkpoint = given, threads, checkpoint
+
+    def single(self, job: Job, model: Model, label: str = "") -> Result:
+        _check(job, model)
+        job = with_defaults(job, model)
+        occupation = job.model.occupation()
+        warnings = [*model.warnings, *check_spin(model, occupation.spin_degeneracy)]
+        if job.scissor_eV:
+            model = scissored(model, occupation, job.scissor_eV * EV)
+        parts: dict[str, Any] = {"bands": job.bands and bands(model, occupation, job.bands)}
+        levels = {"": job.interaction} | ({"independent_": None} if job.compare_independent else {})
+        for prefix, interaction in levels.items():
+            system = System(model, occupation, interaction, self.threads, self.checkpoint, label)
+            for name, solver in _SOLVERS.items():
+                if (keys := getattr(job, name)) and (interaction or name != "excitons"):
+                    parts[prefix + name] = solver(system, keys)
+        warnings += [w for part in parts.values() for w in getattr(part, "warnings", ())]
+        filled = job.model_dump(mode="json", exclude_none=True)
+        return Result(job=filled, warnings=tuple(dict.fromkeys(warnings)), **parts)
+
+    def scan(self, job: Job, model: Model) -> Result:
+        plan = scan.plan(job, model)
+        jobs = [Job.model_validate(each) for each in plan.jobs]
+        for each in jobs:
+            _check(each, model)
+        points = [
+            self.single(
+                each,
+                model if each.model == job.model else load_model(each.model, self.given),
+                f"point {i} of {len(jobs)}: ",
+            )
+            for i, each in enumerate(jobs, start=1)
+        ]
+        rest = self.single(Job.model_validate(plan.rest), model) if plan.rest else Result(job={})
+        whole = job.model_dump(mode="json", exclude_none=True)
+        return scan.assemble(plan, points, replace(rest, job=whole))
+
+
+def _check(job: Job, model: Model) -> None:
     check_geometry(job, model.periodic)
     for key, shape in job.given_shapes().items():
-        check_memory(model, key, shape)
-    job = _with_defaults(job, model)
-    occupation = job.model.occupation()
-    parts: dict[str, Any] = {"bands": job.bands and bands(model, occupation, job.bands)}
-    levels = {"": job.interaction} | ({"independent_": None} if job.compare_independent else {})
-    for prefix, interaction in levels.items():
-        system = model, occupation, interaction
-        if job.conductivity:
-            parts[prefix + "conductivity"] = conductivity(*system, job.conductivity, threads)
-        if job.hhg:
-            parts[prefix + "hhg"] = harmonics(*system, job.hhg, threads)
-    warnings = [w for part in (model, *parts.values()) for w in getattr(part, "warnings", ())]
-    filled = job.model_dump(mode="json", exclude_none=True)
-    return Result(job=filled, warnings=tuple(dict.fromkeys(warnings)), **parts)
-
-
-def _with_defaults(job: Job, model: Model) -> Job:
-    """Fills in what depends on the model or the pulses. W's cutoff and the time step depend on
-    the part, which reports its own."""
-    keys = job.model_dump(exclude_none=True)
-    keys["model"] = job.model.with_defaults(model)
-    if job.interaction:
-        keys["interaction"].setdefault("r_min_angstrom", default_r_min_angstrom(model))
-    for task in "hhg", "conductivity":
-        if task in keys and keys[task]["supercell"] == "auto":
-            keys[task].setdefault("max_cells", default_max_cells(model))
-    if job.bands:
-        keys["bands"] = {"grid": default_grid(model), "path": default_path(model)} | keys["bands"]
-    real_space = job.hhg and job.hhg.decoherence.real_space
-    if job.hhg and real_space and real_space.cutoff_angstrom is None:
-        cutoff = default_range([Pulse.from_keys(pulse) for pulse in job.hhg.pulses])
-        keys["hhg"]["decoherence"]["real_space"]["cutoff_angstrom"] = cutoff / ANGSTROM
-    return Job.model_validate(keys)
+        snapshots = len(job.hhg.snapshots_fs) if job.hhg and key.startswith("hhg") else 0
+        check_memory(model, key, shape, snapshots)

@@ -74,13 +74,26 @@ def cells_that_fit(model: Model) -> int:
     return _memory() // bytes_per_cell(model)
 
 
-def check_memory(model: Model, key: str, shape: Shape) -> None:
-    cells, most = math.prod(shape), cells_that_fit(model)
-    if cells > most:
+def check_memory(model: Model, key: str, shape: Shape, snapshots: int = 0) -> None:
+    kept = 48 * (snapshots + 2) * model.orbitals**2 if snapshots else 0
+    check_bytes(model, key, shape, kept)
+    # The velocity reaches as far as h and r together, and is made on a grid that holds it.
+    reach = abs(model.cells).max(axis=0)
+    dipoles = abs(model.cells[model.position.any(axis=(0, 2, 3))]).max(axis=0, initial=0)
+    if (needed := 160.0 * model.orbitals**2 * np.prod(2 * (reach + dipoles) + 1)) > _memory():
+        raise InputError(
+            f"the model's hoppings reach {reach.tolist()} cells, for which its velocity needs about "
+            f"{needed / 1e9:.3g} GB, but there are {_memory() / 1e9:.3g} GB"
+        )
+
+
+def check_bytes(model: Model, key: str, shape: Shape, more_per_cell: int) -> None:
+    cells, each = math.prod(shape), bytes_per_cell(model) + more_per_cell
+    if cells > (most := _memory() // each):
         scale = (most / cells) ** (1 / model.dimensions)
         smaller = [max(int(n * scale), 2) if n > 1 else 1 for n in shape]
         raise InputError(
-            f"{key} {list(shape)} needs about {cells * bytes_per_cell(model) / 1e9:.3g} GB for "
+            f"{key} {list(shape)} needs about {cells * each / 1e9:.3g} GB for "
             f"{model.orbitals} bands, but there are {_memory() / 1e9:.3g} GB. {smaller} would fit"
         )
 

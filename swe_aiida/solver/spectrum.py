@@ -4,14 +4,15 @@ import numpy as np
 
 from .clock import Clock
 
-_TAPER = 0.2  # the share of the run, at each end, over which the window opens or closes
+_TAPER = 0.2  # the share of the longest pulse, at each end, over which the window moves
 _POINTS_PER_LINE = 4
 
 
 def window(clock: Clock) -> np.ndarray:
     """Planck's taper. Every derivative is continuous, so the ends leak into no weak harmonic."""
-    x = (clock.times - clock.start) / (clock.end - clock.start)
-    opened = np.clip(np.minimum(x, 1 - x) / _TAPER, 1e-9, 1 - 1e-9)
+    taper = _TAPER * min(clock.end - clock.start, clock.longest_pulse)
+    inside = np.minimum(clock.times - clock.start, clock.end - clock.times)
+    opened = np.clip(inside / taper, 1e-9, 1 - 1e-9)
     return (1 - np.tanh((1 / opened - 1 / (1 - opened)) / 2)) / 2
 
 

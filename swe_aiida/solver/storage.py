@@ -2,56 +2,43 @@
 
 import dataclasses
 import json
-import os
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
-from .. import __version__
 from .errors import InputError
-from .result import Bands, Conductivity, Harmonics, Result
+from .files import replacing
+from .result import PARTS, Result
+from .version import check_format, format_header
 
 FORMAT = "swe-aiida result"
 FORMAT_VERSION = 1
 
-_PARTS = {
-    "hhg": Harmonics,
-    "conductivity": Conductivity,
-    "bands": Bands,
-    "independent_hhg": Harmonics,
-    "independent_conductivity": Conductivity,
-}
-
 
 def write_result(result: Result, path: str | Path) -> None:
     """Writes the whole file or nothing: an earlier file at `path` survives a failure."""
-    path = Path(path)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        # HDF5 fails messily on a full disk, so the file is built in memory.
-        with h5py.File(partial, "w", driver="core", backing_store=False) as file:
-            _fill(file, result)
-            file.flush()
-            partial.write_bytes(file.id.get_file_image())
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
-    finally:
-        partial.unlink(missing_ok=True)
+    # HDF5 fails messily on a full disk, so the file is built in memory.
+    with h5py.File(f"result {id(result)}", "w", driver="core", backing_store=False) as image:
+        image.attrs.update(format_header(FORMAT, FORMAT_VERSION))
+        _fill(image, result)
+        image.flush()
+        with replacing(Path(path)) as file:
+            file.write(image.id.get_file_image())
 
 
-def _fill(file: h5py.File, result: Result) -> None:
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, program_version=__version__)
-    file.attrs["preview"] = result.preview
-    _put(file, "warnings", result.warnings)
-    file["job"] = json.dumps(result.job, indent=1)
-    for name in _PARTS:
+def _fill(top: h5py.Group, result: Result) -> None:
+    top.attrs["preview"] = result.preview
+    _put(top, "warnings", result.warnings)
+    top["job"] = json.dumps(result.job, indent=1)
+    for name in PARTS:
         if part := getattr(result, name):
-            group = file.create_group(name)
+            group = top.create_group(name)
             for field in dataclasses.fields(part):
                 _put(group, field.name, getattr(part, field.name))
+    for i, point in enumerate(result.points):
+        _fill(top.create_group(f"points/{i}"), point)
 
 
 def _put(group: h5py.Group, name: str, value: Any) -> None:
@@ -74,21 +61,22 @@ def _get(group: h5py.Group, name: str) -> Any:
 
 def read_result(path: str | Path) -> Result:
     try:
-        file = h5py.File(path, "r")
-    except OSError:
+        with h5py.File(path, "r") as file:
+            check_format({name: _get(file, name) for name in file.attrs}, FORMAT, FORMAT_VERSION)
+            return _read(file)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError):
         cause = "is not a whole HDF5 file" if Path(path).exists() else "does not exist"
         raise InputError(f"{path} {cause}") from None
-    with file:
-        if _get(file, "format") != FORMAT:
-            raise InputError(f"{path} is not a result of swe solve")
-        if (version := _get(file, "format_version")) > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {version}, from swe-aiida "
-                f"{_get(file, 'program_version')}; this one reads up to {FORMAT_VERSION}. Upgrade"
-            )
-        parts = {
-            name: kind(**{f.name: _get(file[name], f.name) for f in dataclasses.fields(kind)})
-            for name, kind in _PARTS.items()
-            if name in file
-        }
-        return Result(job=json.loads(file["job"][()]), warnings=_get(file, "warnings"), **parts)
+
+
+def _read(top: h5py.Group) -> Result:
+    parts = {
+        name: kind(**{f.name: _get(top[name], f.name) for f in dataclasses.fields(kind)})
+        for name, kind in PARTS.items()
+        if name in top
+    }
+    points = tuple(_read(top[f"points/{i}"]) for i in range(len(top.get("points", ()))))
+    job, warnings = json.loads(top["job"][()]), _get(top, "warnings")
+    return Result(job=job, warnings=warnings, points=points, **parts)

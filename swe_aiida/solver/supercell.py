@@ -1,5 +1,6 @@
 """The geometry of a Born-von Karman supercell: every R is its nearest image."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations, product
@@ -7,9 +8,12 @@ from itertools import permutations, product
 import numpy as np
 
 from .key_types import Shape
+from .model import Model
+from .units import EV
 
 # Images whose distances agree this well (bohr) are equally near. Files round their lattices.
 _EQUALLY_NEAR = 1e-3
+_STRONG_HOPPING = 0.01 * EV
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,37 @@ class Supercell:
         nearest = lengths <= lengths.min(axis=1, keepdims=True) + _EQUALLY_NEAR
         return self._candidates[nearest], (nearest / nearest.sum(axis=1, keepdims=True))[nearest]
 
+    def positions(self) -> np.ndarray:
+        """One nearest image of each cell, in bohr, shape (N, 3)."""
+        squares = np.einsum("inx,inx->in", self._vectors, self._vectors)
+        return self._vectors[squares.round(6).argmin(axis=0), np.arange(self.size)]
+
+    def wave_vectors(self) -> np.ndarray:
+        """Each k point within the first Brillouin zone, shape (N, 3)."""
+        periodic = np.array(self.periodic)[:, None]
+        steps = 2 * np.pi * np.linalg.pinv(self.lattice * periodic).T / np.c_[list(self.shape)]
+        return Supercell(steps, self.periodic, self.shape).positions()
+
+    def peierls(self, A: np.ndarray) -> np.ndarray:
+        """exp(i A.R), as a mean over the nearest images of each cell."""
+        images, shares = self.nearest_images()
+        phases, cell = (
+            np.zeros(self.size, complex),
+            np.ravel_multi_index(tuple(images.T), self.shape, "wrap"),
+        )
+        np.add.at(phases, cell, shares * np.exp(1j * images @ self.lattice @ A))
+        return phases
+
+    def reach_warnings(self, model: Model) -> list[str]:
+        strong = abs(model.hamiltonian).max(axis=(1, 2)) > _STRONG_HOPPING
+        needed = 2 * abs(model.cells[strong]).max(axis=0, initial=0) + 1
+        if (needed <= self.shape).all():
+            return []
+        return [
+            f"the supercell {list(self.shape)} is smaller than the hoppings' reach: those above "
+            f"10 meV need {needed.tolist()} cells, or they meet their own images"
+        ]
+
     @cached_property
     def shortest_periods(self) -> np.ndarray:
         """The shortest vectors of the supercell's lattice, in cells, one of each opposite pair."""
@@ -68,9 +103,15 @@ class Supercell:
 
     def to_real(self, values: np.ndarray) -> np.ndarray:
         """X(R) = sum_k exp(-i k.R) X(k) / N along the last axis."""
+        return self._transform(np.fft.fftn, values)
+
+    def to_k(self, values: np.ndarray) -> np.ndarray:
+        return self._transform(np.fft.ifftn, values)
+
+    def _transform(self, fft: Callable[..., np.ndarray], values: np.ndarray) -> np.ndarray:
         grid = values.reshape(*values.shape[:-1], *self.shape)
         axes = [axis - 3 for axis in range(3) if self.shape[axis] > 1]
-        return np.fft.fftn(grid, axes=axes, norm="forward").reshape(values.shape)
+        return fft(grid, axes=axes, norm="forward").reshape(values.shape)
 
 
 def _shortest_basis(basis: np.ndarray, lattice: np.ndarray) -> np.ndarray:

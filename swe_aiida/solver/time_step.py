@@ -23,16 +23,16 @@ def top_frequency(
     # Narrow bands follow the field: its low harmonics, Bloch oscillations and the envelope.
     longest = np.linalg.norm(crystal.model.periodic_vectors, axis=1).max()
     bloch = longest * sum(pulse.peak_field for pulse in pulses)
-    driven = max(3 * pulse.frequency + 4 * np.pi / pulse.fwhm for pulse in pulses) + 4 * bloch
+    driven = max(pulse.top_frequency for pulse in pulses) + 4 * bloch
     return float(max(top, driven))
 
 
 def _band_width(crystal: Crystal, pulses: Sequence[Pulse], k: np.ndarray) -> float:
     """The widest spread of h + E.r within a block, at k and where h's own is widest."""
     model, states, widest = crystal.model, crystal.states, 0.0
-    peaks = np.array([pulse.peak_field * pulse.direction for pulse in pulses])
-    signs = np.array(list(product((1, -1), repeat=min(len(pulses), 3))))
-    fields = signs[:, np.arange(len(pulses)) % signs.shape[1]] @ peaks
+    peaks = np.concatenate([pulse.peak_field * pulse.axes for pulse in pulses])
+    signs = np.array(list(product((1, -1), repeat=min(len(peaks), 3))))
+    fields = signs[:, np.arange(len(peaks)) % signs.shape[1]] @ peaks
     by_block = np.split(states.energies, np.cumsum(states.sizes)[:-1], axis=1)
     for basis, energies in zip(crystal.planes.sectors.bases, by_block, strict=True):
         points = np.vstack([states.k[np.ptp(energies, axis=1).argsort()[-8:]], k])

@@ -17,9 +17,8 @@ from swe_aiida.solver import InputError, preset, read_wannier90, solve
 from swe_aiida.solver.symmetry import symmetrise
 from swe_aiida.solver.symmetry.harmonics import MEMBERS, shell, sphere
 from swe_aiida.solver.symmetry.projections import trial_orbitals
-from swe_aiida.solver.symmetry.win import read_win
 from swe_aiida.solver.units import ANGSTROM, EV
-from swe_aiida.solver.wannier90 import write_tb
+from swe_aiida.solver.wannier90 import read_win, write_tb
 
 MODELS = Path(__file__).parents[3] / "shared" / "models"
 needs_models = pytest.mark.skipif(not MODELS.is_dir(), reason="../shared/models is absent")

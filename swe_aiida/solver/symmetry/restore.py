@@ -53,7 +53,9 @@ def _symmetric_model(model: Model, group: Group, grid: Shape | None, max_change_
     _check_change(in_h / EV, in_r / ANGSTROM, max_change_eV, group.point_group)
 
     cells, blocks = after.displaced(group.places)
-    found = Model(group.lattice, cells, blocks[0], blocks[1:], model.periodic)
+    found = Model(
+        group.lattice, cells, blocks[0], blocks[1:], model.periodic, spinors=model.spinors
+    )
     k = np.random.default_rng(0).random((_TEST_POINTS, 3)) * model.periodic
     in_bands = float(abs(found.energies(k) - model.energies(k)).max())
     count, warnings = len(group.operations), model.warnings

@@ -1,0 +1,63 @@
+"""Within the harmonics: when each is emitted, its polarisation, and the state that emits it."""
+
+import numpy as np
+from matplotlib.figure import FigureBase
+
+from ..solver import Harmonics
+from .maps import decades, draw_points
+from .style import curve
+
+_MOST_SNAPSHOTS = 4
+
+
+def draw_harmonics(figure: FigureBase, *runs: Harmonics) -> None:
+    panels = figure.subplot_mosaic([["time", "yield"], ["time", "helicity"], ["time", "phase"]])
+    first, timing = runs[0], panels["time"]
+    intensity = first.gabor_intensity_au.T.astype(float) + 1e-200
+    scale = decades(intensity.max(), 10)
+    image = timing.pcolormesh(
+        first.gabor_time_fs, first.gabor_order, intensity, norm=scale, cmap="magma"
+    )
+    timing.axhline(first.cutoff_order, color="white", linestyle=":", lw=0.8)
+    timing.set(xlabel="time (fs)", ylabel="harmonic order")
+    timing.set_title(f"{curve(first.excitons)['label']}; cutoff {first.cutoff_order}", size="small")
+    figure.colorbar(image, ax=timing, label="Gabor intensity (a.u.)")
+    for run in runs:
+        yields = run.harmonic_yield_au[: max(run.required_order, 3)]
+        order, style = 1 + np.arange(len(yields)), curve(run.excitons, 0) | {"marker": "."}
+        panels["yield"].plot(order, np.log10(yields + 1e-200), **style)
+        # A forbidden harmonic has only its neighbours' tails, and no polarisation of its own.
+        padded = np.pad(yields, 1)
+        allowed = yields > 1e-3 * np.minimum(padded[:-2], padded[2:])
+        for name, values in (
+            ("helicity", run.harmonic_helicity),
+            ("phase", run.harmonic_phase_deg[:, 0]),
+        ):
+            panels[name].plot(order[allowed], values[order[allowed] - 1], **style)
+    panels["yield"].set_ylabel("log$_{10}$ yield (a.u.)")
+    panels["yield"].legend(frameon=False, fontsize="x-small")
+    panels["helicity"].set(ylim=(-1.1, 1.1), ylabel="helicity")
+    panels["phase"].set(ylim=(-190, 190), ylabel="parallel phase (°)", xlabel="harmonic order")
+
+
+def draw_snapshots(figure: FigureBase, run: Harmonics, *_: Harmonics) -> None:
+    count = len(run.snapshot_time_fs)
+    shown = np.linspace(0, count - 1, min(count, _MOST_SNAPSHOTS)).round().astype(int)
+    top, bottom = figure.subplots(2, len(shown), squeeze=False, sharey="row")
+    excited = run.snapshot_populations[shown][..., run.populations[0] < 0.5].sum(axis=-1)
+    coherence = np.linalg.norm(run.snapshot_density_matrix[shown], axis=(2, 3)) + 1e-30
+    rows = (
+        (top, run.snapshot_k_per_angstrom, excited, "Å$^{-1}$", "electrons in empty bands"),
+        (bottom, run.snapshot_cell_angstrom, coherence, "Å", r"$|\rho - \rho_0|(R)$"),
+    )
+    styles = {"vmin": 0, "vmax": max(excited.max(), 1e-30)}, {"norm": decades(coherence.max(), 6)}
+    for (panels, points, values, unit, label), style in zip(rows, styles, strict=True):
+        images = [
+            draw_points(a, points, x, unit, **style) for a, x in zip(panels, values, strict=True)
+        ]
+        if images[0]:
+            figure.colorbar(images[0], ax=panels, label=label, shrink=0.8)
+        else:
+            panels[0].set_ylabel(label)
+    for axes, time in zip(top, run.snapshot_time_fs[shown], strict=True):
+        axes.set_title(f"{round(time, 1) + 0:g} fs", size="small")

@@ -1,0 +1,63 @@
+"""Each figure that a result allows, with its title and its caveats."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..solver import InputError, Result
+from .analysis import draw_harmonics, draw_snapshots
+from .bands import draw_bands
+from .conductivity import draw_conductivity, draw_transient_absorption
+from .excitons import draw_excitons
+from .hhg import draw_hhg
+from .scan import draw_scan
+from .susceptibility import draw_susceptibility
+
+# For each figure: how to draw it, and from which part of the result.
+_DRAWINGS: dict[str, tuple[Callable[..., None], str]] = {
+    "bands": (draw_bands, "bands"),
+    "conductivity": (draw_conductivity, "conductivity"),
+    "excitons": (draw_excitons, "excitons"),
+    "susceptibility": (draw_susceptibility, "susceptibility"),
+    "hhg": (draw_hhg, "hhg"),
+    "harmonics": (draw_harmonics, "hhg"),
+    "snapshots": (draw_snapshots, "hhg"),
+    "transient_absorption": (draw_transient_absorption, "transient_absorption"),
+    "scan": (draw_scan, "scan"),
+}
+NAMES = tuple(_DRAWINGS)
+
+
+def figures(result: Result, title: str = "") -> dict[str, Figure]:
+    """By name, as far as the result has the parts for them."""
+    drawn = {}
+    for name, (draw, part) in _DRAWINGS.items():
+        parts: list[Any] = [
+            x for p in ("", "independent_") if (x := getattr(result, p + part, None))
+        ]
+        if parts and (name != "snapshots" or parts[0].snapshot_time_fs.size):
+            drawn[name] = figure = Figure(figsize=(8, 5), dpi=130, layout="constrained")
+            draw(figure, *parts)
+            caveats = ["PREVIEW"] * result.preview
+            caveats += ["NOT CONVERGED"] * any(not getattr(p, "converged", True) for p in parts)
+            figure.suptitle(title or " ", parse_math=False)
+            figure.text(0.99, 0.985, ", ".join(caveats), color="tab:red", ha="right", va="top")
+    return drawn
+
+
+def save_figures(result: Result, directory: str | Path, title: str = "") -> list[Path]:
+    """Writes each of the `figures` as NAME.png."""
+    return [
+        _save(figure, Path(directory) / f"{n}.png") for n, figure in figures(result, title).items()
+    ]
+
+
+def _save(figure: Figure, path: Path) -> Path:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    return path

@@ -1,0 +1,63 @@
+"""Bounds a supercell's error by the change from a smaller one, for tasks with no cheaper sign."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .checkpoint import Arrays
+from .job import OnSupercell
+from .key_types import Shape
+from .supercell import Supercell
+from .system import System
+from .units import EV
+
+
+def converge(
+    system: System,
+    name: str,
+    keys: OnSupercell,
+    tolerance: float,
+    compute: Callable[[Supercell], Arrays],
+    change: Callable[[Arrays, Arrays], float],
+) -> tuple[Arrays, dict[str, Any]]:
+    """What `compute` gives on the last supercell, its `gap` among it, and the fields of `Compared`.
+
+    `name` is the task's key in the job, and `change(smaller, larger)` is held to the tolerance.
+    """
+    if keys.supercell == "auto":
+        ladder = system.ladder(keys)
+        tried, found, error = [ladder.cell], compute(ladder.cell), np.inf
+        while error > tolerance and ladder.climb(1.4):
+            tried.append(ladder.cell)
+            before, found = found, compute(ladder.cell)
+            error = change(before, found)
+    else:
+        tried = [system.supercell(shape) for shape in (_smaller(keys.supercell), keys.supercell)]
+        found = compute(tried[1])
+        error = change(compute(tried[0]), found) if tried[0].size < tried[1].size else np.inf
+    warnings, holds = system.warnings(tried[-1]), bool(error <= tolerance)
+    if not holds:
+        limit = "max_cells" if keys.supercell == "auto" else "supercell"
+        warnings.append(
+            f"{name} {system.level} is NOT CONVERGED: it changed by {error:.2g} from the smaller "
+            f"supercell, and its tolerance is {tolerance:g}. Raise {name}.{limit}"
+        )
+    return found, {
+        "gap_eV": float(found["gap"]) / EV,
+        "supercell": tried[-1].shape,
+        "supercells_tried": np.array([cell.shape for cell in tried]),
+        "supercell_error": float(error),
+        "tolerance": tolerance,
+        "excitons": system.interaction_keys is not None,
+        "converged": holds,
+        "warnings": tuple(warnings),
+    }
+
+
+def _smaller(shape: Shape) -> Shape:
+    """Three quarters as long; a multiple of 3 stays one, and so keeps a honeycomb's K."""
+    first, second, third = (
+        3 * (n // 4) if n % 3 == 0 and n > 3 else max(3 * n // 4, min(n, 2)) for n in shape
+    )
+    return first, second, third

@@ -1,0 +1,58 @@
+"""Directions by their names in the crystal (docs/jobs.md)."""
+
+import numpy as np
+
+from .errors import InputError
+from .key_types import Vector
+
+Periodic = tuple[bool, bool, bool]
+
+
+def unit(vector: Vector | np.ndarray) -> np.ndarray:
+    scaled = np.array(vector) / np.abs(vector).max()
+    return scaled / np.linalg.norm(scaled)
+
+
+def default_normal(lattice: np.ndarray, periodic: Periodic) -> np.ndarray:
+    """A sheet's own, with its largest component positive; otherwise z."""
+    if sum(periodic) != 2:
+        return np.array([0.0, 0.0, 1.0])
+    normal = unit(np.cross(*lattice[list(periodic)]))
+    return normal * np.sign(normal[abs(normal).argmax()]) + 0
+
+
+def is_hexagonal(vectors: np.ndarray) -> bool:
+    (aa, ab), (_, bb) = vectors @ vectors.T
+    return bool(np.allclose([bb / aa, abs(ab) / aa], [1, 0.5], atol=1e-3))
+
+
+def named_directions(lattice: np.ndarray, periodic: Periodic) -> dict[str, np.ndarray]:
+    names = dict(zip("xyz", np.eye(3), strict=True)) | dict(zip("abc", lattice, strict=True))
+    vectors = lattice[list(periodic)]
+    dual = np.linalg.pinv(vectors).T
+    if len(vectors) == 2 and is_hexagonal(vectors):
+        across = np.cross(default_normal(lattice, periodic), vectors[0])
+        return names | {
+            "Gamma-K": vectors[0],
+            "zigzag": vectors[0],
+            "Gamma-M": across,
+            "armchair": across,
+        }
+    if len(vectors) < 3:
+        names |= dict(zip(("Gamma-X", "Gamma-Y"), dual, strict=False))
+    return names | ({"Gamma-S": dual.sum(axis=0)} if len(vectors) == 2 else {})
+
+
+def resolve(direction: Vector | str, lattice: np.ndarray, periodic: Periodic, key: str) -> Vector:
+    if not isinstance(direction, str):
+        return direction
+    names = named_directions(lattice, periodic)
+    wanted = direction.lower().replace("γ", "gamma").replace("–", "-").replace(" ", "")
+    for name, vector in names.items():
+        if name.lower() == wanted:
+            x, y, z = (unit(vector).round(14) + 0).tolist()
+            return x, y, z
+    raise InputError(
+        f"{key} is {direction!r:.40}, which this lattice does not have. Give three numbers, or one "
+        f"of {', '.join(names)}"
+    )

@@ -1,0 +1,141 @@
+"""Nonlinear response to a weak, steady wave E(t) = E(w) exp(-i w t) + c.c.:
+
+    P(2w) = eps0 chi2 E(w)^2,    P(3w) = eps0 chi3 E(w)^3,    j(0) = 2 sigma_shift |E(w)|^2,
+
+with P(nw) = j(nw) / (-i n w). Each photon energy takes one run to the steady state.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from . import multistep
+from .checkpoint import Arrays
+from .clock import Clock
+from .comparison import converge
+from .crystal import Crystal
+from .decoherence import Decoherence
+from .directions import unit
+from .job import SusceptibilityKeys
+from .pulse import Pulse
+from .result import Susceptibility
+from .supercell import Supercell
+from .system import System
+from .time_step import top_frequency
+from .units import EV, METRE, MV_PER_CM, SIEMENS
+
+# The field's work across a cell, over the broadening. The next order is smaller by its square,
+# and the third harmonic still stands far above rounding errors.
+_WEAKNESS = 0.02
+_RISE, _SETTLE = 3, 13  # in lifetimes
+_CYCLES, _SAMPLES_PER_CYCLE = 3, 12
+_PHASE_TOLERANCE = 0.02
+_ORDERS = np.array([0, 1, 2, 3])
+# Below these shares of the linear current, an order counts as forbidden by symmetry.
+_NEGLIGIBLE = np.array([1e-6, 1, 1e-6, 1e-10])
+_VOLTS_PER_METRE = MV_PER_CM / 1e8
+
+
+@dataclass(frozen=True, eq=False)
+class _Wave(Pulse):
+    """E0 cos(w t), once it has risen between 0 and `fwhm`."""
+
+    def _rise(self, t: np.ndarray) -> np.ndarray:
+        return np.pi * np.clip(t / self.fwhm, 0, 1)
+
+    def potential(self, t: np.ndarray) -> np.ndarray:
+        wave = np.sin(self._rise(t) / 2) ** 2 * np.sin(self.frequency * t) / self.frequency
+        return np.outer(-self.peak_field * wave, self.direction)
+
+    def field(self, t: np.ndarray) -> np.ndarray:
+        rise, phase = self._rise(t), self.frequency * t
+        rising = np.pi / (2 * self.fwhm * self.frequency) * np.sin(rise) * np.sin(phase)
+        wave = np.sin(rise / 2) ** 2 * np.cos(phase) + rising
+        return np.outer(self.peak_field * wave, self.direction)
+
+
+def susceptibility(system: System, keys: SusceptibilityKeys) -> Susceptibility:
+    model, direction, broadening = (
+        system.model,
+        unit(np.array(keys.direction)),
+        keys.broadening_eV * EV,
+    )
+    frequencies = np.array(keys.energies_eV) * EV
+    field = _WEAKNESS * broadening / np.linalg.norm(model.periodic_vectors, axis=1).max()
+    waves = [_Wave(w, field, _RISE / broadening, 0.0, direction) for w in frequencies]
+    sectors = system.sectors(direction[None], "susceptibility.direction")
+
+    def on(cell: Supercell) -> Arrays:
+        crystal = system.crystal(cell, sectors, direction[None])
+        currents = list(map(partial(_steady_currents, system, crystal, broadening), waves))
+        return {"currents": np.stack(currents, axis=2), "gap": np.array(crystal.gap)}
+
+    found, evidence = converge(system, "susceptibility", keys, keys.tolerance, on, _change)
+    j = found["currents"] / model.cell_size
+    E, length = field / 2, METRE ** (model.dimensions - 3)
+    chi2, chi3 = (
+        4
+        * np.pi
+        * j[n]
+        / (-1j * n * frequencies[:, None])
+        / E**n
+        * _VOLTS_PER_METRE ** (n - 1)
+        * length
+        for n in (2, 3)
+    )
+    shift = j[0].real / (2 * E**2) / SIEMENS * METRE * _VOLTS_PER_METRE * length
+    return Susceptibility(
+        energy_eV=np.array(keys.energies_eV),
+        direction=direction,
+        chi2=chi2[0],
+        chi3=chi3[0],
+        shift_conductivity=shift[0],
+        conserving_chi2=chi2[1],
+        conserving_chi3=chi3[1],
+        conserving_shift_conductivity=shift[1],
+        units=_units(3 - model.dimensions),
+        broadening_eV=keys.broadening_eV,
+        **evidence,
+    )
+
+
+def _steady_currents(
+    system: System, crystal: Crystal, broadening: float, wave: _Wave
+) -> np.ndarray:
+    """j(nw) for each order, of the paper's and the conserving current: shape (4, 2, 3)."""
+    top = top_frequency(crystal, system.interaction(crystal.cell), [wave])
+    longest = multistep.choose_step(top, 0.0, 1 / broadening, _PHASE_TOLERANCE)
+    # A whole number of samples to a cycle keeps the strong first harmonic out of the others.
+    period = 2 * np.pi / wave.frequency
+    every = int(np.ceil(period / _SAMPLES_PER_CYCLE / longest))
+    end = (_RISE + _SETTLE) / broadening + _CYCLES * period
+    clock = Clock(0.0, end, period / _SAMPLES_PER_CYCLE / every, every)
+    task = f"the susceptibility at {wave.frequency / EV:.10g} eV"
+    run = system.propagate(task, crystal, Decoherence(relaxation=broadening), [wave], clock)
+    count, currents = (
+        _CYCLES * _SAMPLES_PER_CYCLE,
+        np.stack([run.current, run.conserving_current], 1),
+    )
+    hann = np.sin(np.pi * np.arange(count) / count) ** 2 * 2 / count
+    tones = hann * np.exp(1j * wave.frequency * np.outer(_ORDERS, clock.times[-count:]))
+    return np.tensordot(tones, currents[-count:] - currents[0], 1)
+
+
+def _change(smaller: Arrays, larger: Arrays) -> float:
+    """The most that an order changed, as a share of its peak."""
+    before, after = (
+        found["currents"][:, 0].reshape(len(_ORDERS), -1) for found in (smaller, larger)
+    )
+    peak = abs(after).max(axis=1)
+    # Below the gap the shift current vanishes, and is measured against the second harmonic's.
+    peak[0] = max(peak[0], 0.1 * peak[2])
+    return float((abs(after - before).max(axis=1) / np.maximum(peak, _NEGLIGIBLE * peak[1])).max())
+
+
+def _units(missing_dimensions: int) -> tuple[str, str, str]:
+    def metres(power: int) -> str:
+        return "m" if power == 1 else f"m^{power}"
+
+    n = missing_dimensions
+    return f"{metres(n + 1)}/V", f"{metres(n + 2)}/V^2", f"A {metres(n)}/V^2" if n else "A/V^2"

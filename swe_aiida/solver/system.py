@@ -1,0 +1,114 @@
+"""What every task of a job starts from: the electrons, and the means to solve for them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .checkpoint import Arrays, Checkpoint
+from .clock import Clock
+from .crystal import Crystal
+from .decoherence import Decoherence
+from .errors import InputError
+from .interaction import Interaction
+from .job import InteractionKeys, OnSupercell
+from .key_types import Shape
+from .lanczos import check_stability
+from .model import Model
+from .occupation import Occupation
+from .operators import velocity
+from .progress import Progress
+from .propagator import Diverged, Evolution, Trajectory
+from .pulse import Pulse
+from .reflection import find_reflection
+from .sectors import Sectors, find_sectors
+from .sizes import Ladder, default_max_cells
+from .supercell import Supercell
+from .units import ANGSTROM
+
+_MOST_STEPS = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    model: Model
+    occupation: Occupation
+    interaction_keys: InteractionKeys | None
+    threads: int
+    checkpoint: Checkpoint | None = None
+    label: str = ""  # tells the points of a scan apart
+
+    @property
+    def level(self) -> str:
+        return "with excitons" if self.interaction_keys else "of independent particles"
+
+    def supercell(self, shape: Shape) -> Supercell:
+        return Supercell(self.model.lattice, self.model.periodic, shape)
+
+    def ladder(self, keys: OnSupercell) -> Ladder:
+        cutoff = (self.interaction_keys and self.interaction_keys.cutoff_angstrom) or 0.0
+        return Ladder(
+            self.model, keys.max_cells or default_max_cells(self.model), cutoff * ANGSTROM
+        )
+
+    def interaction(self, cell: Supercell) -> Interaction | None:
+        return Interaction.from_keys(self.interaction_keys, self.model, cell)
+
+    def crystal(
+        self, cell: Supercell, sectors: Sectors, mirrored: np.ndarray | None = None
+    ) -> Crystal:
+        """With a stable ground state. It is halved by a mirror that keeps the axes `mirrored`."""
+        mirror = None if mirrored is None else find_reflection(self.model, mirrored, cell.shape)
+        crystal = Crystal(self.model, self.occupation, cell, sectors, self.threads, mirror)
+        if interaction := self.interaction(cell):
+            check_stability(crystal, interaction)
+        return crystal
+
+    def sectors(self, axes: np.ndarray, key: str) -> Sectors:
+        """For fields along these axes, of which one at least must move something."""
+        v = velocity(self.model, np.random.default_rng(0).random((3, 3)))
+        if abs(np.tensordot(axes, v, 1)).max() <= 1e-10 * abs(v).max():
+            raise InputError(
+                f"{key}: the field points across the vacuum, and the model's orbitals have no "
+                "extent that way, so nothing responds. Choose a direction along the crystal"
+            )
+        return find_sectors(self.model, axes)
+
+    def progress(self, task: str, cell: Supercell, detail: str = "") -> Progress:
+        cells = " x ".join(map(str, cell.shape))
+        return Progress(
+            f"{self.label}{task} {self.level} on {cells} cells", self.checkpoint, detail
+        )
+
+    def propagate(
+        self,
+        task: str,
+        crystal: Crystal,
+        decoherence: Decoherence,
+        pulses: Sequence[Pulse],
+        clock: Clock,
+    ) -> Trajectory:
+        """`task` must differ between the runs of one job on one supercell and step."""
+        if clock.steps > _MOST_STEPS:
+            raise InputError(
+                f"{task} would take {clock.steps:.1e} steps of {clock.step:.2g} a.u., and at most "
+                f"{_MOST_STEPS:.0e} are allowed. Check the units of its times and energies"
+            )
+        progress = self.progress(task, crystal.cell, f" with a step of {clock.step:.6g}")
+
+        def evolve() -> Arrays:
+            interaction = self.interaction(crystal.cell)
+            try:
+                return vars(
+                    Evolution(crystal, interaction, decoherence, pulses, clock).run(progress)
+                )
+            except Diverged:
+                return {}
+
+        if not (arrays := progress.once(evolve)):
+            raise Diverged(clock.step)
+        return Trajectory(**arrays)  # type: ignore[arg-type]
+
+    def warnings(self, cell: Supercell) -> list[str]:
+        interaction = self.interaction(cell)
+        return cell.reach_warnings(self.model) + (interaction.warnings(cell) if interaction else [])

@@ -1,0 +1,118 @@
+"""Transient absorption: the conductivity that a weak, short probe sees at each delay,
+
+    sigma(z, delay) = [j_pump+probe(z) - j_pump(z)] / E_probe(z),    z = w + i broadening.
+
+The broadening damps the probe's signal alone, so the pump's carriers live as the job says.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from . import multistep
+from .checkpoint import Arrays
+from .clock import Clock
+from .comparison import converge
+from .conductivity import UNITS, in_si_units
+from .crystal import Crystal
+from .decoherence import Decoherence
+from .directions import unit
+from .job import TransientKeys
+from .kick import PHASE_TOLERANCE, kick
+from .kubo import photon_energies
+from .propagator import Trajectory
+from .pulse import Pulse, all_axes, span
+from .result import TransientAbsorption
+from .spectrum import fourier_sum
+from .supercell import Supercell
+from .system import System
+from .time_step import top_frequency
+from .units import EV, FS
+
+_PROBE_FIELD = 1e-7  # linear to 1e-5, and ten decades above the rounding of the pump's current
+_LIFETIMES = 9
+
+
+class _PumpProbe:
+    def __init__(self, system: System, keys: TransientKeys) -> None:
+        self.system, self.broadening = system, keys.broadening_eV * EV
+        self.pumps = [Pulse.from_keys(pulse) for pulse in keys.pulses]
+        self.decoherence = Decoherence.from_keys(keys.decoherence, self.pumps)
+        self.energies = photon_energies(self.broadening, keys.max_energy_eV * EV)
+        self.direction = (
+            unit(np.array(keys.direction)) if keys.direction else self.pumps[0].direction
+        )
+        self.probes = [
+            kick(self.direction, self.energies[-1], _PROBE_FIELD, delay * FS)
+            for delay in keys.delays_fs
+        ]
+        system.sectors(self.direction[None], "transient_absorption.direction")
+        self.axes = all_axes([*self.pumps, self.probes[0]])
+        self.sectors = system.sectors(self.axes, "transient_absorption.pulses")
+
+    def on(self, cell: Supercell) -> Arrays:
+        crystal, pulses = (
+            self.system.crystal(cell, self.sectors, self.axes),
+            self.pumps + self.probes,
+        )
+        top = top_frequency(crystal, self.system.interaction(cell), [*self.pumps, self.probes[0]])
+        dephasing = self.decoherence.dephasing
+        step = multistep.choose_step(top, dephasing, 1 / self.broadening, PHASE_TOLERANCE)
+        clock = Clock(span(pulses)[0], self._end(*self.probes), step, sample_every=1)
+        pumped = self._run("the pump", crystal, self.pumps, clock)
+        columns = []
+        for probe in self.probes:
+            task, until = (
+                f"the probe at {probe.delay / FS:.10g} fs",
+                replace(clock, end=self._end(probe)),
+            )
+            both = self._run(task, crystal, [*self.pumps, probe], until)
+            columns.append(
+                self._sigma(probe, until, _currents(both) - _currents(pumped)[: until.samples])
+            )
+        probe = self.probes[0]
+        alone = replace(clock, start=probe.joints[0], end=self._end(probe))
+        currents = _currents(self._run("the probe alone", crystal, [probe], alone))
+        unpumped = self._sigma(probe, alone, currents - currents[0])
+        return {"sigma": np.stack(columns, 1), "unpumped": unpumped, "gap": np.array(crystal.gap)}
+
+    def _end(self, *probes: Pulse) -> float:
+        return span(probes)[1] + _LIFETIMES / self.broadening
+
+    def _run(self, task: str, crystal: Crystal, pulses: list[Pulse], clock: Clock) -> Trajectory:
+        return self.system.propagate(task, crystal, self.decoherence, pulses, clock)
+
+    def _sigma(self, probe: Pulse, clock: Clock, currents: np.ndarray) -> np.ndarray:
+        """Of the paper's and the conserving current, shape (2, m, 3)."""
+        later = clock.times >= probe.joints[0] - 2 * clock.step
+        t, z = clock.times[later], self.energies + 1j * self.broadening
+        signals = np.c_[probe.field(t) @ self.direction, currents[later]]
+        E, j = np.split(fourier_sum(t - probe.delay, signals, z), [1], axis=1)
+        return (j / E).reshape(-1, 2, 3).swapaxes(0, 1) / self.system.model.cell_size
+
+
+def transient_absorption(system: System, keys: TransientKeys) -> TransientAbsorption:
+    problem = _PumpProbe(system, keys)
+    name = "transient_absorption"
+    found, evidence = converge(system, name, keys, keys.tolerance, problem.on, _change)
+    sigma, unpumped = (in_si_units(found[key], system.model) for key in ("sigma", "unpumped"))
+    return TransientAbsorption(
+        delay_fs=np.array(keys.delays_fs),
+        energy_eV=problem.energies / EV,
+        direction=problem.direction,
+        sigma=sigma[0],
+        conserving_sigma=sigma[1],
+        unpumped_sigma=unpumped[0],
+        unpumped_conserving_sigma=unpumped[1],
+        unit=UNITS[system.model.dimensions],
+        broadening_eV=keys.broadening_eV,
+        **evidence,
+    )
+
+
+def _currents(run: Trajectory) -> np.ndarray:
+    return np.hstack([run.current, run.conserving_current])
+
+
+def _change(smaller: Arrays, larger: Arrays) -> float:
+    return float(abs(larger["sigma"] - smaller["sigma"]).max() / abs(larger["sigma"]).max())

@@ -1,0 +1,65 @@
+"""Reads the crystal from Wannier90's input, seedname.win."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import read_text
+from ..key_types import Shape
+from ..symmetry.projections import Atoms, CannotSymmetrise, trial_orbitals
+from ..units import ANGSTROM
+from .facts import MOST_BYTES, Facts, labelled, three_vectors
+
+
+def win_facts(path: Path) -> Facts:
+    text = re.sub(r"[!#].*", "", read_text(path, MOST_BYTES))
+    cell, unit = _without_unit(_block(text, "unit_cell_cart"))
+    if len(cell) != 3:
+        raise InputError(f"{path}: should have a block unit_cell_cart with three vectors")
+    lattice = three_vectors(cell, path) * unit
+    rows, unit = _without_unit(_block(text, "atoms_cart"))
+    basis = unit * np.eye(3)
+    if not rows:
+        rows, basis = _without_unit(_block(text, "atoms_frac"))[0], lattice
+    atoms = [(label, place @ basis) for label, place in (labelled(row, path) for row in rows)]
+    mesh = re.search(r"mp_grid" + r"[\s:=,]+([1-9]\d{0,3})" * 3, text, re.I)
+    projections = _block(text, "projections")
+    # Interfaces that call Wannier90 as a library need not write `spinors`, so its absence says nothing.
+    spinors = bool(re.search(r"\bspinors[\s:=]+\.?t", text, re.I)) or None
+    try:
+        places = [orbital.position for orbital in trial_orbitals(projections, atoms, lattice)]
+    except CannotSymmetrise:
+        places = []
+    return Facts(
+        path,
+        lattice,
+        atoms=atoms,
+        projections=tuple(projections),
+        on_atoms=np.repeat(places, 1 + bool(spinors), axis=0) if places else None,
+        grid=(int(mesh[1]), int(mesh[2]), int(mesh[3])) if mesh else None,
+        spinors=spinors,
+    )
+
+
+def read_win(path: Path, lattice: np.ndarray) -> tuple[Atoms, list[str], Shape | None]:
+    """The atoms (bohr), projections and k grid of the run that made a model with `lattice`."""
+    facts = win_facts(path)
+    if abs(facts.lattice - lattice).max() > 1e-3:
+        raise InputError(f"{path}: its lattice is not the model's; it belongs to another run")
+    if not facts.atoms:
+        raise InputError(f"{path}: should have a block atoms_cart or atoms_frac")
+    return facts.atoms, list(facts.projections), facts.grid
+
+
+def _block(text: str, name: str) -> list[str]:
+    begin, end = (re.search(rf"{word}[\s:=]*{name}\b", text, re.I) for word in ("begin", "end"))
+    lines = text[begin.end() : end.start()].split("\n") if begin and end else []
+    return [line.strip() for line in lines if line.strip()]
+
+
+def _without_unit(lines: list[str]) -> tuple[list[str], float]:
+    if lines and len(lines[0].replace(",", " ").split()) == 1:
+        return lines[1:], 1.0 if "bohr" in lines[0].lower() else ANGSTROM
+    return lines, ANGSTROM
