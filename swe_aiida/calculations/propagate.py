@@ -3,36 +3,45 @@
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import yaml
 from aiida import orm
 from aiida.common import CalcInfo, CodeInfo
 from aiida.common.folders import Folder
 from aiida.engine import CalcJob, CalcJobProcessSpec, ExitCode
 from aiida.parsers import Parser
 
-from ..data import ConductivityData, HhgData, ModelData
+from .. import data
+from ..data import ModelData
+from ..data.part import PartData
 from ..solver import InputError, Result, read_result
-from ..solver.inputs import validate
-from ..solver.job import Tasks
 from ..solver.model_file import write_model
+from ..solver.result import PARTS
 from ..solver.version import NUMERICS_VERSION
+from .job_file import MODEL_FILE, check_tasks, job_keys, write_job
 from .resources import cores_per_machine
 
 RESULT = "result.h5"
 CHECKPOINT = f"{RESULT}.checkpoint"
-SPECTRA: dict[str, type[ConductivityData | HhgData]] = {
-    "conductivity": ConductivityData,
-    "hhg": HhgData,
-    "independent_conductivity": ConductivityData,
-    "independent_hhg": HhgData,
+_NODES: dict[type, type[PartData]] = {
+    node.PART: node
+    for node in (
+        data.ConductivityData,
+        data.ExcitonsData,
+        data.HhgData,
+        data.ScanData,
+        data.SusceptibilityData,
+        data.TransientAbsorptionData,
+    )
 }
-_JOB, _MODEL, _LOG, _STATUS = "job.yaml", "model.npz", "swe.out", "swe.status"
+# The output ports: each part of a result that has a node. The bands follow from the model.
+SPECTRA = {name: _NODES[part] for name, part in PARTS.items() if part in _NODES}
+_JOB, _LOG, _STATUS = "job.yaml", "swe.out", "swe.status"
 _CHECKPOINT_SECONDS = 600
 
 
 def _check_parameters(parameters: orm.Dict, _: Any) -> str | None:
     try:
-        validate(Tasks, parameters.get_dict(), "parameters")
+        # `swe.material` has this port too, and may add an interaction on the way.
+        check_tasks(parameters.get_dict(), estimated=True, source="parameters")
     except InputError as error:
         return str(error)
     return None
@@ -74,8 +83,8 @@ class PropagateCalculation(CalcJob):
         spec.input("metadata.options.input_filename", valid_type=str, default=_JOB)
         spec.input("metadata.options.output_filename", valid_type=str, default=_LOG)
         for name, kind in SPECTRA.items():
-            level = "Independent particles" if "_" in name else "With excitons, if they are on"
-            spec.output(name, valid_type=kind, required=False, help=f"{level}.")
+            level = " Of independent particles." * name.startswith("independent_")
+            spec.output(name, valid_type=kind, required=False, help=f"{kind.__doc__}{level}")
         for status, label, message in (
             (200, "ERROR_INPUT_REFUSED", "The solver refused its input: {cause}"),
             (300, "ERROR_NO_RESULT", "The solver ended without a result: {cause}"),
@@ -87,11 +96,9 @@ class PropagateCalculation(CalcJob):
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
         options = self.inputs.metadata.options
-        write_model(self.inputs.model.get_model(), Path(folder.get_abs_path(_MODEL)))
-        job = self.inputs.parameters.get_dict()
-        job["model"] = {"npz": _MODEL} | self.inputs.model.occupation
-        job["preview"] = bool(job.get("preview")) or self.inputs.model.preview
-        Path(folder.get_abs_path(options.input_filename)).write_text(yaml.safe_dump(job))
+        write_model(self.inputs.model.get_model(), Path(folder.get_abs_path(MODEL_FILE)))
+        job = job_keys(self.inputs.model, self.inputs.parameters.get_dict())
+        write_job(job, Path(folder.get_abs_path(options.input_filename)))
 
         threads = cores_per_machine(self.inputs.code.computer, options.resources)
         program = CodeInfo()
@@ -114,7 +121,7 @@ class PropagateCalculation(CalcJob):
         info.append_text = f"echo $? > {_STATUS}"
         info.retrieve_list = [RESULT, options.output_filename, _STATUS]
         # The model node already holds these numbers.
-        info.provenance_exclude_list = [_MODEL]
+        info.provenance_exclude_list = [MODEL_FILE]
         return info
 
 
@@ -126,10 +133,8 @@ class PropagateParser(Parser):
             result = retrieved_result(self.retrieved)
         except InputError as error:
             return self.exit_codes.ERROR_RESULT_UNREADABLE.format(cause=error)
-        formula = self.node.inputs.model.base.attributes.get("formula")
-        for name, kind in SPECTRA.items():
-            if part := getattr(result, name):
-                self.out(name, kind.from_result(part, job=result.job, formula=formula))
+        for name, node in nodes_of(result, self.node.inputs.model).items():
+            self.out(name, node)
         for warning in result.warnings:
             self.logger.warning(warning)
         return ExitCode(0)
@@ -155,6 +160,16 @@ class PropagateParser(Parser):
             return ""
         text = files.get_object_content(name, "rb").decode(errors="replace")
         return text.strip().rpartition("\n")[2]
+
+
+def nodes_of(result: Result, model: ModelData) -> dict[str, PartData]:
+    """An unstored node for each part, by the name of its port."""
+    formula = model.base.attributes.get("formula")
+    return {
+        name: kind.from_result(part, job=result.job, formula=formula)
+        for name, kind in SPECTRA.items()
+        if (part := getattr(result, name))
+    }
 
 
 def retrieved_result(retrieved: orm.FolderData) -> Result:

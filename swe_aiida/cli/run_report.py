@@ -17,6 +17,7 @@ from aiida.orm.utils.log import DBLogHandler
 
 from ..calculations.propagate import RESULT, SPECTRA, retrieved_result
 from ..plots import save_figures
+from ..plots.catalogue import NAMES
 from ..solver import InputError, write_result
 from ..solver.model_file import write_model
 from ..solver.wannier90 import write_tb
@@ -24,7 +25,7 @@ from ..solver.wannier90 import write_tb
 _FAILED, _INTERRUPTED = 1, 130
 _RUNS = "aiida.workflows:swe.material", "aiida.workflows:swe.response"
 # Of the restart chains, only what they did about a failure.
-_REPORTERS = "|WannierizeWorkChain|", "|ResponseWorkChain|", "|handle_"
+_REPORTERS = "|WannierizeWorkChain|", "|ResponseWorkChain|", "|ScanWorkChain|", "|handle_"
 
 
 def check_writable(folder: Path) -> None:
@@ -114,7 +115,7 @@ def _write_files(node: orm.ProcessNode, folder: Path) -> None:
     write_tb(model.get_model(), folder / "model_tb.dat")
     write_model(model.get_model(), folder / "model.npz")
     # A figure of an earlier run must not pass for one of this run.
-    for name in "bands", "conductivity", "hhg":
+    for name in NAMES:
         (folder / f"{name}.png").unlink(missing_ok=True)
     figures = save_figures(result, folder, title=model.base.attributes.get("formula") or "")
 
@@ -126,7 +127,7 @@ def _write_files(node: orm.ProcessNode, folder: Path) -> None:
         f"Wrote {folder}: "
         + ", ".join([RESULT, "model.npz", "model_tb.dat", *(f.name for f in figures)])
     )
-    for warning in *model.warnings, *result.warnings:
+    for warning in dict.fromkeys([*model.warnings, *result.warnings]):
         click.echo(f"warning: {warning}", err=True)
     if result.preview:
         click.echo(

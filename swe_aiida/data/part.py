@@ -30,8 +30,8 @@ class PartData(VersionedData):
             if isinstance(value, np.ndarray):
                 arrays[field.name] = value
             else:
-                attributes[field.name] = _as_attribute(value)
-        return cls._create(arrays, attributes | cls._summary(part))
+                attributes[field.name] = value
+        return cls._create(arrays, _as_attribute(attributes | cls._summary(part)))
 
     @staticmethod
     def _summary(part: Any) -> dict[str, Any]:
@@ -91,7 +91,21 @@ class PartData(VersionedData):
         return image.getvalue(), {}
 
 
+def components(name: str, values: np.ndarray, unit: str = "") -> dict[str, np.ndarray]:
+    """The real columns of a series of vectors or tensors, such as re_sigma_xy_S."""
+    columns, ending = {}, f"_{unit.replace(' ', '*')}" * bool(unit)
+    for index in np.ndindex(values.shape[1:]):
+        heading, column = f"{name}_{''.join('xyz'[i] for i in index)}{ending}", values[:, *index]
+        if np.iscomplexobj(column):
+            columns |= {f"re_{heading}": column.real, f"im_{heading}": column.imag}
+        else:
+            columns[heading] = column
+    return columns
+
+
 def _as_attribute(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_attribute(item) for key, item in value.items()}
     # The database takes no NaN or infinity, which an error estimate may be.
     if isinstance(value, float) and not math.isfinite(value):
         return str(float(value))

@@ -3,6 +3,13 @@
 from .material import MaterialWorkChain
 from .propagate_base import PropagateBaseWorkChain
 from .response import ResponseWorkChain
+from .scan import ScanWorkChain
 from .wannierize import WannierizeWorkChain
 
-__all__ = ["MaterialWorkChain", "PropagateBaseWorkChain", "ResponseWorkChain", "WannierizeWorkChain"]
+__all__ = [
+    "MaterialWorkChain",
+    "PropagateBaseWorkChain",
+    "ResponseWorkChain",
+    "ScanWorkChain",
+    "WannierizeWorkChain",
+]

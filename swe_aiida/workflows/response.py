@@ -1,5 +1,6 @@
-"""`swe.response`: from a Wannier model to its conductivity and its harmonic spectrum."""
+"""`swe.response`: from a Wannier model to all that the solver can compute of it."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,17 @@ from aiida.engine import ExitCode, ProcessBuilder
 from pydantic import Field
 from scipy.fft import next_fast_len
 
+from ..calculations.job_file import check_tasks
 from ..calculations.propagate import SPECTRA, PropagateCalculation
 from ..data import ModelData
-from ..solver import InputError
 from ..solver.inputs import Section, validate
-from ..solver.job import Tasks, check_geometry
-from ..solver.key_types import Positive
+from ..solver.job import Tasks
+from ..solver.key_types import Count, Positive
+from ..solver.text_tables import with_tables
 from ..solver.units import ANGSTROM
 from .base import ProtocolWorkChain, job_options, load_codes, refusing
 from .propagate_base import PropagateBaseWorkChain
+from .scan import ScanWorkChain
 
 _BULK_PREVIEW_CELLS = 6000
 
@@ -24,6 +27,9 @@ _BULK_PREVIEW_CELLS = 6000
 class _Widths(Section):
     hhg: Positive
     conductivity: Positive
+    susceptibility: Positive
+    transient_absorption: Positive
+    excitons: Positive
 
 
 class _Propagate(Section):
@@ -31,21 +37,35 @@ class _Propagate(Section):
 
 
 class ResponseKeys(Section):
-    """The keys of a protocol and of its overrides. The solver checks the first six."""
+    """The keys of a protocol and of its overrides. The solver checks those up to `preview`."""
 
     interaction: Any = None
+    scissor_eV: Any = None
     hhg: dict[str, Any] | None
     conductivity: dict[str, Any] | None
+    susceptibility: dict[str, Any] | None = None
+    transient_absorption: dict[str, Any] | None = None
+    excitons: dict[str, Any] | None = None
     bands: Any
+    scan: Any = None
     compare_independent: bool | None = None
     preview: bool = False
     preview_supercell_angstrom: _Widths
+    if_asked_for: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    max_concurrent_points: Count | None = None
     clean_workdir: bool = False
     propagate: _Propagate = _Propagate()
 
 
+def _validate(inputs: Any, _: Any) -> str | None:
+    job = inputs["propagate"]
+    if "parent_folder" in job and job["parameters"].get("scan"):
+        return "a scan is many jobs, and cannot continue from one propagate.parent_folder"
+    return None
+
+
 class ResponseWorkChain(ProtocolWorkChain):
-    """One run of the solver gives the spectra with excitons and those of independent particles."""
+    """Runs the solver to its end, with and without excitons; for a scan, once for each point."""
 
     _protocol_file = "response.yaml"
 
@@ -53,15 +73,18 @@ class ResponseWorkChain(ProtocolWorkChain):
     def define(cls, spec: Any) -> None:
         super().define(spec)
         spec.input("model", valid_type=ModelData, help="The crystal and its occupation.")
-        spec.expose_inputs(PropagateCalculation, "propagate", exclude=("model", "parent_folder"))
+        spec.expose_inputs(PropagateCalculation, "propagate", exclude=("model",))
+        spec.expose_inputs(ScanWorkChain, include=("max_concurrent_points",))
+        spec.inputs.validator = _validate
         spec.outline(cls.run_propagate, cls.results)
         spec.expose_outputs(PropagateCalculation, include=(*SPECTRA, "retrieved"))
         spec.exit_code(401, "ERROR_SUB_PROCESS_FAILED_PROPAGATE", "{cause}")
+        spec.exit_code(402, "ERROR_SUB_PROCESS_FAILED_SCAN", "{cause}")
         spec.exit_code(
             410,
             "ERROR_NOT_CONVERGED",
-            "Not converged within the budget of `supercell: auto`: {names}. The nodes say how far "
-            "they can be trusted; raise max_cells or the tolerance",
+            "Not converged within the budget of `supercell: auto`: {names}. The nodes' warnings "
+            "say how far they can be trusted, and what to raise",
         )
 
     @classmethod
@@ -85,22 +108,36 @@ class ResponseWorkChain(ProtocolWorkChain):
     def run_propagate(self) -> Any:
         inputs = self.exposed_inputs(PropagateCalculation, "propagate", agglomerate=False)
         inputs["model"] = self.inputs.model
-        return self._run("propagate", "the solver", PropagateBaseWorkChain, {"propagate": inputs})
+        if not self._is_scan:
+            return self._run(
+                "propagate", "the solver", PropagateBaseWorkChain, {"propagate": inputs}
+            )
+        limit = {key: x for key, x in self.inputs.items() if key == "max_concurrent_points"}
+        return self._run("scan", "the scan", ScanWorkChain, {"propagate": inputs, **limit})
 
     def results(self) -> ExitCode | None:
-        if failure := self._check(self.ctx.propagate, "ERROR_SUB_PROCESS_FAILED_PROPAGATE"):
+        step = "scan" if self._is_scan else "propagate"
+        child = self.ctx[step]
+        if failure := self._check(child, f"ERROR_SUB_PROCESS_FAILED_{step.upper()}"):
             return failure
-        outputs = self.exposed_outputs(self.ctx.propagate, PropagateCalculation)
-        self.out_many(outputs)
+        self.out_many(self.exposed_outputs(child, PropagateCalculation))
         # Who fixes a supercell gets a warning; who asks for convergence is told that it failed.
-        if names := [name for name in SPECTRA if name in outputs and _gave_up(outputs[name], name)]:
-            return self.exit_codes.ERROR_NOT_CONVERGED.format(names=", ".join(names))
+        points = child.outputs.points.values() if self._is_scan else ()
+        names = [name for nodes in (child.outputs, *points) for name in _gave_up(nodes)]
+        if names:
+            return self.exit_codes.ERROR_NOT_CONVERGED.format(names=", ".join(dict.fromkeys(names)))
         return None
 
+    @property
+    def _is_scan(self) -> bool:
+        return bool(self.inputs.propagate.parameters.get("scan"))
 
-def _gave_up(spectrum: Any, name: str) -> bool:
-    task = spectrum.base.attributes.get("job")[name.removeprefix("independent_")]
-    return task["supercell"] == "auto" and not spectrum.converged
+
+def _gave_up(nodes: Any) -> list[str]:
+    """The ports among `nodes` that `supercell: auto` left unconverged."""
+    failed = [name for name in SPECTRA if name in nodes and not nodes[name].converged]
+    tasks = {name: nodes[name].base.attributes.get("job")[nodes[name].NAME] for name in failed}
+    return [name for name, task in tasks.items() if task.get("supercell") == "auto"]
 
 
 def response_inputs(
@@ -110,20 +147,26 @@ def response_inputs(
     protocol: str | None,
     overrides: dict[str, Any] | None,
     options: dict[str, Any] | None,
+    *,
+    estimated: bool = False,
 ) -> dict[str, Any]:
-    """All inputs but the model, so that they can be checked before there is one."""
-    keys = validate(
-        ResponseKeys, ResponseWorkChain.get_protocol_inputs(protocol, overrides), "response"
-    )
+    """All inputs but the model, so that they can be checked before there is one.
+
+    `estimated` says that the caller will add an interaction.
+    """
+    given = with_tables(ResponseWorkChain.get_protocol_inputs(protocol, overrides), Path())
+    keys = validate(ResponseKeys, given, "response")
     tasks = keys.model_dump(include=set(Tasks.model_fields), exclude_none=True)
     tasks.setdefault("compare_independent", "interaction" in tasks)
     for name, width in keys.preview_supercell_angstrom:
-        if keys.preview and name in tasks and "max_cells" not in tasks[name]:
-            tasks[name].setdefault("supercell", _supercell(lattice_angstrom, periodic, width))
-    check_tasks(tasks, periodic)
+        if name in tasks:
+            tasks[name] = keys.if_asked_for.get(name, {}) | tasks[name]
+            if keys.preview and "max_cells" not in tasks[name]:
+                tasks[name].setdefault("supercell", _supercell(lattice_angstrom, periodic, width))
+    check_tasks(tasks, periodic, lattice_angstrom, estimated=estimated)
     solver, metadata = load_codes({"swe": code}, ["swe"])["swe"], keys.propagate.metadata
     job = job_options(solver, options, metadata.get("options")) | {"withmpi": False}
-    return {
+    inputs = {
         "clean_workdir": orm.Bool(keys.clean_workdir),
         "propagate": {
             "code": solver,
@@ -131,6 +174,9 @@ def response_inputs(
             "metadata": metadata | {"options": job},
         },
     }
+    if keys.max_concurrent_points:
+        inputs["max_concurrent_points"] = orm.Int(keys.max_concurrent_points)
+    return inputs
 
 
 def _supercell(lattice: np.ndarray, periodic: tuple[bool, bool, bool], width: float) -> list[int]:
@@ -145,12 +191,3 @@ def _supercell(lattice: np.ndarray, periodic: tuple[bool, bool, bool], width: fl
         6 * next_fast_len(max(round(count / 6), 1), real=True) if axis else 1
         for count, axis in zip(counts, periodic, strict=True)
     ]
-
-
-def check_tasks(given: dict[str, Any], periodic: tuple[bool, bool, bool]) -> None:
-    """Finds now what the solver would refuse only after hours of DFT."""
-    tasks = validate(Tasks, given, "response")
-    try:
-        check_geometry(tasks, periodic)
-    except InputError as error:
-        raise InputError(f"response: {error}") from None

@@ -43,7 +43,7 @@ def test_the_nodes_hold_what_the_solver_alone_gives(run, swe, tmp_path):
     (tmp_path / "job.yaml").write_text(yaml.safe_dump(job))
     assert swe("solve", "job.yaml", "-o", "result.h5", cwd=tmp_path).returncode == 0
     alone = read_result(tmp_path / "result.h5")
-    for name in SPECTRA:
+    for name in "conductivity", "hhg", "independent_conductivity", "independent_hhg":
         data, expected = orm.load_node(node.outputs[name].pk), getattr(alone, name)
         part = data.get_harmonics() if "hhg" in name else data.get_conductivity()
         assert part.excitons == ("independent" not in name)
@@ -97,13 +97,14 @@ def test_a_failed_job_gives_no_spectrum(run, options, label):
     assert (
         node.exit_status == ResponseWorkChain.exit_codes.ERROR_SUB_PROCESS_FAILED_PROPAGATE.status
     )
-    assert node.called[0].exit_status == EXIT[label].status
-    assert not set(SPECTRA) & {*node.outputs, *node.called[0].outputs}
+    job = node.called[0].called[0]
+    assert job.exit_status == EXIT[label].status
+    assert not set(SPECTRA) & {*node.outputs, *job.outputs}
 
 
 def test_an_unstable_run_is_unphysical(run):
     node = run(hhg=None, interaction={"dielectric": 1, "r0_angstrom": 0.01, "r_min_angstrom": 0.1})
-    assert node.called[0].exit_status == EXIT.ERROR_UNPHYSICAL.status
+    assert node.called[0].called[0].exit_status == EXIT.ERROR_UNPHYSICAL.status
 
 
 def test_a_stored_model_comes_back_whole(model):

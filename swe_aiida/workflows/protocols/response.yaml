@@ -6,7 +6,8 @@ default_inputs:
     pulses:
       - {wavelength_um: 3, peak_field_MV_cm: 30, fwhm_fs: 47.1, cep_deg: 90, direction: [0, 1, 0]}
     decoherence: {t2_fs: 4}
-  preview_supercell_angstrom: {hhg: 150, conductivity: 150}
+  preview_supercell_angstrom:
+    {hhg: 150, conductivity: 150, susceptibility: 90, transient_absorption: 90, excitons: 90}
 protocols:
   fast:
     description: A preview on small supercells of a fixed size.
@@ -17,3 +18,8 @@ protocols:
     description: Supercells grow until the spectra hold to tighter tolerances.
     conductivity: {tolerance: 0.005}
     hhg: {tolerance: 0.03}
+    # Above, these keys would turn their tasks on.
+    if_asked_for:
+      susceptibility: {tolerance: 0.015}
+      transient_absorption: {tolerance: 0.005}
+      excitons: {tolerance_eV: 0.001}

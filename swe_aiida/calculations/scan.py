@@ -1,0 +1,67 @@
+"""The two ends of a scan: the solver's inputs for each point, and their results side by side."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, calcfunction
+
+from ..data import ModelData
+from ..solver import InputError, Result, scan, write_result
+from ..solver.inputs import validate
+from ..solver.job import Job
+from .job_file import job_keys
+from .propagate import RESULT, nodes_of, retrieved_result
+
+REST = "rest"  # the job for the tasks that the scanned key does not touch
+
+
+def _job(model: ModelData, parameters: orm.Dict) -> Job:
+    return validate(Job, job_keys(model, parameters.get_dict()), "parameters")
+
+
+@calcfunction
+def plan_scan(model: ModelData, parameters: orm.Dict) -> Any:
+    """The `parameters` of each job that symmetry leaves, and in `plan` which value each serves.
+
+    A point whose bands are filled in another way gets its own node in `models`.
+    """
+    try:
+        found = scan.plan(_job(model, parameters), model.get_model())
+        jobs = {f"point_{i}": job for i, job in enumerate(found.jobs)}
+        jobs |= {REST: found.rest} if found.rest else {}
+        outputs: dict[str, Any] = {}
+        for name, job in jobs.items():
+            filling = {key: value for key, value in job.pop("model").items() if key != "npz"}
+            outputs[f"parameters.{name}"] = orm.Dict(job)
+            if filling != model.occupation:
+                outputs[f"models.{name}"] = _refilled(model, filling)
+    except InputError as error:
+        return ExitCode(200, str(error), invalidates_cache=True)
+    record = {key: getattr(found, key) for key in ("key", "values", "point", "handedness")}
+    return outputs | {"plan": orm.Dict({"format_version": 1, "jobs": list(jobs), **record})}
+
+
+def _refilled(model: ModelData, filling: dict[str, Any]) -> ModelData:
+    origin = ("formula", "functional", "protocol", "preview")
+    facts = {key: model.base.attributes.get(key, None) for key in origin}
+    return ModelData.from_solver_model(model.get_model(), **filling, **facts)
+
+
+@calcfunction
+def gather_scan(
+    model: ModelData, parameters: orm.Dict, plan: orm.Dict, **retrieved: orm.FolderData
+) -> dict[str, orm.Data]:
+    """The scan's nodes, and in `retrieved` the result file that the solver alone would write."""
+    results = {name: retrieved_result(folder) for name, folder in retrieved.items()}
+    points = [results[name] for name in plan["jobs"] if name != REST]
+    found = scan.Plan(plan["key"], plan["values"], [], plan["point"], plan["handedness"], None)
+    job = _job(model, parameters).model_dump(mode="json", exclude_none=True)
+    whole = scan.assemble(found, points, replace(results.get(REST, Result(job={})), job=job))
+    with tempfile.TemporaryDirectory() as folder:
+        write_result(whole, Path(folder, RESULT))
+        files = orm.FolderData(tree=folder)
+    summary = Result(job=job, scan=whole.scan, independent_scan=whole.independent_scan)
+    return {**nodes_of(summary, model), "retrieved": files}
