@@ -27,7 +27,7 @@ def overlay_panels(results: Mapping[str, Result]) -> list[Panel]:
     panels: dict[str, Panel] = {}
     for name, result in results.items():
         if linear := result.conductivity:
-            scale, unit = conductivity_unit(linear)
+            scale, unit = conductivity_unit(linear.unit)
             diagonal = scale * np.diagonal(linear.sigma, axis1=1, axis2=2).real
             strongest = diagonal[:, diagonal.max(axis=0).argmax()]
             empty = Panel(f"Absorption along the strongest axis, in {unit}", f"Re σ ({unit})", False)
@@ -41,8 +41,9 @@ def overlay_panels(results: Mapping[str, Result]) -> list[Panel]:
     return [panel for panel in (*panels.values(), emission) if panel.curves]
 
 
-def conductivity_unit(spectrum: Conductivity) -> tuple[float, str]:
-    return (4 * SIEMENS, "e²/4ħ") if spectrum.unit == "S" else (1.0, spectrum.unit)
+def conductivity_unit(unit: str) -> tuple[float, str]:
+    """The factor from the result's `unit` to the one that is drawn, and the name of that."""
+    return (4 * SIEMENS, "e²/4ħ") if unit == "S" else (1.0, unit)
 
 
 def last_order(hhg: Harmonics) -> float:

@@ -3,17 +3,18 @@
 import base64
 import io
 from dataclasses import dataclass, field
-from typing import Any
 
 from ..plots import figures
-from ..solver import Result
+from ..solver import Excitons, Result
 from ..wording import flatten, in_words
-from . import charts
+from . import spectra
+from .chart import Chart
 from .evidence import Check, checks
 from .methods import Methods, write_methods
 
 Facts = list[tuple[str, str]]
-_ZOOMABLE = "bands", "conductivity", "hhg"
+# The figures of which a zoomable chart shows all that matters.
+_ZOOMABLE = "bands", "conductivity", "hhg", "susceptibility"
 
 
 @dataclass(kw_only=True)
@@ -27,29 +28,35 @@ class Article:
     failure: Facts = field(default_factory=list)
     summary: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    charts: dict[str, Any] = field(default_factory=dict)
+    charts: dict[str, Chart] = field(default_factory=dict)
     images: dict[str, str] = field(default_factory=dict)
+    excitons: dict[str, list[str]] = field(default_factory=dict)
     checks: dict[str, list[Check]] = field(default_factory=dict)
-    error_charts: dict[str, Any] = field(default_factory=dict)
+    error_charts: dict[str, Chart] = field(default_factory=dict)
     methods: Methods | None = None
     graph: str | None = None
     chapters: dict[str, Facts] = field(default_factory=dict)
     job: Facts = field(default_factory=list)
 
 
-def result_article(result: Result, title: str) -> Article:
+def result_article(result: Result, title: str, brief: bool = False) -> Article:
+    """A `brief` one leaves out what would make a page of hundreds of results slow and large."""
     parts = {name: part for name, part in vars(result).items() if hasattr(part, "converged")}
     converged = all(part.converged for part in parts.values())
+    charts = spectra.spectra(result)
+    if brief:
+        charts.pop("Current", None)
     return Article(
         title=title,
         caveats=["preview"] * result.preview + ["NOT CONVERGED"] * (not converged),
         headline=_headline(result),
         summary=repr(result).splitlines(),
         warnings=list(result.warnings),
-        charts=charts.spectra(result),
-        images=_images(result),
+        charts=charts,
+        images={} if brief else _images(result),
+        excitons=_levels(result.excitons) if result.excitons else {},
         checks={name.replace("_", " "): checks(part) for name, part in parts.items()},
-        error_charts=charts.errors(result),
+        error_charts=spectra.errors(result),
         methods=write_methods(result),
         job=[(key, in_words(value, 10)) for key, value in flatten(result.job).items()],
     )
@@ -57,15 +64,28 @@ def result_article(result: Result, title: str) -> Article:
 
 def _headline(result: Result) -> Facts:
     facts = []
-    if part := result.conductivity or result.hhg:
+    if part := next((x for x in vars(result).values() if hasattr(x, "gap_eV")), None):
         facts.append(("direct gap on the grid", f"{part.gap_eV:.2f} eV"))
     if result.conductivity and (peak := result.conductivity.exciton_peak_eV):
         facts.append(("exciton peak", f"{peak:.2f} eV"))
+    if result.excitons:
+        facts.append(("binding energy", f"{result.excitons.binding_energy_eV[0]:.3f} eV"))
+    if result.scan:
+        facts.append(("scan", f"{len(result.scan.values)} values of {result.scan.key}"))
     if hhg := result.hhg:
         facts.append(("driving photon", f"{hhg.photon_energy_eV:.3g} eV"))
         facts.append(("cutoff harmonic", str(hhg.cutoff_order)))
         facts.append(("converged up to harmonic", str(hhg.converged_order)))
     return facts
+
+
+def _levels(excitons: Excitons) -> dict[str, list[str]]:
+    return {
+        "energy (eV)": [f"{x:.4f}" for x in excitons.energy_eV],
+        "binding (eV)": [f"{x:.4f}" for x in excitons.binding_energy_eV],
+        "oscillator strength": [f"{x:.2e}" for x in excitons.oscillator_strength.sum(axis=1)],
+        "radius (Å)": [f"{x:.1f}" for x in excitons.radius_angstrom],
+    }
 
 
 def _images(result: Result) -> dict[str, str]:

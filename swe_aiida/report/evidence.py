@@ -1,8 +1,8 @@
-"""Why a spectrum counts as converged, or does not (docs/convergence.md)."""
+"""Why a part of a result counts as converged, or does not (docs/convergence.md)."""
 
 from typing import Any, NamedTuple
 
-from ..solver import Conductivity, Harmonics
+from ..solver import Conductivity, Excitons, Harmonics, Scan
 from ..wording import grid_in_words
 
 
@@ -13,16 +13,25 @@ class Check(NamedTuple):
 
 
 def checks(part: Any) -> list[Check]:
-    found = [Check("converged", "yes" if part.converged else "NO", part.converged)]
-    if isinstance(part, Conductivity | Harmonics):
-        tried = ", ".join(grid_in_words(shape) for shape in part.supercells_tried)
-        found.append(Check("supercell", grid_in_words(part.supercell)))
-        found += [Check("supercells tried", tried)] * (len(part.supercells_tried) > 1)
-        found.append(Check("tolerance", _percent(part.tolerance)))
-    if isinstance(part, Conductivity):
-        error = f"{_percent(part.supercell_error)} of the peak"
-        found.append(Check("supercell's error", error, part.supercell_error <= part.tolerance))
-    return found + (_of_harmonics(part) if isinstance(part, Harmonics) else [])
+    verdict = Check("converged", "yes" if part.converged else "NO", part.converged)
+    if isinstance(part, Scan):
+        return [verdict, *_of_scan(part)]
+    tried = ", ".join(grid_in_words(shape) for shape in part.supercells_tried)
+    found = [verdict, Check("supercell", grid_in_words(part.supercell))]
+    found += [Check("supercells tried", tried)] * (len(part.supercells_tried) > 1)
+    found.append(Check("tolerance", in_units(part, part.tolerance)))
+    if isinstance(part, Harmonics):
+        return found + _of_harmonics(part)
+    name = "supercell's error" if isinstance(part, Conductivity) else "change from the one before"
+    error = part.supercell_error
+    return [*found, Check(name, in_units(part, error), error <= part.tolerance)]
+
+
+def in_units(part: Any, error: float) -> str:
+    """A part's error or its tolerance."""
+    if error == float("inf"):
+        return "unknown"
+    return f"{1e3 * error:.3g} meV" if isinstance(part, Excitons) else f"{100 * error:.3g} %"
 
 
 def _of_harmonics(hhg: Harmonics) -> list[Check]:
@@ -39,5 +48,10 @@ def _of_harmonics(hhg: Harmonics) -> list[Check]:
     ]
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g} %"
+def _of_scan(scan: Scan) -> list[Check]:
+    failed = [label for label, x in zip(scan.labels, scan.point_converged, strict=True) if not x]
+    return [
+        Check("values", str(len(scan.values))),
+        Check("runs that symmetry left", str(scan.point.max() + 1)),
+        *[Check("not converged at", ", ".join(failed), False)] * bool(failed),
+    ]

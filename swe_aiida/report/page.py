@@ -39,6 +39,7 @@ def _render(title: str, article: Any = None, campaign: Any = None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.globals["zip"] = zip
     return templates.get_template("page.html").render(
         title=title, article=article, campaign=campaign, version=__version__, plotly=get_plotlyjs()
     )

@@ -1,5 +1,6 @@
-"""The works that a methods paragraph may cite."""
+"""The works that a methods paragraph may cite, and their numbers in it."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 
@@ -52,3 +53,15 @@ REFERENCES = {
         "G. Pizzi et al., J. Phys.: Condens. Matter 32, 165902 (2020)", "10.1088/1361-648X/ab51ff"
     ),
 }
+
+
+@dataclass
+class Methods:
+    text: str = ""
+    references: list[Reference] = field(default_factory=list)
+
+    def cite(self, *keys: str) -> str:
+        """Numbers them in the order in which they come up."""
+        self.references += [REFERENCES[k] for k in keys if REFERENCES[k] not in self.references]
+        numbers = [str(self.references.index(REFERENCES[key]) + 1) for key in keys]
+        return f" [{', '.join(numbers)}]" if keys else ""

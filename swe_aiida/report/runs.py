@@ -1,7 +1,6 @@
 """What AiiDA adds to a page: a run's story and provenance, and a campaign's table."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from ..plots.overlay import overlay_panels
 from ..queries import CAMPAIGN_PREFIX, describe_run, find_runs, provenance
@@ -9,8 +8,9 @@ from ..queries.cells import caveats, run_columns, run_name
 from ..queries.listing import load_campaign
 from ..queries.origin import origin_of
 from ..solver import Result
-from . import charts
+from . import spectra
 from .article import Article, Facts, data_url, result_article
+from .chart import Chart
 from .graph import provenance_svg
 from .methods import write_methods
 
@@ -21,7 +21,7 @@ class Campaign:
     headline: Facts
     columns: dict[str, list[str]]
     set_aside: Facts
-    charts: dict[str, Any]
+    charts: dict[str, Chart]
     articles: list[Article]
 
 
@@ -29,10 +29,11 @@ def run_article(pk: int) -> Article:
     return _article(pk, provenance.result_of(provenance.load_run(pk)))
 
 
-def _article(pk: int, result: Result | None) -> Article:
+def _article(pk: int, result: Result | None, brief: bool = False) -> Article:
     node, story = provenance.load_run(pk), describe_run(pk)
     run, model = story.run, provenance.model_of(node)
-    article = result_article(result, run_name(run)) if result else Article(title=run_name(run))
+    title = run_name(run)
+    article = result_article(result, title, brief) if result else Article(title=title)
     article.anchor = f"run-{pk}"
     states = [run.state.upper()] * (run.state != "finished")
     article.caveats = list(dict.fromkeys([*states, *caveats(run), *article.caveats]))
@@ -55,7 +56,7 @@ def campaign_overview(name: str) -> Campaign:
     articles, results = [], {}
     for run in runs:
         result = provenance.result_of(provenance.load_run(run.pk))
-        articles.append(_article(run.pk, result))
+        articles.append(_article(run.pk, result, brief=True))
         if result:
             results[run_name(run)] = result
     aside = [(entry["source"], entry["reason"]) for entry in group.base.extras.get("set_aside", [])]
@@ -67,6 +68,6 @@ def campaign_overview(name: str) -> Campaign:
         headline=[(state, str(states.count(state))) for state in dict.fromkeys(states)],
         columns=columns,
         set_aside=aside,
-        charts={panel.title: charts.overlay(panel) for panel in overlay_panels(results)},
+        charts={panel.title: spectra.overlay(panel) for panel in overlay_panels(results)},
         articles=articles,
     )

@@ -1,0 +1,83 @@
+"""A zoomable chart, as the data that plotly.js draws. Plotly's Python classes are far slower."""
+
+import base64
+import html
+from typing import Any
+
+import numpy as np
+
+from ..plots.overlay import DECADES
+
+_FRAME = {
+    "showline": True,
+    "mirror": True,
+    "ticks": "outside",
+    "zeroline": False,
+    "gridcolor": "#eeeeee",
+    "exponentformat": "power",
+    "automargin": True,
+}
+_FULL_HEIGHT = {"y0": 0, "y1": 1, "yref": "paper"}
+
+
+class Chart:
+    def __init__(self, xlabel: str, ylabel: str) -> None:
+        self.data: list[dict[str, Any]] = []
+        self.layout: dict[str, Any] = {
+            "xaxis": _FRAME | {"title": {"text": _as_text(xlabel)}},
+            "yaxis": _FRAME | {"title": {"text": _as_text(ylabel)}},
+            "margin": {"l": 70, "r": 15, "t": 30, "b": 45},
+            "legend": {"orientation": "h", "y": -0.2, "yanchor": "top"},
+            "font": {"family": "system-ui, sans-serif", "size": 12},
+            "hoverlabel": {"namelength": -1},
+            "showlegend": True,
+            "shapes": [],
+        }
+
+    def line(self, x: Any, y: Any, name: str, shown: bool = True, **style: Any) -> None:
+        """One that is not `shown` waits in the legend. A few points are marked, so one is seen."""
+        self.data.append(
+            {
+                "x": _packed(x),
+                "y": _packed(y),
+                "name": _as_text(name),
+                "mode": "lines+markers" if len(x) <= 16 else "lines",
+                "line": {"width": 1.3} | style,
+                "marker": {"size": 4},
+                "visible": shown or "legendonly",
+            }
+        )
+
+    def mark_gap(self, position: float, right: float) -> None:
+        if 0 < position < right:
+            label = {"text": "gap", "textposition": "end", "textangle": 0}
+            self.layout["shapes"].append(
+                {"type": "line", "x0": position, "x1": position, **_FULL_HEIGHT}
+                | {"line": {"color": "grey", "width": 1, "dash": "dash"}}
+                | {"label": label | {"xanchor": "left", "yanchor": "top"}}
+            )
+
+    def shade(self, left: float, right: float, name: str, colour: str) -> None:
+        self.layout["shapes"].append(
+            {"type": "rect", "x0": left, "x1": right, **_FULL_HEIGHT, "line": {"width": 0}}
+            | {"fillcolor": colour, "opacity": 0.1, "name": _as_text(name), "showlegend": True}
+        )
+
+    def logarithmic(self, peak: float, decades: float = DECADES) -> None:
+        top = float(np.log10(peak or 1.0))
+        self.layout["yaxis"] |= {"type": "log", "range": [top - decades, top + 1]}
+
+    def name_ticks(self, places: np.ndarray, names: Any) -> None:
+        self.layout["xaxis"] |= {"tickvals": places.tolist(), "ticktext": [*map(_as_text, names)]}
+
+
+def _as_text(text: str) -> str:
+    """Plotly reads a few HTML tags in any text."""
+    return html.escape(text, quote=False)
+
+
+def _packed(values: Any) -> dict[str, str]:
+    """Single precision halves the page, but a susceptibility in SI units may lie below its range."""
+    array = np.asarray(values, float)
+    kind = "f4" if 1e-18 < abs(array[np.isfinite(array)]).max(initial=0) < 1e30 else "f8"
+    return {"dtype": kind, "bdata": base64.b64encode(array.astype(f"<{kind}").tobytes()).decode()}

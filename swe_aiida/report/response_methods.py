@@ -1,0 +1,176 @@
+"""The sentences of a methods paragraph that tell what the solver did."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from ..solver import Conductivity, Excitons, Harmonics, Result, Susceptibility, TransientAbsorption
+from ..solver.pulse_keys import PulseKeys
+from ..wording import flatten, grid_in_words, in_words
+from .evidence import in_units
+from .references import Methods
+
+Keys = dict[str, Any]
+# A key that is not here is quoted as the job has it, so that none goes unmentioned.
+_PHRASES = {
+    "wavelength_um": "wavelength {} µm",
+    "photon_energy_eV": "photon energy {} eV",
+    "peak_field_MV_cm": "peak field {} MV/cm",
+    "intensity_W_cm2": "peak intensity {} W/cm²",
+    "ramp_fs": "ramps of {} fs",
+    "cep_deg": "carrier-envelope phase {}°",
+    "chirp_eV_per_fs": "chirp {} eV/fs",
+    "delay_fs": "delayed by {} fs",
+    "direction": "along {}",
+    "angle_deg": "turned by {}°",
+    "ellipticity": "ellipticity {}",
+    "normal": "about the normal {}",
+    "t2_fs": "dephasing time T₂ = {} fs",
+    "relaxation_eV": "relaxation rate {} eV",
+    "real_space.cutoff_angstrom": "real-space dephasing beyond {} Å",
+    "real_space.alpha": "exponent {}",
+    "real_space.beta_au": "strength {} a.u.",
+    "dielectric": "dielectric constant {}",
+    "r0_angstrom": "screening length {} Å",
+    "r_min_angstrom": "held finite within {} Å",
+    "cutoff_angstrom": "cut off at {} Å",
+    "chemical_potential_eV": "chemical potential {} eV",
+    "temperature_K": "temperature {} K",
+}
+_ENVELOPES = {"cos2": "cos²", "gaussian": "Gaussian", "flat_top": "flat-top"}
+
+
+def listed(keys: Keys, frame: str = "{}") -> str:
+    texts = {key: in_words(value, 4) for key, value in flatten(keys).items()}
+    phrases = [_PHRASES[k].format(x) if k in _PHRASES else f"{k} = {x}" for k, x in texts.items()]
+    return frame.format(", ".join(phrases)) if phrases else ""
+
+
+def response_sentences(methods: Methods, result: Result) -> Iterator[str]:
+    # A scan's tasks are told by its first point, which has their defaults and their evidence.
+    sources = [result, *result.points[:1]]
+    if not any(getattr(source, task) for source in sources for task in _TASKS):
+        return
+    equations = f"the semiconductor Wannier equations{methods.cite('swe')}"
+    job = sources[-1].job
+    yield f"The response was found with swe-aiida from {equations}, {_level(methods, job)}."
+    if scissor := job.get("scissor_eV"):
+        yield f"The empty bands were shifted by {scissor:g} eV."
+    yield from _tasks(result)
+    if scan := result.scan:
+        runs = len(result.points)
+        yield (
+            f"The setting {scan.key} was scanned over {len(scan.labels)} values from "
+            f"{scan.labels[0]} to {scan.labels[-1]}"
+            + f", which symmetry reduced to {runs}" * (runs < len(scan.labels))
+            + f"; {'all' if scan.converged else 'not all'} of them are converged."
+        )
+        yield "Where the values differ in a setting or an error, that of the first is given here."
+        yield from _tasks(sources[-1])
+
+
+def _tasks(result: Result) -> Iterator[str]:
+    for task, tell in _TASKS.items():
+        if part := getattr(result, task):
+            yield tell(part, result.job[task])
+
+
+def _level(methods: Methods, job: Keys) -> str:
+    if not (keys := dict(job.get("interaction") or {})):
+        return "for independent particles"
+    terms = "Hartree term and " * keys.pop("hartree", True) + "statically screened exchange"
+    estimate = ", whose screening is an estimate from the model" * keys.pop("estimated", False)
+    potential = "Coulomb potential"
+    if table := keys.pop("table", None):
+        potential = f"potential tabulated at {len(table)} distances"
+    elif "r0_angstrom" in keys:
+        potential = f"Rytova-Keldysh potential{methods.cite('rytova', 'keldysh')}"
+    return f"with the time-dependent {terms} of a {potential}{listed(keys, ' ({})')}{estimate}"
+
+
+def _pulse(given: Keys) -> str:
+    defaults = {name: field.default for name, field in PulseKeys.model_fields.items()}
+    keys = {key: x for key, x in given.items() if x != defaults.get(key)}
+    if not keys.keys() & {"angle_deg", "ellipticity"}:
+        keys.pop("normal", None)
+    if table := keys.pop("table", None):
+        return f"a field tabulated at {len(table)} times{listed(keys, ' ({})')}"
+    envelope, width = keys.pop("envelope", "cos2"), keys.pop("fwhm_fs")
+    width = f"{width:g} fs at half the maximum of its {keys.pop('width_of', 'field')}"
+    return f"a {_ENVELOPES.get(envelope, envelope)} pulse ({width}, {listed(keys)})"
+
+
+def _drive(keys: Keys) -> str:
+    decoherence = {key: x for key, x in keys.get("decoherence", {}).items() if x}
+    pulses = " and ".join(map(_pulse, keys["pulses"]))
+    return f"{pulses}, {listed(decoherence, 'with {}') or 'without decoherence'}"
+
+
+def _cells(part: Any) -> str:
+    return f"on {grid_in_words(part.supercell)} cells"
+
+
+def _verdict(part: Any) -> str:
+    return "." if part.converged else ", and it is not converged."
+
+
+def _compared(part: Any) -> str:
+    error = in_units(part, part.supercell_error)
+    return f"the change from a smaller supercell is {error}{_verdict(part)}"
+
+
+def _span(values: Any, unit: str) -> str:
+    low, high = values.min(), values.max()
+    return f"{low:g} {unit}" if low == high else f"{low:g} to {high:g} {unit}"
+
+
+def _conductivity(part: Conductivity, keys: Keys) -> str:
+    kick = " from the response to a kick" * (keys.get("method") == "kick")
+    return (
+        f"The conductivity was computed{kick} {_cells(part)} with a broadening of "
+        f"{part.broadening_eV:g} eV; the supercell's estimated error is "
+        f"{in_units(part, part.supercell_error)} of the peak{_verdict(part)}"
+    )
+
+
+def _excitons(part: Excitons, _: Keys) -> str:
+    return (
+        f"The lowest {len(part.energy_eV)} excitons were found from the linearised equations "
+        f"{_cells(part)}, {'in' if part.tamm_dancoff else 'without'} the Tamm-Dancoff "
+        f"approximation; {_compared(part)}"
+    )
+
+
+def _susceptibility(part: Susceptibility, _: Keys) -> str:
+    return (
+        f"The second and third harmonic and the shift current were computed {_cells(part)} for "
+        f"photons of {_span(part.energy_eV, 'eV')} polarised along "
+        f"{in_words(part.direction.tolist(), 4)}, with a broadening of {part.broadening_eV:g} eV; "
+        f"{_compared(part)}"
+    )
+
+
+def _harmonics(part: Harmonics, keys: Keys) -> str:
+    return (
+        f"The density matrix was propagated {_cells(part)} in steps of {part.time_step_au:.3g} "
+        f"a.u. under {_drive(keys)}. The harmonic spectrum is the squared Fourier transform of the "
+        "windowed current's time derivative; its amplitudes are estimated to hold to "
+        f"{in_units(part, part.tolerance)} up to harmonic {part.converged_order}{_verdict(part)}"
+    )
+
+
+def _transient_absorption(part: TransientAbsorption, keys: Keys) -> str:
+    return (
+        f"Transient absorption was computed {_cells(part)} for a probe along "
+        f"{in_words(part.direction.tolist(), 4)} at delays of {_span(part.delay_fs, 'fs')} from "
+        f"{_drive(keys)}. The pump's own current was subtracted, and the broadening was "
+        f"{part.broadening_eV:g} eV; {_compared(part)}"
+    )
+
+
+_TASKS: dict[str, Callable[[Any, Keys], str]] = {
+    "conductivity": _conductivity,
+    "excitons": _excitons,
+    "susceptibility": _susceptibility,
+    "hhg": _harmonics,
+    "transient_absorption": _transient_absorption,
+}
