@@ -12,7 +12,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +21,7 @@ _QUESTIONS = (
     "--elements Mo --functional hse06 --converged --cutoff 15:",
     "--campaign synthetic --harmonic 7 --sort harmonic_yield_au --descending --limit 20",
     "--state finished",
+    "--state finished --json",
 )
 _PULSE = {"wavelength_um": 1, "peak_field_MV_cm": 10, "fwhm_fs": 4, "direction": [0, 1, 0]}
 _TASKS = {
@@ -122,30 +122,43 @@ def _make_profile(count: int) -> None:
         fill(count)
 
 
-def _python(home: Path, *arguments: str) -> tuple[float, str]:
+def _python(home: Path, *arguments: str) -> tuple[float, float, str]:
+    """Seconds on the clock and of the processor, and the output."""
     (home / ".aiida").mkdir(parents=True, exist_ok=True)
-    environment, start = os.environ | {"AIIDA_PATH": str(home)}, time.perf_counter()
+    environment, before = os.environ | {"AIIDA_PATH": str(home)}, os.times()
     text = subprocess.check_output([sys.executable, *arguments], env=environment, text=True)
-    return time.perf_counter() - start, text
+    _, _, user, system, wall = (x - x0 for x, x0 in zip(os.times(), before, strict=True))
+    return wall, user + system, text
+
+
+def _compare(homes: list[Path], question: str, repeats: int) -> str:
+    command = "-m", "swe_aiida", "list", *question.split()
+    turns = [[_python(home, *command) for home in homes] for _ in range(repeats)]
+    text = turns[0][1][2]
+    line = f"{len(json.loads(text)) if '--json' in question else len(text.splitlines()) - 2:5d}"
+    for clock in range(2):
+        empty, full = (statistics.median(turn[i][clock] for turn in turns) for i in range(2))
+        line += f"   {empty:5.2f} {full:5.2f} {2 * empty + 1:5.2f}"
+    return f"{line}   {question}"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=10_000)
     parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the profiles for next time")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        homes = {Path(folder, "empty"): 0, Path(folder, "full"): options.runs}
-        for home, count in homes.items():
-            _python(home, "-c", f"import benchmarks.listing as b; b._make_profile({count})")
-        print(f"{options.runs} runs; medians of {options.repeats}, in turns")
-        print("found  empty   full  full / (2 empty + 1 s)  swe list --json")
+        counts = 0, options.runs
+        homes = [Path(options.keep or folder, f"{count}-runs").absolute() for count in counts]
+        for home, count in zip(homes, counts, strict=True):
+            if not home.exists():
+                _python(home, "-c", f"import benchmarks.listing as b; b._make_profile({count})")
+        print(f"{options.runs} runs; medians of {options.repeats}; the limit is 2 empty + 1 s")
+        print("        wall seconds        CPU seconds")
+        print("found   empty  full limit   empty  full limit   swe list")
         for question in _QUESTIONS:
-            command = "-m", "swe_aiida", "list", "--json", *question.split()
-            turns = [[_python(home, *command) for home in homes] for _ in range(options.repeats)]
-            empty, full = (statistics.median(turn[i][0] for turn in turns) for i in range(2))
-            found, ratio = len(json.loads(turns[0][1][1])), full / (2 * empty + 1)
-            print(f"{found:5d} {empty:5.2f}s {full:5.2f}s  {ratio:22.2f}  {question}", flush=True)
+            print(_compare(homes, question, options.repeats), flush=True)
 
 
 if __name__ == "__main__":

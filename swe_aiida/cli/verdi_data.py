@@ -1,4 +1,4 @@
-"""`verdi data swe.model`, `swe.conductivity` and `swe.hhg`: list, show, export and import."""
+"""`verdi data swe.*`: list, show and export for each of our nodes, and import for a model."""
 
 import os
 from pathlib import Path
@@ -51,7 +51,7 @@ def node_commands(name: str, summary: str, columns: tuple[str, ...]) -> click.Gr
     @click.option("-F", "--format", "form", help="Default: by the file's ending.")
     @click.option("-f", "--force", is_flag=True, help="Overwrite the file.")
     def export(node: Any, output: Path | None, form: str | None, force: bool) -> None:
-        """Write NODE: a model as tb (_tb.dat), npz or json; a spectrum as csv, h5, png or json."""
+        """Write NODE: a model as tb (_tb.dat), npz or json; any other as csv, h5, png or json."""
         _export(node, output, form, force)
 
     return group
@@ -88,6 +88,8 @@ def _show(node: Any) -> None:
 def _warn(node: Any) -> None:
     for warning in node.warnings:
         click.echo(f"warning: {warning}", err=True)
+    if node.base.attributes.get("converged", None) is False:
+        click.echo("This is NOT CONVERGED.", err=True)
     if node.preview:
         click.echo("This is a PREVIEW, made with coarse settings.", err=True)
 
@@ -117,6 +119,22 @@ conductivity = node_commands(
 )
 hhg = node_commands(
     "swe.hhg", "Harmonic spectra.", ("excitons", "photon_energy_eV", "cutoff_order", "converged")
+)
+susceptibility = node_commands(
+    "swe.susceptibility",
+    "Second and third harmonic, and shift currents.",
+    ("excitons", "peak_chi2", "peak_chi3", "converged"),
+)
+transient_absorption = node_commands(
+    "swe.transient_absorption", "Pump-probe spectra.", ("excitons", "largest_change", "converged")
+)
+excitons = node_commands(
+    "swe.excitons",
+    "Exciton levels and wavefunctions.",
+    ("lowest_energy_eV", "largest_binding_energy_eV", "converged"),
+)
+scan = node_commands(
+    "swe.scan", "Scans over a key of the job.", ("key", "value_count", "excitons", "converged")
 )
 
 

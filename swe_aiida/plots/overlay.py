@@ -30,14 +30,19 @@ def overlay_panels(results: Mapping[str, Result]) -> list[Panel]:
             scale, unit = conductivity_unit(linear.unit)
             diagonal = scale * np.diagonal(linear.sigma, axis1=1, axis2=2).real
             strongest = diagonal[:, diagonal.max(axis=0).argmax()]
-            empty = Panel(f"Absorption along the strongest axis, in {unit}", f"Re σ ({unit})", False)
+            empty = Panel(
+                f"Absorption along the strongest axis, in {unit}", f"Re σ ({unit})", False
+            )
             curves = panels.setdefault(unit, empty).curves
             curves[_legend(name, result, linear)] = linear.energy_eV, strongest
     emission = Panel("Harmonic spectra", "intensity per cell (a.u.)", True)
     for name, result in results.items():
         if hhg := result.hhg:
             kept = hhg.order <= last_order(hhg)
-            emission.curves[_legend(name, result, hhg)] = hhg.energy_eV[kept], hhg.intensity_au[kept]
+            emission.curves[_legend(name, result, hhg)] = (
+                hhg.energy_eV[kept],
+                hhg.intensity_au[kept],
+            )
     return [panel for panel in (*panels.values(), emission) if panel.curves]
 
 

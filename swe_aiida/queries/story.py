@@ -44,7 +44,9 @@ def describe_run(pk: int) -> Story:
         "Structure": _structure(provenance.structure_of(node)),
         "Ground state": _ground_state(origin) if origin else [],
         "Model": _model(model, origin) if model else [],
-        "Solver": [(key, text) for key, x in solver_job(node).items() if (text := _setting(key, x))],
+        "Solver": [
+            (key, text) for key, x in solver_job(node).items() if (text := _setting(key, x))
+        ],
         "Results": _results(node, run),
         "Warnings": _warnings(node, model),
         "Steps": [_step(calculation, node) for calculation in calculations],
@@ -191,5 +193,8 @@ def _versions(processes: list[Any], origin: Origin | None) -> Facts:
                 found[name].add(version.get("plugin"))
     facts: dict[str, Any] = {name: ", ".join(sorted(filter(None, x))) for name, x in found.items()}
     if origin:
-        facts |= {"Quantum ESPRESSO": origin.espresso_version, "Wannier90": origin.wannier90_version}
+        facts |= {
+            "Quantum ESPRESSO": origin.espresso_version,
+            "Wannier90": origin.wannier90_version,
+        }
     return _known(facts)

@@ -59,7 +59,11 @@ def test_a_model_survives_export_and_import(archived, data, imported, name):
         at_k = [model.bloch(getattr(model, operator), K) for model in (first, second)]
         np.testing.assert_allclose(*at_k, atol=1e-13)
     np.testing.assert_allclose(first.lattice, second.lattice, atol=1e-13)
-    assert (back.label, second.periodic, back.occupation) == ("again", first.periodic, node.occupation)
+    assert (back.label, second.periodic, back.occupation) == (
+        "again",
+        first.periodic,
+        node.occupation,
+    )
     assert back.base.attributes.get_many(["elements", "imported_from"]) == [["B", "N"], name]
 
 

@@ -146,7 +146,9 @@ def test_json_csv_and_the_table_agree(runs, cli):
     rows = list(csv.DictReader(io.StringIO(cli(*words, "--csv").stdout)))
     assert [row["label"] for row in rows] == [row["label"] for row in records] == list(runs)
     assert [float(row["gap_eV"]) for row in rows[:2]] == [row["gap_eV"] for row in records[:2]]
-    assert records[0].items() >= {"pk": runs["wide"].pk, "formula": "BN", "state": "finished"}.items()
+    assert (
+        records[0].items() >= {"pk": runs["wide"].pk, "formula": "BN", "state": "finished"}.items()
+    )
     assert records[-1]["failure"] == "OSError: the disk is full"
     lines = cli(*words).stdout.splitlines()
     assert len(lines) == 2 + len(runs)

@@ -90,7 +90,9 @@ def test_the_overlay_has_each_runs_curve_and_caveats(archived):
 
 def test_compare_draws_what_there_is(archived, cli):
     answer = cli("compare", archived.hbn.pk, archived.redder.pk, archived.unstable.pk)
-    assert ["hhg.pulses.1.wavelength_um", "1", "1.5", "-"] in map(str.split, answer.stdout.split("\n"))
+    assert ["hhg.pulses.1.wavelength_um", "1", "1.5", "-"] in map(
+        str.split, answer.stdout.split("\n")
+    )
     assert f"run {archived.unstable.pk} (failed) has no spectra" in answer.stderr
     assert Path("comparison.png").read_bytes().startswith(b"\x89PNG")
 

@@ -41,7 +41,9 @@ def visit(tmp_path):
         yield visit
         browser.close()
     assert not errors
-    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [page.url.split("#")[0]]
+    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [
+        page.url.split("#")[0]
+    ]
 
 
 def chart(page, title):
@@ -83,7 +85,9 @@ def test_the_graph_leads_from_the_structure_to_a_reusing_runs_spectrum(archived,
     image = visit().locator("img.graph")
     assert image.evaluate("image => image.naturalHeight") > 300
     svg = ElementTree.fromstring(base64.b64decode(image.get_attribute("src").partition(",")[2]))
-    edges = [re.findall(r"\d+", title.text) for title in svg.findall(".//*[@class='edge']/{*}title")]
+    edges = [
+        re.findall(r"\d+", title.text) for title in svg.findall(".//*[@class='edge']/{*}title")
+    ]
     reached = {str(archived.hbn.inputs.structure.pk)}
     for _ in edges:
         reached |= {target for source, target in edges if source in reached}

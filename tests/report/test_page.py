@@ -74,7 +74,9 @@ def test_new_figures_and_keys_appear_by_themselves(archived, monkeypatch):
     assert "a pulse (file = field.txt, novelty = 0.5)" in text
     assert "echo (delay_fs = 7)" in text
     monkeypatch.setattr(article, "figures", lambda _: {"hhg": Figure(), "photon_echo": Figure()})
-    images = re.findall(r'<img src="data:image/png;base64,[^"]+" alt="(.*?)"', result_report(result))
+    images = re.findall(
+        r'<img src="data:image/png;base64,[^"]+" alt="(.*?)"', result_report(result)
+    )
     assert images == ["Photon echo"]
 
 
