@@ -11,14 +11,15 @@ from aiida.manage import get_manager
 
 from ..queries import Run, find_runs
 from ..screening import cost, ledger
-from ..screening.intake import Intake
+from ..screening.driver import refusals, without_refused
+from ..screening.intake import Intake, source_of
 from ..screening.ledger import Need, Task
 from ..screening.settings import Plan, Stage
 from ..solver import InputError
 from ..workflows import dft
 from .table import table, text_table
 
-_POLL_SECONDS = 2.0
+_POLL_SECONDS = 3.0
 _FAILED, _INTERRUPTED = 1, 130
 
 
@@ -111,7 +112,7 @@ def follow(plan: Plan, driver: orm.ProcessNode) -> None:
     try:
         while True:
             last = driver.is_terminated
-            _tell_news(plan, told, time.monotonic() - start)
+            _tell_news(without_refused(plan, driver), told, time.monotonic() - start)
             if last:
                 return
             if not daemon.is_daemon_running:
@@ -126,7 +127,9 @@ def follow(plan: Plan, driver: orm.ProcessNode) -> None:
 def _tell_news(plan: Plan, told: dict[int | None, Need], seconds: float) -> None:
     clock = time.strftime("%H:%M:%S", time.gmtime(seconds))
     for tasks in ledger.plan_tasks(plan):
-        news = {task.run: task.need for task in tasks if task.run and told.get(task.run) != task.need}
+        news = {
+            task.run: task.need for task in tasks if task.run and told.get(task.run) != task.need
+        }
         told |= news.items()
         done = sum(task.need is Need.NOTHING for task in tasks)
         for run in find_runs(pks=news) if news else ():
@@ -142,6 +145,8 @@ def _screening(run: Run) -> str:
     keys = spectrum and spectrum.base.attributes.get("job").get("interaction")
     if not keys:
         return ""
+    if keys.get("table"):
+        return "table"
     r0 = keys.get("r0_angstrom")
     words = f"r0 {r0:.3g} A" if r0 else f"eps {keys['dielectric']:.3g}"
     return words + " (estimate)" * bool(keys.get("estimated"))
@@ -163,6 +168,10 @@ def _ranked_table(plan: Plan, stage: Stage, tasks: list[Task]) -> list[Run]:
 
 def conclude(plan: Plan, found: Intake, driver: orm.ProcessNode | None) -> int:
     """Gives the exit status: a structure that was set aside is no failure, but a run can be."""
+    reasons = _reasons(found)
+    if driver is not None:
+        plan = without_refused(plan, driver)
+        reasons |= {source_of(uuid): reason for uuid, reason in refusals(driver).items()}
     stages = ledger.plan_tasks(plan)
     runs = [
         run
@@ -174,10 +183,12 @@ def conclude(plan: Plan, found: Intake, driver: orm.ProcessNode | None) -> int:
         click.echo(f"\nNot finished ({len(failed)}); --retry runs again what has failed:")
     for run in failed:
         click.echo(_printable(f"  {run.label}, run {run.pk}: {run.failure or run.state}"))
-    _list_set_aside(_reasons(found))
+    _list_set_aside(reasons)
     click.echo("\n`swe show PK` tells a run's story, and `swe export PK` writes its figures.")
     if any(run.preview for run in runs):
-        click.echo("These are PREVIEWS on coarse settings. For numbers to quote: --protocol balanced")
+        click.echo(
+            "These are PREVIEWS on coarse settings. For numbers to quote: --protocol balanced"
+        )
     if driver is not None and not driver.is_finished_ok:
         state = "was killed" if driver.is_killed else "failed"
         click.echo(f"error: the campaign {state}; see `verdi process report {driver.pk}`", err=True)

@@ -28,7 +28,9 @@ def codes_on(label: str, programs: Iterable[str]) -> dict[str, orm.AbstractCode]
         raise InputError(f"AiiDA has no computer {label!r}; it has {known}. See docs/cluster.md")
     if not computers[label].is_configured:
         transport = computers[label].transport_type
-        raise InputError(f"{label} is not configured: `verdi computer configure {transport} {label}`")
+        raise InputError(
+            f"{label} is not configured: `verdi computer configure {transport} {label}`"
+        )
     query = orm.QueryBuilder().append(orm.Computer, filters={"label": label}, tag="computer")
     codes = query.append(orm.InstalledCode, with_computer="computer").all(flat=True)
     visible = [code for code in codes if not code.is_hidden]
@@ -44,7 +46,9 @@ def _code(name: str, codes: list[orm.AbstractCode], computer: str) -> orm.Abstra
         return found[0]
     if found:
         labels = ", ".join(code.full_label for code in found)
-        raise InputError(f"{computer} has several codes for {executable} ({labels}): name one as codes.{name}")
+        raise InputError(
+            f"{computer} has several codes for {executable} ({labels}): name one as codes.{name}"
+        )
     raise InputError(
         f"{computer} has no code for {executable}. Add it with `verdi code create "
         f"core.code.installed -n -L {name} -Y {computer} -P {plugin} -X /PATH/TO/{executable}`"

@@ -3,19 +3,21 @@
 import contextlib
 import warnings
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import spglib
 from ase import Atoms
 from ase.geometry import minkowski_reduce
 from ase.spacegroup.symmetrize import refine_symmetry
-from ase.utils.structure_comparator import SymmetryEquivalenceCheck
 
 from ..solver import InputError
 
 _TOLERANCE_ANGSTROM = 1e-3
 # The same for all sheets, so that they can be compared. The protocol sets the one that is used.
 _VACUUM_ANGSTROM = 15.0
+# Two crystals are one if their lattice vectors and their atoms agree as well as this.
+_SAME_STRAIN, _SAME_ANGSTROM = 1e-3, 0.02
 
 
 @contextlib.contextmanager
@@ -91,16 +93,31 @@ def _rounded_length(vector: np.ndarray) -> float:
 
 
 def is_same_crystal(first: Atoms, second: Atoms) -> bool:
-    """For standardised structures: equal but for rounding, so that a strained one is another."""
+    """For standardised structures: equal but for rounding, so that a strained one is another.
+
+    Not ASE's comparator, which takes 1H-MoS2 for 1T.
+    """
     if sorted(first.numbers) != sorted(second.numbers) or (first.pbc != second.pbc).any():
         return False
-    volume = first.get_volume()
-    if abs(second.get_volume() / volume - 1) > 2e-3:
-        return False
-    lengths = [np.sort(minkowski_reduce(a.cell)[0].lengths()) for a in (first, second)]
-    if not np.allclose(*lengths, rtol=1e-3):
-        return False
-    spacing = (volume / len(first)) ** (1 / 3)
-    check = SymmetryEquivalenceCheck(angle_tol=0.2, stol=0.02 / spacing, vol_tol=volume)
-    periodic = [Atoms(a.numbers, a.positions, cell=a.cell, pbc=True) for a in (first, second)]
-    return bool(check.compare(*periodic))
+    basis = np.array(minkowski_reduce(first.cell)[0])
+    ours = (first.positions - first.positions[0]) @ np.linalg.inv(basis)
+    alike = first.numbers[:, None] == second.numbers
+    for other in _congruent_bases(basis, second):
+        theirs = second.positions @ np.linalg.inv(other)
+        for origin in theirs[alike[0]]:
+            apart = theirs - origin - ours[:, None]
+            close = np.linalg.norm((apart - apart.round()) @ basis, axis=-1) < _SAME_ANGSTROM
+            if (close & alike).any(axis=1).all():
+                return True
+    return False
+
+
+def _congruent_bases(basis: np.ndarray, crystal: Atoms) -> Iterator[np.ndarray]:
+    """Each basis of the crystal's lattice that has the lengths and angles of a reduced one."""
+    vectors = np.array(list(product((-1, 0, 1), repeat=3))) @ minkowski_reduce(crystal.cell)[0][:]
+    lengths = np.linalg.norm(basis, axis=1)
+    fits = abs(np.linalg.norm(vectors, axis=1) / lengths[:, None] - 1) < _SAME_STRAIN
+    for other in map(np.array, product(*(vectors[fit] for fit in fits))):
+        strain = (other @ other.T - basis @ basis.T) / np.outer(lengths, lengths) / 2
+        if abs(strain).max() < _SAME_STRAIN:
+            yield other

@@ -15,10 +15,22 @@ from ..solver import InputError
 from ..solver.inputs import validate
 from ..workflows import ResponseWorkChain
 from . import ledger
+from .intake import source_of
 from .ledger import Need, Task
 from .settings import Plan
 
-_POLL_SECONDS = 1.0
+_POLL_SECONDS = 3.0
+_REFUSED = "refused"
+
+
+def refusals(driver: orm.ProcessNode) -> dict[str, str]:
+    """Why a campaign could not start a run, by the UUID of its structure."""
+    return dict(driver.base.extras.get(_REFUSED, {}))
+
+
+def without_refused(plan: Plan, driver: orm.ProcessNode) -> Plan:
+    refused = refusals(driver)
+    return plan.model_copy(update={"structures": [x for x in plan.structures if x not in refused]})
 
 
 def _check_plan(plan: orm.Dict, _: Any) -> str | None:
@@ -52,7 +64,7 @@ class CampaignWorkChain(WorkChain):
         spec.outline(cls.setup, while_(cls.has_work)(cls.advance))
 
     def setup(self) -> None:
-        self.ctx.done, self.ctx.refused, self.ctx.started = False, [], []
+        self.ctx.done, self.ctx.started = False, []
         self._group.add_nodes(self.node)
 
     def has_work(self) -> bool:
@@ -80,9 +92,7 @@ class CampaignWorkChain(WorkChain):
         return ledger.open_campaign(self.inputs.plan["campaign"])
 
     def _fill(self, group: orm.Group, free: int) -> None:
-        keys = self.inputs.plan.get_dict()
-        keys["structures"] = [uuid for uuid in keys["structures"] if uuid not in self.ctx.refused]
-        stages = ledger.plan_tasks(Plan(**keys))
+        stages = ledger.plan_tasks(without_refused(Plan(**self.inputs.plan.get_dict()), self.node))
         tasks = [task for stage in stages for task in stage]
         ledger.adopt(group, tasks)
         self.ctx.done = ledger.all_done(stages)
@@ -97,9 +107,8 @@ class CampaignWorkChain(WorkChain):
                 self.ctx.started.append(run.pk)
 
     def _refuse(self, group: orm.Group, task: Task, error: Exception) -> None:
-        self.ctx.refused.append(task.structure)
-        structure: Any = orm.load_node(task.structure)
-        source = (structure.source or {}).get("uri") or f"structure {structure.pk}"
+        self.node.base.extras.set(_REFUSED, refusals(self.node) | {task.structure: str(error)})
+        source = source_of(task.structure)
         ledger.record_set_aside(group, {source: str(error)})
         self.report(f"{source} could not be started: {error}")
 

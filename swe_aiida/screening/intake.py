@@ -14,8 +14,8 @@ from ..materials.structure_file import as_crystal
 from ..solver import InputError
 from .sources import Entry
 
-# The extra that marks a standardised structure, so that later campaigns find it and its runs.
-_FORMULA = "swe_formula"
+# The extras of a standardised structure. By the first, later campaigns find it and its runs.
+_FORMULA, _SOURCE = "swe_formula", "swe_source"
 # Most files carry no moments, but an open 3d, 4f or 5f shell nearly always has one.
 _MAGNETIC = {*chemical_symbols[23:29], *chemical_symbols[58:70], *chemical_symbols[92:]}
 
@@ -92,5 +92,11 @@ def store(candidate: Candidate) -> orm.StructureData:
     else:
         structure.source = {"uri": entry.source}
         structure.store()
-    structure.base.extras.set(_FORMULA, structure.get_ase().get_chemical_formula())
+    formula = structure.get_ase().get_chemical_formula()
+    structure.base.extras.set_many({_FORMULA: formula, _SOURCE: entry.source})
     return structure
+
+
+def source_of(uuid: str) -> str:
+    """Where a campaign first found this structure."""
+    return str(orm.load_node(uuid).base.extras.get(_SOURCE))

@@ -77,7 +77,7 @@ def _get(session: requests.Session, page: str, parameters: dict[str, str]) -> di
             f"{page}: the server answers {response.status_code}: {cause[:300] or response.reason}"
         )
     data = answer.get("data")
-    if not (isinstance(data, list) and all(isinstance(x, dict) for x in data)):
+    if not (isinstance(data, list) and all(isinstance(x, dict) and "id" in x for x in data)):
         raise InputError(f"{page}: the answer is no list of OPTIMADE structures")
     return answer
 

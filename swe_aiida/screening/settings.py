@@ -15,6 +15,7 @@ from ..environment.computers import with_step_options
 from ..solver import InputError
 from ..solver.inputs import Section, read_yaml, validate
 from ..solver.key_types import Count
+from ..solver.text_tables import with_tables
 from ..workflows import MaterialWorkChain, ResponseWorkChain, WannierizeWorkChain
 from ..workflows.wannierize_inputs import WannierizeKeys, choose_family
 
@@ -22,7 +23,7 @@ Protocol = Literal["fast", "balanced", "stringent"]
 Program = Literal["pw", "open_grid", "pw2wannier90", "wannier90", "swe"]
 _FIRST_STAGE = {
     "wannierize": {"functional": "pbe"},
-    "response": {"interaction": None, "compare_independent": None},
+    "response": {"interaction": None, "compare_independent": None, "excitons": None},
 }
 # They say where and how a job runs, and change none of its numbers.
 _NOT_PHYSICS = "metadata", "parallelization", "clean_workdir"
@@ -54,7 +55,11 @@ class Settings(Section):
 
 
 def read_settings(path: Path | None) -> Settings:
-    return validate(Settings, read_yaml(path), str(path)) if path else Settings()
+    if path is None:
+        return Settings()
+    keys = validate(Settings, read_yaml(path), str(path))
+    # The daemon must not depend on a file that may change, or on a working folder.
+    return keys.model_copy(update={"response": with_tables(keys.response, path.parent)})
 
 
 class Stage(Section):
@@ -74,7 +79,7 @@ class Stage(Section):
         return builder
 
     def check_elements(self, structure: orm.StructureData) -> None:
-        """What most often stops one structure among many, at a fraction of the cost of `builder`."""
+        """What most often stops one structure among many, found far more cheaply than by `builder`."""
         choose_family(structure, validate(WannierizeKeys, self._wannierize_keys, "wannierize"))
 
     def cheaper(self) -> "Stage":

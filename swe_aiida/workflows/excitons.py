@@ -3,9 +3,15 @@
 from typing import Any
 
 from ..calculations.dielectric import with_screening
+from ..calculations.job_file import check_tasks
 from ..solver.inputs import Section, validate
 from ..solver.job import InteractionKeys
-from .response import check_tasks
+
+# Those of the first kind are computed unless they are turned off.
+_USUAL, _ON_REQUEST = (
+    ("hhg", "conductivity"),
+    ("susceptibility", "transient_absorption", "excitons"),
+)
 
 
 class _Given(Section):
@@ -19,8 +25,10 @@ def split_screening(
     """The overrides of `swe.response`, and what is known of a screening that needs an estimate."""
     interaction = response.get("interaction", {})
     needed = "dielectric" if all(periodic) else "r0_angstrom"
-    no_spectra = all(response.get(name, {}) is None for name in ("hhg", "conductivity"))
-    if no_spectra or not isinstance(interaction, dict) or interaction.get(needed) is not None:
+    spectra = [response.get(name, {}) for name in _USUAL] + list(map(response.get, _ON_REQUEST))
+    if all(keys is None for keys in spectra) or not isinstance(interaction, dict):
+        return response, None
+    if any(interaction.get(key) is not None for key in (needed, "table")):
         return response, None
     given = {
         "interaction": {key: value for key, value in interaction.items() if value is not None},

@@ -8,12 +8,13 @@ from aiida.engine import ExitCode, ProcessBuilder, while_
 from pydantic import Field
 
 from ..calculations.dielectric import estimate_screening
+from ..calculations.job_file import check_tasks
 from ..calculations.quality import Limits
 from ..solver import InputError
 from ..solver.inputs import Section, validate
 from .base import ProtocolWorkChain, load_codes, refusing
 from .excitons import check_screening, split_screening
-from .response import ResponseWorkChain, check_tasks, response_inputs
+from .response import ResponseWorkChain, response_inputs
 from .retries import Retry, next_retry
 from .wannierize import WannierizeWorkChain
 from .wannierize_inputs import WannierizeKeys, check_inputs, default_retries
@@ -29,10 +30,11 @@ def _validate(inputs: Any, _: Any) -> str | None:
     structure, tasks = inputs["structure"], inputs["response"]["propagate"]["parameters"]
     try:
         check_inputs({**inputs["wannierize"], "structure": structure})
-        check_tasks(tasks.get_dict(), structure.pbc)
+        estimated = _wants_estimate(inputs)
+        check_tasks(tasks.get_dict(), structure.pbc, structure.cell, estimated=estimated)
         for retry in inputs.get("retries", ()):
             validate(Retry, retry, "retries")
-        if _wants_estimate(inputs):
+        if estimated:
             check_screening(tasks.get_dict(), inputs["screening"].get_dict(), structure.pbc)
     except InputError as error:
         return str(error)
@@ -103,7 +105,9 @@ class MaterialWorkChain(ProtocolWorkChain):
         del wannierize["structure"]
         solver, lattice = load_codes(codes, ["swe"])["swe"], np.array(structure.cell)
         tasks, screening = split_screening(keys.response, structure.pbc)
-        response = response_inputs(solver, lattice, structure.pbc, protocol, tasks, options)
+        response = response_inputs(
+            solver, lattice, structure.pbc, protocol, tasks, options, estimated=bool(screening)
+        )
         inputs: dict[str, Any] = {"wannierize": wannierize, "response": response}
         for name, step in inputs.items():
             if step.pop("clean_workdir"):

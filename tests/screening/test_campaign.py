@@ -67,7 +67,9 @@ def test_a_funnel_then_nothing_new_then_another_pulse(home, folder, cheap_settin
     assert [(run["wavelength_um"], run["campaigns"]) for run in new] == [(1.2, ["other"])] * 2
 
     retry = home.swe(*command, "--wavelength", 1.2, "--retry", "--dry-run")
-    assert re.findall("all steps|done already", retry.stdout) == ["all steps"] + ["done already"] * 2
+    assert (
+        re.findall("all steps|done already", retry.stdout) == ["all steps"] + ["done already"] * 2
+    )
 
 
 def test_a_dry_run_stores_nothing(home, folder):

@@ -15,8 +15,8 @@ from swe_aiida.calculations.quality import Limits, faults
 from swe_aiida.data import ModelData
 from swe_aiida.environment.pseudos import FAMILY
 from swe_aiida.solver import InputError, Model, preset
-from swe_aiida.solver.kubo import kubo, photon_energies
 from swe_aiida.solver.bands import k_grid
+from swe_aiida.solver.kubo import kubo, photon_energies
 from swe_aiida.solver.occupation import Occupation
 from swe_aiida.solver.units import ANGSTROM, EV
 from swe_aiida.workflows import MaterialWorkChain, launch
@@ -134,7 +134,9 @@ def test_other_elements_come_from_the_whole_table_once_it_is_installed(codes):
     with pytest.raises(InputError, match=r"lacks Si.*aiida-pseudo install pseudo-dojo .*-r FR"):
         build(codes, bulk("Si"))
     # Nothing runs here, so carbon's file may stand in for silicon's.
-    text = orm.load_group(FAMILY).get_pseudo("C").get_content().replace('element="C ', 'element="Si')
+    text = (
+        orm.load_group(FAMILY).get_pseudo("C").get_content().replace('element="C ', 'element="Si')
+    )
     family = CutoffsPseudoPotentialFamily("PseudoDojo/0.4/PBE/FR/standard/upf").store()
     try:
         family.add_nodes(silicon := UpfData(io.BytesIO(text.encode())).store())

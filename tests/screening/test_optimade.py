@@ -2,10 +2,10 @@
 
 import contextlib
 import json
-import os
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import pytest
 import requests
@@ -27,14 +27,9 @@ def no_waiting(monkeypatch):
 @pytest.fixture(scope="module")
 def url(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("optimade"), free_port()
-    base = f"http://127.0.0.1:{port}"
-    settings = {"base_url": base, "page_limit": 4, "insert_test_data": True, "log_dir": str(folder)}
-    (folder / "config.json").write_text(json.dumps(settings))
-    command = [sys.executable, "-m", "uvicorn", "optimade.server.main:app"]
-    command += ["--host", "127.0.0.1", "--port", port]
-    variables = os.environ | {"OPTIMADE_CONFIG_FILE": str(folder / "config.json")}
-    with server(command, folder / "out", lambda: listens(port), env=variables, cwd=folder):
-        yield base
+    command = [sys.executable, Path(__file__).with_name("optimade_server.py"), port]
+    with server(command, folder / "out", lambda: listens(port), cwd=folder):
+        yield f"http://127.0.0.1:{port}"
 
 
 @contextlib.contextmanager
@@ -111,7 +106,12 @@ CIRCLE = json.dumps({"data": [{"id": "1"}], "links": {"next": {"href": "/v1/stru
 
 @pytest.mark.parametrize(
     ("answer", "message"),
-    [((503, ""), "answers 503"), ((200, "<html>"), "no list of"), ((200, CIRCLE), "in a circle")],
+    [
+        ((503, ""), "answers 503"),
+        ((200, "<html>"), "no list of"),
+        ((200, '{"data": [{}]}'), "no list of"),
+        ((200, CIRCLE), "in a circle"),
+    ],
 )
 def test_a_broken_server_is_an_error(answer, message):
     with stand_in(lambda _: answer) as broken, pytest.raises(InputError, match=message):
