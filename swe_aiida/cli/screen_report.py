@@ -19,7 +19,7 @@ from ..solver import InputError
 from ..workflows import dft
 from .table import table, text_table
 
-_POLL_SECONDS = 3.0
+_POLL_SECONDS = 2.0
 _FAILED, _INTERRUPTED = 1, 130
 
 
@@ -109,10 +109,12 @@ def follow(plan: Plan, driver: orm.ProcessNode) -> None:
     """Prints a line as each run starts and ends, until the campaign's work chain has ended."""
     start, daemon = time.monotonic(), get_manager().get_daemon_client()
     told = {t.run: t.need for ts in ledger.plan_tasks(plan) for t in ts if t.need is Need.NOTHING}
+    group, active = ledger.open_campaign(plan.campaign), None
     try:
         while True:
-            last = driver.is_terminated
-            _tell_news(without_refused(plan, driver), told, time.monotonic() - start)
+            last, before, active = driver.is_terminated, active, ledger.active_members(group)
+            if last or active != before:
+                _tell_news(without_refused(plan, driver), told, time.monotonic() - start)
             if last:
                 return
             if not daemon.is_daemon_running:

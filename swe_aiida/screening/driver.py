@@ -19,7 +19,8 @@ from .intake import source_of
 from .ledger import Need, Task
 from .settings import Plan
 
-_POLL_SECONDS = 3.0
+# A step stores a checkpoint and plans anew, which costs far more than a look at what is running.
+_POLL_SECONDS, _POLLS_PER_STEP = 2.0, 30
 _REFUSED = "refused"
 
 
@@ -73,17 +74,19 @@ class CampaignWorkChain(WorkChain):
     def advance(self) -> None:
         group = self._group
         # Commands on one campaign take turns, so that none starts what another is about to.
-        first = min(ledger.active_members(group, drivers=True), default=self.node.pk)
-        free = self.inputs.plan["max_concurrent"] - len(ledger.active_members(group, drivers=False))
-        if first == self.node.pk and free > 0:
+        active = ledger.active_members(group)
+        free = self.inputs.plan["max_concurrent"] - len(active.runs)
+        if min(active.drivers, default=self.node.pk) == self.node.pk and free > 0:
             self._fill(group, free)
-        if not self.ctx.done:
+        for _ in range(_POLLS_PER_STEP):
+            if self.ctx.done or self.is_killing or ledger.active_members(group) != active:
+                return
             sync_await(asyncio.sleep(_POLL_SECONDS))
 
     def on_killed(self) -> None:
         super().on_killed()
         started = self.ctx.get("started", ())
-        for pk in ledger.active_members(self._group, drivers=False):
+        for pk in ledger.active_members(self._group).runs:
             if pk in started and self.runner.controller:
                 self.runner.controller.kill_process(pk, msg_text="Killed with its campaign")
 

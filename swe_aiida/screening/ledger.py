@@ -38,6 +38,14 @@ class Task:
 
 
 @dataclass(frozen=True)
+class Active:
+    """The PKs of a campaign's unfinished runs, and of the work chains that feed it."""
+
+    runs: set[int]
+    drivers: set[int]
+
+
+@dataclass(frozen=True)
 class _Record:
     pk: int
     response_key: str
@@ -91,15 +99,15 @@ def latest_pk() -> int:
     return int(query.order_by({"node": {"id": "desc"}}).first(flat=True) or 0)
 
 
-def active_members(group: orm.Group, drivers: bool) -> list[int]:
-    """The unfinished runs of a campaign, or else the work chains that feed it."""
-    filters = {
-        "attributes.process_state": {"in": ACTIVE},
-        "process_type": {"==" if drivers else "!==": "aiida.workflows:swe.campaign"},
-    }
+def active_members(group: orm.Group) -> Active:
     query = orm.QueryBuilder().append(orm.Group, filters={"id": group.pk}, tag="group")
-    query.append(orm.WorkChainNode, with_group="group", filters=filters, project="id")
-    return sorted(query.all(flat=True))
+    filters = {"attributes.process_state": {"in": ACTIVE}}
+    query.append(
+        orm.WorkChainNode, with_group="group", filters=filters, project=["id", "process_type"]
+    )
+    kinds = dict(query.all())
+    drivers = {pk for pk, kind in kinds.items() if kind == "aiida.workflows:swe.campaign"}
+    return Active(kinds.keys() - drivers, drivers)
 
 
 def plan_tasks(plan: Plan) -> list[list[Task]]:

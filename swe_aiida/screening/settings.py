@@ -79,7 +79,7 @@ class Stage(Section):
         return builder
 
     def check_elements(self, structure: orm.StructureData) -> None:
-        """What most often stops one structure among many, found far more cheaply than by `builder`."""
+        """What most often stops one structure among many, far cheaper to find than by `builder`."""
         choose_family(structure, validate(WannierizeKeys, self._wannierize_keys, "wannierize"))
 
     def cheaper(self) -> "Stage":

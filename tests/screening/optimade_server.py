@@ -9,9 +9,7 @@ from optimade.server.create_app import create_app
 
 port = int(sys.argv[1])
 # With insert_test_data it would also fetch the list of providers from the internet.
-config = ServerConfig(
-    base_url=f"http://127.0.0.1:{port}", page_limit=4, insert_test_data=False, log_dir="."
-)
+config = ServerConfig(base_url=f"http://127.0.0.1:{port}", insert_test_data=False, log_dir=".")
 app = create_app(config)
 app.state.entry_collections["structures"].insert(
     [entry | {"id": entry["task_id"], "relationships": None} for entry in data.structures]

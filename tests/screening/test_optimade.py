@@ -61,7 +61,7 @@ def all_at_once(url, **parameters):
 
 @pytest.mark.parametrize("ending", ["", "/v1/", "/v1/structures"])
 def test_every_page_is_read(url, ending):
-    expected, entries = all_at_once(url), read_sources([url + ending])
+    expected, entries = all_at_once(url), read_sources([f"{url}{ending}?page_limit=4"])
     assert len(expected) > 12
     assert sorted(entry.name for entry in entries) == sorted(expected)
     for entry in entries:
@@ -96,7 +96,7 @@ def test_a_busy_server_is_asked_again(url):
         return 200, requests.get(url + path).text.replace(url, flaky)
 
     with stand_in(two_in_three_fail) as flaky:
-        entries = read_sources([flaky])
+        entries = read_sources([f"{flaky}?page_limit=4"])
     assert sorted(entry.name for entry in entries) == sorted(all_at_once(url))
     assert len(calls) >= 12
 
