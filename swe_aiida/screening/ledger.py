@@ -55,7 +55,7 @@ class _Record:
 
     @property
     def succeeded(self) -> bool:
-        return self.exit_status == 0
+        return (self.state, self.exit_status) == ("finished", 0)
 
     def is_void(self, plan: Plan) -> bool:
         if self.succeeded or self.state in ACTIVE or self.pk > plan.latest_pk:

@@ -2,87 +2,167 @@
 
 import json
 import re
+import time
+from collections import Counter
 from datetime import datetime
 
 import pytest
-from ase.build import bulk, graphene
+from aiida import orm
+from ase.build import bulk, graphene, mx2
+from click.testing import CliRunner
 
-from swe_aiida.screening.settings import Settings, Stage
+from swe_aiida.cli.main import main
+from swe_aiida.screening import ledger
+from swe_aiida.screening.ledger import Need, Task
+from swe_aiida.screening.settings import Plan, Settings, Stage
+
+HBN = graphene("BN", a=2.504, vacuum=5)
+
+
+def write(folder, crystals):
+    folder.mkdir()
+    for name, atoms in crystals.items():
+        atoms.write(folder / f"{name}.extxyz")
+    return folder
 
 
 @pytest.fixture
-def folder(home):
-    folder = home.folder / "crystals"
-    folder.mkdir()
-    sheets = {
+def mixed(tmp_path):
+    crystals = {
         "1 fails": graphene("N2", a=2.4, vacuum=5),
-        "2 graphene": graphene(vacuum=5),
-        "3 hbn": graphene("BN", a=2.504, vacuum=5),
+        "2 mos2": mx2("MoS2", vacuum=6),
+        "3 hbn": HBN,
         "4 again": graphene("NB", a=2.504, vacuum=8).repeat((2, 1, 1)),
         "5 silicon": bulk("Si"),
     }
-    for name, atoms in sheets.items():
-        atoms.write(folder / f"{name}.extxyz")
+    folder = write(tmp_path / "crystals", crystals)
     (folder / "6 broken.cif").write_text("data_x\n_cell_length_a 3")
-    return folder.name
+    return folder
 
 
 def runs(home):
     return {run["pk"]: run for run in json.loads(home.swe("list", "--json").stdout)}
 
 
-def test_a_funnel_then_nothing_new_then_another_pulse(home, folder, cheap_settings):
-    command = "screen", folder, "--settings", home.write("cheap.yaml", cheap_settings)
-    funnel = "--funnel", 1, "--rank-by", "gap_eV", "--max-concurrent", 2
+def screen_here(*arguments):
+    return CliRunner().invoke(main, ["screen", *map(str, arguments)])
 
-    submitted = home.swe(*command, *funnel, "--submit")
+
+def count(kind):
+    return orm.QueryBuilder().append(kind).count()
+
+
+def test_a_campaign_then_nothing_new_then_another_pulse(home, mixed, cheap_settings):
+    cheap_settings["wannierize"]["bands"] = 14  # too few for MoS2
+    command = "screen", mixed, "--settings", home.write("cheap.yaml", cheap_settings)
+    first = home.swe(*command)
+    assert first.returncode == 1, first.stdout + first.stderr
+    for line in (
+        r"3 hbn +BN +finished .*r0 \S+ A \(estimate\)",
+        r"1 fails, run \d+: .*not good enough",
+        "2 mos2.extxyz: .*at least 17",
+        "4 again.extxyz: is a duplicate of .*hbn",
+        "5 silicon.extxyz: .*aiida-pseudo install",
+        "6 broken.cif: holds no structure",
+    ):
+        assert re.search(line, first.stdout), first.stdout
+
+    (mixed / "2 mos2.extxyz").unlink()
+    again = home.swe(*command)
+    assert re.search(r" 2  done already\n\nRanked.*3 hbn +BN +finished", again.stdout, re.S)
+
+    other = home.swe(*command, "--wavelength", 1.2, "--campaign", "other")
+    assert other.returncode == 1, other.stdout + other.stderr
+    assert re.search("3 hbn +BN +finished .* 1.2 um.* other ", other.stdout), other.stdout
+    jobs = home.jobs("ctime", "mtime")
+    labels = Counter(job[0] for job in jobs)
+    assert (labels["PwCalculation"], labels["PropagateCalculation"]) == (2 * 3, 2)
+    assert most_at_once(jobs) == 1
+
+
+def most_at_once(jobs):
+    spans = [[datetime.fromisoformat(text) for text in job[1:]] for job in jobs]
+    return max(sum(start <= t < end for start, end in spans) for t, _ in spans)
+
+
+@pytest.mark.extended
+def test_a_funnel_that_is_killed_and_taken_up_again(home, cheap_settings):
+    folder = write(home.folder / "crystals", {"graphene": graphene(vacuum=5), "hbn": HBN})
+    command = "screen", folder, "--settings", home.write("cheap.yaml", cheap_settings)
+    command += "--funnel", 1, "--rank-by", "gap_eV"
+
+    submitted = home.swe(*command, "--submit")
     assert submitted.returncode == 0, submitted.stderr
-    for reason in "again.*duplicate of.*hbn", "silicon.*aiida-pseudo install", "broken.*no struct":
-        assert re.search(reason, submitted.stdout)
+    wait_for(lambda: runs(home))
+    home.verdi("process", "kill", re.search(r"verdi process kill (\d+)", submitted.stdout)[1])
+    wait_for(lambda: [run["state"] for run in runs(home).values()] == ["killed"])
+    earlier = len(home.jobs())
+
     # A second command, while the first is at work, must start nothing twice.
-    waited = home.swe(*command, *funnel)
-    assert waited.returncode == 1, waited.stderr
-    assert re.search(r"1 fails, run \d+: .*not good enough", waited.stdout)
-    assert re.search(r"PBE and independent.*hbn.*graphene.*fails.*Ranked", waited.stdout, re.S)
-    assert re.search(r"r0 \S+ A \(estimate\)", waited.stdout)
-    first = runs(home)
-    assert sorted((r["formula"], r["state"], bool(r["excitons"])) for r in first.values()) == [
+    assert home.swe(*command, "--max-concurrent", 2, "--submit").returncode == 0
+    waited = home.swe(*command, "--max-concurrent", 2)
+    assert waited.returncode == 0, waited.stdout + waited.stderr
+    assert re.search(r"PBE and independent.*hbn.*graphene.*Ranked.*hbn", waited.stdout, re.S)
+    finished = [run for run in runs(home).values() if run["state"] != "killed"]
+    assert sorted((r["formula"], r["state"], bool(r["excitons"])) for r in finished) == [
         ("BN", "finished", False),
         ("BN", "finished", True),
         ("C2", "finished", False),
-        ("N2", "failed", False),
     ]
-    jobs = home.jobs("ctime", "mtime")
-    spans = [[datetime.fromisoformat(time) for time in job[1:]] for job in jobs]
-    assert max(sum(start <= t < end for start, end in spans) for t, _ in spans) == 2
-    assert [job[0] for job in jobs].count("PwCalculation") == 3 * 3
-
-    again = home.swe(*command, *funnel)
-    assert again.stdout.partition("PBE and")[2] == waited.stdout.partition("PBE and")[2]
-
-    other = home.swe(*command, "--wavelength", 1.2, "--campaign", "other")
-    assert other.returncode == 1, other.stderr
-    assert [job[0] for job in home.jobs()[len(jobs) :]] == ["PropagateCalculation"] * 2
-    new = [run for pk, run in runs(home).items() if pk not in first]
-    assert [(run["wavelength_um"], run["campaigns"]) for run in new] == [(1.2, ["other"])] * 2
-
-    retry = home.swe(*command, "--wavelength", 1.2, "--retry", "--dry-run")
-    assert (
-        re.findall("all steps|done already", retry.stdout) == ["all steps"] + ["done already"] * 2
-    )
+    jobs = home.jobs("ctime", "mtime")[earlier:]
+    assert most_at_once(jobs) == 2
+    # Both stages are PBE here, so the second needs the solver alone.
+    assert [job[0] for job in jobs].count("PwCalculation") == 2 * 3
 
 
-def test_a_dry_run_stores_nothing(home, folder):
-    dry = home.swe("screen", folder, "mos2", "--protocol", "fast", "--dry-run")
-    assert dry.returncode == 0, dry.stderr
+def wait_for(condition):
+    deadline = time.monotonic() + 600
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(2)
+
+
+@pytest.mark.parametrize(
+    ("state", "status", "retry", "need"),
+    [
+        ("finished", 0, True, Need.NOTHING),
+        ("finished", 401, False, Need.NOTHING),
+        ("finished", 401, True, Need.EVERYTHING),
+        ("excepted", None, True, Need.EVERYTHING),
+        ("killed", None, False, Need.EVERYTHING),
+        ("waiting", None, True, Need.RUNNING),
+    ],
+)
+def test_what_an_earlier_run_leaves_to_do(codes, state, status, retry, need):
+    run = orm.WorkChainNode().store()
+    run.set_process_state(state)
+    run.set_exit_status(status)
+    group = orm.Group(run.uuid).store()
+    ledger.record_run(group, run, Task(run.uuid, stage(), Need.EVERYTHING))
+
+    def needs(latest_pk):
+        keys = {"structures": [run.uuid], "retry": retry, "latest_pk": latest_pk}
+        plan = Plan(campaign="a", stage=stage(), max_concurrent=1, **keys)
+        return ledger.plan_tasks(plan)[0][0].need
+
+    assert needs(run.pk) is need
+    # A command never repeats a run of its own, or it might never end.
+    assert needs(run.pk - 1) is not Need.EVERYTHING
+
+
+def test_a_dry_run_stores_nothing(codes, mixed):
+    before = count(orm.Node), count(orm.Group)
+    (mixed / "1 fails.extxyz").unlink()
+    dry = screen_here(mixed, "--protocol", "fast", "--dry-run")
+    assert dry.exit_code == 0, dry.output
     minutes = {
-        name: int(re.search(rf"{name} .*all steps +(\d+) min", dry.stdout)[1])
+        name: int(re.search(rf"{name} .*all steps +(\d+) min", dry.output)[1])
         for name in ("hbn", "mos2")
     }
     assert minutes["mos2"] > 3 * minutes["hbn"]
-    assert re.search(r"HSE06 \+ SOC +6x6x1 .*Mo:d S:p", dry.stdout)
-    assert "Set aside (3)" in dry.stdout
-    assert "swe/campaign" not in home.verdi("group", "list", "-a")
+    assert re.search(r"HSE06 \+ SOC +6x6x1 .*Mo:d S:p", dry.output)
+    assert "Set aside (3)" in dry.output
+    assert (count(orm.Node), count(orm.Group)) == before
 
 
 @pytest.mark.parametrize(
@@ -101,17 +181,11 @@ def test_a_dry_run_stores_nothing(home, folder):
     ],
 )
 def test_bad_input_stores_nothing(codes, tmp_path, arguments, settings, message):
-    from aiida import orm
-    from click.testing import CliRunner
-
-    from swe_aiida.cli.main import main
-
     (tmp_path / "s.yaml").write_text(json.dumps(settings))
-    before = orm.QueryBuilder().append(orm.Node).count()
-    command = ["screen", "hbn", "--settings", str(tmp_path / "s.yaml"), *arguments]
-    run = CliRunner().invoke(main, command)
+    before = count(orm.Node)
+    run = screen_here("hbn", "--settings", tmp_path / "s.yaml", *arguments)
     assert (run.exit_code, message in run.output) == (2, True), run.output
-    assert orm.QueryBuilder().append(orm.Node).count() == before
+    assert count(orm.Node) == before
 
 
 def stage(wavelength=None, protocol="fast", **keys):

@@ -64,6 +64,9 @@ def test_the_dielectric_constant_of_a_lattice_of_two_level_atoms(codes):
         ({"interaction": {"dielectric": 2}}, True, False),
         ({"interaction": {"dielectric": 2, "r0_angstrom": 5}}, False, True),
         ({"interaction": None}, False, False),
+        ({"interaction": {"table": [[0, 3], [5, 1], [10, 0.5], [20, 0]]}}, False, True),
+        ({"hhg": None, "conductivity": None}, False, False),
+        ({"hhg": None, "conductivity": None, "excitons": {}}, True, False),
     ],
 )
 def test_only_what_is_not_given_is_estimated(codes, response, estimated, given):
