@@ -93,7 +93,7 @@ def _prepare(sources: tuple[str, ...], flags: dict[str, Any]) -> "tuple[Plan, In
     overrides = settings.overrides(flags["wavelength"])
     order = {"key": flags["rank_by"], "harmonic": flags["harmonic"]}
     ranking = validate(Ranking, order | {"ascending": flags["ascending"]}, "--rank-by")
-    codes = campaign.find_codes(settings, flags["computer"], click.echo)
+    codes = campaign.choose_codes(settings, flags["computer"], click.echo)
     at_once, options = campaign.share_cores(codes, settings.options, flags["max_concurrent"])
     stage = Stage(
         protocol=flags["protocol"] or settings.protocol or "balanced",

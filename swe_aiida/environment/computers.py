@@ -1,13 +1,14 @@
 """The codes on a computer of the user's, and the options of each program's jobs."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from aiida import orm
 from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 
 from ..solver import InputError
-from .codes import PROGRAMS
+from .codes import COMPUTER, PROGRAMS
+from .profile import set_up
 
 # Codes that were set up for other plugins run the same programs.
 _OTHER_PLUGINS = {"open_grid": "quantumespresso.open_grid", "wannier90": "wannier90.wannier90"}
@@ -20,7 +21,17 @@ _STEPS = {
 }
 
 
-def codes_on(label: str, programs: Iterable[str]) -> dict[str, orm.AbstractCode]:
+def find_codes(
+    computer: str | None, programs: Iterable[str], say: Callable[[str], Any]
+) -> dict[str, orm.AbstractCode]:
+    """Sets the profile up, and gives the codes on `computer`, or else those of this machine."""
+    if computer is None or computer == COMPUTER:
+        return set_up(programs, say)
+    set_up((), say)
+    return _codes_on(computer, programs)
+
+
+def _codes_on(label: str, programs: Iterable[str]) -> dict[str, orm.AbstractCode]:
     """For each program the code that has its name, or else the only one for its plugin."""
     computers = {computer.label: computer for computer in orm.Computer.collection.all()}
     if label not in computers:

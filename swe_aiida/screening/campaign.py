@@ -7,9 +7,8 @@ from aiida import orm
 from aiida.manage import get_config_option
 
 from ..calculations.resources import usable_cores
-from ..environment import set_up
 from ..environment.codes import COMPUTER, PROGRAMS
-from ..environment.computers import codes_on
+from ..environment.computers import find_codes
 from ..solver import InputError
 from ..workflows import launch
 from ..workflows.base import load_codes
@@ -23,15 +22,12 @@ _ON_A_CLUSTER = 10
 _SLOTS_PER_RUN = 5
 
 
-def find_codes(
+def choose_codes(
     settings: Settings, computer: str | None, say: Callable[[str], Any]
 ) -> dict[str, orm.AbstractCode]:
     """Those that the settings name, then those on `computer`, or else the local ones."""
     others = [name for name in PROGRAMS if name not in settings.codes]
-    local = computer in (None, COMPUTER)
-    codes = set_up(others if local else (), say)
-    if computer and not local:
-        codes = codes_on(computer, others)
+    codes = find_codes(computer, others, say)
     return codes | load_codes(settings.model_dump()["codes"], settings.codes)
 
 
