@@ -8,13 +8,18 @@ import argparse
 import json
 import os
 import random
+import sqlite3
 import statistics
 import subprocess
 import sys
 import tempfile
+import uuid
+from contextlib import closing
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+_CAMPAIGN = "swe/campaign/synthetic"
 _FORMULAS = "BN", "C2", "MoS2", "MoSe2", "S2W", "Se2W", "Si2", "AsGa", "GaN", "OZn"
 _QUESTIONS = (
     "--gap 2:2.5",
@@ -35,6 +40,7 @@ _LINKS = (
     ("structure", "material", "input_work", "structure"),
     ("scf", "material", "input_work", "wannierize__scf__pw__parameters"),
     ("tasks", "material", "input_work", "response__propagate__parameters"),
+    *(("scf", "material", "input_work", f"other_{n}") for n in range(30)),
     ("material", "response", "call_work", "response"),
     ("model", "response", "input_work", "model"),
     ("tasks", "response", "input_work", "propagate__parameters"),
@@ -46,6 +52,7 @@ _LINKS = (
 def _templates() -> dict[str, dict[str, Any]]:
     """The database rows of one run, by the names in `_LINKS`."""
     from aiida import orm
+    from aiida.orm.implementation.utils import clean_value
 
     from swe_aiida.data import ConductivityData, HhgData, ModelData
     from swe_aiida.materials import read_workflow
@@ -68,8 +75,7 @@ def _templates() -> dict[str, dict[str, Any]]:
         name: {
             "node_type": node.node_type,
             "process_type": node.process_type,
-            "attributes": node.store().base.attributes.all,
-            "user_id": node.user.pk,
+            "attributes": clean_value(node.base.attributes.all),
         }
         for name, node in nodes.items()
     }
@@ -86,29 +92,36 @@ def _variation(draw: random.Random) -> dict[str, dict[str, Any]]:
     return changes
 
 
-def fill(count: int) -> None:
-    """Adds `count` runs to the loaded profile."""
+def _fill(count: int) -> None:
+    """Writes straight into the SQLite file, for AiiDA's bulk insert takes many minutes."""
     from aiida import orm
     from aiida.manage import get_manager
-    from aiida.orm.entities import EntityTypes
 
-    storage, draw, templates = get_manager().get_profile_storage(), random.Random(0), _templates()
-    rows = [
-        row | {"attributes": row["attributes"] | changes.get(name, {})}
-        for changes in (_variation(draw) for _ in range(count))
-        for name, row in templates.items()
-    ]
-    pks = iter(storage.bulk_insert(EntityTypes.NODE, rows, allow_defaults=True))
-    runs = [{name: next(pks) for name in templates} for _ in range(count)]
-    links = [
-        {"input_id": run[source], "output_id": run[target], "type": kind, "label": label}
-        for run in runs
-        for source, target, kind, label in _LINKS
-    ]
-    storage.bulk_insert(EntityTypes.LINK, links)
-    campaign = orm.load_group("swe/campaign/synthetic").pk
-    members = [{"dbgroup_id": campaign, "dbnode_id": run["material"]} for run in runs]
-    storage.bulk_insert(EntityTypes.GROUP_NODE, members)
+    draw, templates = random.Random(0), _templates()
+    first = orm.QueryBuilder().append(orm.Node).count() + 1
+    campaign, user = orm.load_group(_CAMPAIGN).pk, orm.User.collection.get_default().pk
+    folder = get_manager().get_profile().storage_config["filepath"]
+    now = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S.%f}"
+    with closing(sqlite3.connect(Path(folder, "database.sqlite"))) as database, database:
+        for number in range(count):
+            pks = {name: first + number * len(templates) + i for i, name in enumerate(templates)}
+            changes = _variation(draw)
+            nodes = [
+                row
+                | {"id": pks[name], "uuid": str(uuid.uuid4()), "user_id": user}
+                | {"attributes": json.dumps(row["attributes"] | changes.get(name, {}))}
+                | {"label": "", "description": "", "extras": "{}", "repository_metadata": "{}"}
+                | {"ctime": now, "mtime": now}
+                for name, row in templates.items()
+            ]
+            links = [
+                {"input_id": pks[source], "output_id": pks[target], "type": kind, "label": label}
+                for source, target, kind, label in _LINKS
+            ]
+            member = {"dbgroup_id": campaign, "dbnode_id": pks["material"]}
+            for table, rows in ("node", nodes), ("link", links), ("group_dbnodes", [member]):
+                names, values = ", ".join(rows[0]), ", ".join(f":{key}" for key in rows[0])
+                database.executemany(f"INSERT INTO db_db{table} ({names}) VALUES ({values})", rows)
 
 
 def _make_profile(count: int) -> None:
@@ -117,9 +130,9 @@ def _make_profile(count: int) -> None:
     from swe_aiida.environment import set_up
 
     set_up([], say=lambda _: None)
-    orm.Group("swe/campaign/synthetic").store()
+    orm.Group(_CAMPAIGN).store()
     if count:
-        fill(count)
+        _fill(count)
 
 
 def _python(home: Path, *arguments: str) -> tuple[float, float, str]:

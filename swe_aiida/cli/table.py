@@ -3,10 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from tabulate import tabulate
-
 from ..queries import Run
 from ..queries.cells import run_columns
+from ..wording import one_line
 
 
 def table(runs: Sequence[Run], extra: Mapping[str, Sequence[Any]] | None = None) -> str:
@@ -15,11 +14,9 @@ def table(runs: Sequence[Run], extra: Mapping[str, Sequence[Any]] | None = None)
 
 
 def text_table(columns: Mapping[str, Sequence[Any]]) -> str:
-    rows = [[_one_line(value) for value in row] for row in zip(*columns.values(), strict=True)]
-    return tabulate(rows, list(columns), disable_numparse=True)
-
-
-def _one_line(value: Any) -> str:
-    """A label may hold line breaks, or codes that a terminal would obey."""
-    text = "" if value is None else str(value)
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+    padded = []
+    for heading, values in columns.items():
+        cells = ["" if value is None else one_line(str(value)) for value in values]
+        width = max(map(len, [heading, *cells]))
+        padded.append([cell.ljust(width) for cell in (heading, "-" * width, *cells)])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))

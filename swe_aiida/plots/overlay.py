@@ -56,8 +56,13 @@ def last_order(hhg: Harmonics) -> float:
     return 1.3 * hhg.required_order + 3
 
 
+def result_caveats(result: Result, *parts: object) -> list[str]:
+    converged = all(getattr(part, "converged", True) for part in parts)
+    return ["preview"] * result.preview + ["NOT CONVERGED"] * (not converged)
+
+
 def _legend(name: str, result: Result, part: Conductivity | Harmonics) -> str:
-    caveats = ["preview"] * result.preview + ["NOT CONVERGED"] * (not part.converged)
+    caveats = result_caveats(result, part)
     return f"{name} ({', '.join(caveats)})" if caveats else name
 
 

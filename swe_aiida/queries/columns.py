@@ -5,19 +5,29 @@ Each reader gives some columns for the runs that it is asked about, and leaves o
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
+from functools import lru_cache
 from typing import Any
 
 from aiida import orm
+from aiida.manage import get_manager
 from aiida.orm.nodes.data.structure import get_formula
 
 from ..data.formula import elements_of
+from ..solver.pulse_keys import PulseKeys
 
 CAMPAIGN_PREFIX = "swe/campaign/"
 MATERIAL, RESPONSE = RUN_TYPES = "aiida.workflows:swe.material", "aiida.workflows:swe.response"
 STATES = "finished", "failed", "running", "killed"
 
-Rows = Iterator[tuple[int, dict[str, Any]]]
+Columns = dict[str, Any]
+Rows = Iterator[tuple[int, Columns]]
 Reader = Callable[[Collection[int]], Rows]
+
+
+def _all(query: orm.QueryBuilder) -> list[Any]:
+    """`query.all()` less its attempt to make a node of every value, which is slow."""
+    backend: Any = get_manager().get_profile_storage().query()
+    return backend.get_query(query.as_dict(copy=False)).query.all()
 
 
 def _runs(pks: Collection[int] | None, *project: str) -> orm.QueryBuilder:
@@ -32,9 +42,9 @@ def run_pks() -> list[int]:
     inner = {"process_type": {"in": RUN_TYPES}}
     callers = orm.QueryBuilder().append(orm.Node, tag="run", filters=inner)
     callers.append(orm.Node, with_incoming="run", filters=inner, project="id")
-    steps = set(callers.all(flat=True))
-    everything = _runs(None).order_by({"run": ["ctime", "id"]}).all(flat=True)
-    return [pk for pk in everything if pk not in steps]
+    steps = {pk for (pk,) in _all(callers)}
+    everything = _all(_runs(None).order_by({"run": ["ctime", "id"]}))
+    return [pk for (pk,) in everything if pk not in steps]
 
 
 def _linked(
@@ -45,84 +55,87 @@ def _linked(
         return []
     side = {"inputs": "with_outgoing", "outputs": "with_incoming"}[direction]
     edge = {"label": {"in": labels}}
-    return _runs(pks).append(orm.Node, edge_filters=edge, project=project, **{side: "run"}).all()
+    return _all(_runs(pks).append(orm.Node, edge_filters=edge, project=project, **{side: "run"}))
 
 
 def _attributes(*keys: str) -> list[str]:
     return [f"attributes.{key}" for key in keys]
 
 
-def identity(pks: Collection[int]) -> Rows:
-    for pk, uuid, label, created in _runs(pks, "uuid", "label", "ctime").all():
-        yield pk, {"uuid": uuid, "label": label, "created": created}
-
-
-def state(pks: Collection[int]) -> Rows:
+def process(pks: Collection[int]) -> Rows:
     keys = _attributes("process_state", "exit_status", "exit_message", "exception")
-    for pk, stage, status, message, exception in _runs(pks, *keys).all():
-        if stage == "excepted" or (stage == "finished" and status):
-            cause = message or last_line(exception) or f"exit status {status}"
-            yield pk, {"state": "failed", "failure": cause}
-        else:
-            yield pk, {"state": stage if stage in STATES else "running"}
+    for pk, uuid, label, created, *ending in _all(_runs(pks, "uuid", "label", "ctime", *keys)):
+        yield pk, {"uuid": str(uuid), "label": label, "created": created} | _state(*ending)
+
+
+def _state(stage: str, status: int | None, message: str | None, exception: str | None) -> Columns:
+    if stage == "excepted" or (stage == "finished" and status):
+        cause = message or last_line(exception) or f"exit status {status}"
+        return {"state": "failed", "failure": cause}
+    return {"state": stage if stage in STATES else "running"}
 
 
 def last_line(text: str | None) -> str:
     return (text or "").strip().rpartition("\n")[2]
 
 
-def _of_models(pks: Collection[int], project: list[str]) -> list[list[Any]]:
+def material(pks: Collection[int]) -> Rows:
     """`swe.material` returns its model, and `swe.response` takes one."""
-    made = _linked(pks, "outputs", ["model"], project)
-    return made + _linked({*pks} - {row[0] for row in made}, "inputs", ["model"], project)
-
-
-def chemistry(pks: Collection[int]) -> Rows:
-    formulas = {pk: formula for pk, formula in _of_models(pks, _attributes("formula"))}
-    unfinished = {*pks} - formulas.keys()
-    atoms = _linked(unfinished, "inputs", ["structure"], _attributes("kinds", "sites"))
-    for pk, kinds, sites in atoms:
-        symbols = {kind["name"]: kind["symbols"][0] for kind in kinds}
-        formulas[pk] = get_formula([symbols[site["kind_name"]] for site in sites])
-    for pk, formula in formulas.items():
-        yield pk, {"formula": formula, "elements": tuple(elements_of(formula))}
-
-
-def method(pks: Collection[int]) -> Rows:
-    """From the model or, where there is none or it does not say, from the run's inputs."""
+    names = "formula", "functional", "protocol", "gap_eV", "direct_gap_eV"
+    project = ["id", *_attributes("quality.off_grid.rms_eV", *names)]
     unknown = {*pks}
-    for pk, functional, protocol in _of_models(pks, _attributes("functional", "protocol")):
-        if functional:
-            unknown.remove(pk)
-            yield pk, {"functional": functional, "protocol": protocol}
+    for side in "outputs", "inputs":
+        for pk, model, distance, *values in _linked(unknown, side, ["model"], project):
+            unknown.discard(pk)
+            row = dict(zip(names, values, strict=True))
+            # The pipeline leaves out the gap only where it found none; a user's model may be doped.
+            if row["gap_eV"] is None and distance is not None:
+                row["gap_eV"] = 0.0
+            yield (
+                pk,
+                row | _chemistry(values[0]) | {"model_pk": model, "band_distance_eV": distance},
+            )
+    yield from _planned_material(unknown)
+
+
+def _planned_material(pks: Collection[int]) -> Rows:
+    """What the inputs say, of runs that have not come to a model."""
+    for pk, kinds, sites in _linked(pks, "inputs", ["structure"], _attributes("kinds", "sites")):
+        symbols = {kind["name"]: kind["symbols"][0] for kind in kinds}
+        yield pk, _chemistry(get_formula([symbols[site["kind_name"]] for site in sites]))
     scf = ["wannierize__scf__pw__parameters"]
-    for pk, name in _linked(unknown, "inputs", scf, _attributes("SYSTEM.input_dft")):
-        name = (name or "pbe").lower()
-        yield pk, {"functional": "hse06" if name == "hse" else name}
-    for pk, protocol in _linked(unknown, "inputs", ["wannierize__protocol"], _attributes("value")):
+    for pk, name in _linked(pks, "inputs", scf, _attributes("SYSTEM.input_dft")):
+        yield pk, {"functional": functional_name(name)}
+    for pk, protocol in _linked(pks, "inputs", ["wannierize__protocol"], _attributes("value")):
         yield pk, {"protocol": protocol}
 
 
-def gaps(pks: Collection[int]) -> Rows:
-    keys = _attributes("gap_eV", "direct_gap_eV", "quality.off_grid.rms_eV")
-    for pk, model, gap, direct, distance in _of_models(pks, ["id", *keys]):
-        # The pipeline leaves out the gap only where it found none; a user's model may be doped.
-        if gap is None and distance is not None:
-            gap = 0.0
-        values = {"gap_eV": gap, "direct_gap_eV": direct, "band_distance_eV": distance}
-        yield pk, values | {"model_pk": model}
+def _chemistry(formula: str | None) -> Columns:
+    return {"formula": formula, "elements": tuple(elements_of(formula))}
+
+
+def functional_name(input_dft: str | None) -> str:
+    """As the protocols spell it."""
+    name = (input_dft or "pbe").lower()
+    return "hse06" if name == "hse" else name
 
 
 def pulse(pks: Collection[int]) -> Rows:
     """From the inputs, which a run has before it has any result."""
     labels = ["propagate__parameters", "response__propagate__parameters"]
-    for pk, pulses in _linked(pks, "inputs", labels, _attributes("hhg.pulses")):
-        if pulses:
-            yield pk, _strength_and_colour(pulses[0])
+    keys = _attributes("hhg.pulses", "transient_absorption.pulses")
+    for pk, drive, pump in _linked(pks, "inputs", labels, keys):
+        if pulses := drive or pump:
+            given = {key: x for key, x in pulses[0].items() if not isinstance(x, list)}
+            yield pk, _strength_and_colour(**given)
 
 
-def _strength_and_colour(keys: dict[str, Any]) -> dict[str, Any]:
-    return {name: keys.get(name) for name in ("wavelength_um", "peak_field_MV_cm", "fwhm_fs")}
+@lru_cache
+def _strength_and_colour(**keys: Any) -> Columns:
+    """In one set of units, whichever the job chose."""
+    given = PulseKeys.model_construct(**keys)
+    values = given.wavelength, given.peak_field, given.field_fwhm_fs or None
+    return dict(zip(READERS[pulse], values, strict=True))
 
 
 def exciton_peak(pks: Collection[int]) -> Rows:
@@ -141,8 +154,8 @@ def verdicts(pks: Collection[int]) -> Rows:
     ours = {"node_type": {"like": "data.swe.%"}}
     keys = _attributes("converged", "preview", "excitons")
     query = _runs(pks).append(orm.Node, with_incoming="run", filters=ours, project=keys)
-    found: dict[int, dict[str, Any]] = defaultdict(dict)
-    for pk, converged, preview, excitons in query.all():
+    found: dict[int, Columns] = defaultdict(dict)
+    for pk, converged, preview, excitons in _all(query):
         row = found[pk]
         row["preview"] = bool(preview) or row.get("preview", False)
         if converged is not None:
@@ -155,21 +168,22 @@ def campaigns(pks: Collection[int]) -> Rows:
     ours = {"label": {"like": f"{CAMPAIGN_PREFIX}%"}}
     query = _runs(pks).append(orm.Group, with_node="run", filters=ours, project="label")
     names = defaultdict(list)
-    for pk, label in query.all():
+    for pk, label in _all(query):
         names[pk].append(label.removeprefix(CAMPAIGN_PREFIX))
     for pk, found in names.items():
         yield pk, {"campaigns": tuple(sorted(found))}
 
 
+# The columns of each reader. Filters are tried in this order, the cheapest first.
 READERS: dict[Reader, tuple[str, ...]] = {
     campaigns: ("campaigns",),
-    chemistry: ("formula", "elements"),
-    gaps: ("gap_eV", "direct_gap_eV", "band_distance_eV", "model_pk"),
+    process: ("uuid", "label", "created", "state", "failure"),
+    material: (
+        *("formula", "elements", "functional", "protocol"),
+        *("gap_eV", "direct_gap_eV", "band_distance_eV", "model_pk"),
+    ),
     exciton_peak: ("exciton_peak_eV",),
     harmonics: ("cutoff_order", "harmonic_yield_au"),
-    method: ("functional", "protocol"),
-    state: ("state", "failure"),
     pulse: ("wavelength_um", "peak_field_MV_cm", "fwhm_fs"),
-    identity: ("uuid", "label", "created"),
     verdicts: ("converged", "preview", "excitons"),
 }

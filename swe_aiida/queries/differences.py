@@ -7,8 +7,8 @@ import numpy as np
 from aiida import orm
 
 from ..solver import InputError
-from . import provenance
 from ..wording import flatten
+from . import provenance
 
 # Rounding in the database and in structure files stays below this many decimals.
 _DECIMALS = 6

@@ -6,6 +6,7 @@ from typing import Any
 
 from aiida import orm
 
+from .columns import functional_name
 from .provenance import creator, inputs
 
 
@@ -35,10 +36,9 @@ def origin_of(model: orm.Node | None) -> Origin | None:
     if not (scf and wannier90):  # an archive may have left them out
         return None
     system, mesh = scf["parameters"]["SYSTEM"], built["kpoints"].get_kpoints_mesh()[0]
-    functional = system.get("input_dft", "pbe").lower()
     pseudos = [node for label, node in sorted(scf.items()) if label.startswith("pseudos__")]
     return Origin(
-        functional="hse06" if functional == "hse" else functional,
+        functional=functional_name(system.get("input_dft")),
         spin_orbit=bool(system.get("lspinorb")),
         cutoff_Ry=system["ecutwfc"],
         kpoints=list(mesh),

@@ -6,7 +6,7 @@ from typing import Any
 from aiida import orm
 
 from ..data import ModelData
-from ..wording import grid_in_words, in_words
+from ..wording import grid_in_words, in_words, one_line
 from . import provenance
 from .cells import caveats
 from .columns import last_line
@@ -29,7 +29,7 @@ class Story:
         for heading, facts in self.chapters.items():
             width = max(len(name) for name, _ in facts)
             lines += ["", heading, *(f"  {name:{width}}  {text}" for name, text in facts)]
-        return "\n".join(lines[1:])
+        return "\n".join(map(one_line, lines[1:]))
 
 
 def describe_run(pk: int) -> Story:

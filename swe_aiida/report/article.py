@@ -5,6 +5,7 @@ import io
 from dataclasses import dataclass, field
 
 from ..plots import figures
+from ..plots.overlay import result_caveats
 from ..solver import Excitons, Result
 from ..wording import flatten, in_words
 from . import spectra
@@ -42,13 +43,12 @@ class Article:
 def result_article(result: Result, title: str, brief: bool = False) -> Article:
     """A `brief` one leaves out what would make a page of hundreds of results slow and large."""
     parts = {name: part for name, part in vars(result).items() if hasattr(part, "converged")}
-    converged = all(part.converged for part in parts.values())
     charts = spectra.spectra(result)
     if brief:
         charts.pop("Current", None)
     return Article(
         title=title,
-        caveats=["preview"] * result.preview + ["NOT CONVERGED"] * (not converged),
+        caveats=result_caveats(result, *parts.values()),
         headline=_headline(result),
         summary=repr(result).splitlines(),
         warnings=list(result.warnings),

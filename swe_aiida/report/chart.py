@@ -24,10 +24,10 @@ class Chart:
     def __init__(self, xlabel: str, ylabel: str) -> None:
         self.data: list[dict[str, Any]] = []
         self.layout: dict[str, Any] = {
-            "xaxis": _FRAME | {"title": {"text": _as_text(xlabel)}},
+            "xaxis": _FRAME | {"title": {"text": _as_text(xlabel), "standoff": 6}},
             "yaxis": _FRAME | {"title": {"text": _as_text(ylabel)}},
             "margin": {"l": 70, "r": 15, "t": 30, "b": 45},
-            "legend": {"orientation": "h", "y": -0.2, "yanchor": "top"},
+            "legend": {"orientation": "h", "y": 0, "yref": "container", "yanchor": "bottom"},
             "font": {"family": "system-ui, sans-serif", "size": 12},
             "hoverlabel": {"namelength": -1},
             "showlegend": True,
@@ -62,6 +62,12 @@ class Chart:
             {"type": "rect", "x0": left, "x1": right, **_FULL_HEIGHT, "line": {"width": 0}}
             | {"fillcolor": colour, "opacity": 0.1, "name": _as_text(name), "showlegend": True}
         )
+
+    def warn(self, caveats: list[str]) -> None:
+        corner = {"x": 1, "y": 1, "xref": "paper", "yref": "paper", "xanchor": "right"}
+        style = {"yanchor": "bottom", "showarrow": False, "font": {"color": "#b3261e"}}
+        note = {"text": ", ".join(caveats).upper()} | corner | style
+        self.layout["annotations"] = [note] if caveats else []
 
     def logarithmic(self, peak: float, decades: float = DECADES) -> None:
         top = float(np.log10(peak or 1.0))

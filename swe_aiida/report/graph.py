@@ -7,6 +7,7 @@ from aiida import orm
 
 from ..queries import provenance
 from ..queries.story import step_outcome
+from ..wording import one_line
 
 _COLOURS = {"finished": "#dcebfa", "failed": "#f9d7d3", "excepted": "#f9d7d3", "data": "#dff3dc"}
 
@@ -47,7 +48,6 @@ def _add_data(graph: graphviz.Digraph, data: Any) -> None:
 
 
 def _add(graph: Any, node: orm.Node, lines: tuple[str, ...], shape: str, kind: str) -> None:
-    printable = ("".join(filter(str.isprintable, line)) for line in lines)
-    label = graphviz.nohtml(r"\n".join(map(graphviz.escape, printable)))
+    label = graphviz.nohtml(r"\n".join(graphviz.escape(one_line(line)) for line in lines))
     colour = _COLOURS.get(kind, "#fdf0c8")
     graph.node(str(node.pk), label, shape=shape, style="filled", fillcolor=colour, color="grey50")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..plots.conductivity import _distinct_axes
-from ..plots.overlay import Panel, conductivity_unit, last_order
+from ..plots.overlay import Panel, conductivity_unit, last_order, result_caveats
 from ..solver import (
     Bands,
     Conductivity,
@@ -29,7 +29,11 @@ def spectra(result: Result) -> Charts:
     charts: Charts = {}
     for name, draw in _DRAWINGS.items():
         if parts := _levels(result, name):
-            charts |= draw(*parts)
+            drawn = draw(*parts)
+            # Within the chart, so that an image that is saved from it says so too.
+            for chart in drawn.values():
+                chart.warn(result_caveats(result, *parts))
+            charts |= drawn
     return charts
 
 
@@ -156,7 +160,7 @@ def _family(chart: Chart, x: np.ndarray, curves: np.ndarray, names: list[str]) -
 
 
 def _bands(bands: Bands) -> Charts:
-    chart = Chart("", "energy from the highest filled level (eV)")
+    chart = Chart("", "energy from the Fermi level (eV)")
     distance = bands.distance_per_angstrom
     for number, energies in enumerate(bands.energies_eV.T - bands.fermi_level_eV, start=1):
         chart.line(distance, energies, f"band {number}", color="#111111")
