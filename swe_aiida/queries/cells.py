@@ -28,6 +28,7 @@ def _cells(run: Run) -> dict[str, str]:
         "cutoff": number(run.cutoff_order, "d"),
         f"yield {run.harmonic} (au)": number(run.harmonic_yield_au, ".3e"),
         "pulse": ", ".join(f"{value:.4g} {unit}" for value, unit in pulse if value is not None),
+        "scan": run.scan or "",
         "campaign": ", ".join(run.campaigns),
         "caveats": ", ".join(caveats(run)),
     }

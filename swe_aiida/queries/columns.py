@@ -3,6 +3,7 @@
 Each reader gives some columns for the runs that it is asked about, and leaves out what is unknown.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from functools import lru_cache
@@ -123,19 +124,28 @@ def functional_name(input_dft: str | None) -> str:
 def pulse(pks: Collection[int]) -> Rows:
     """From the inputs, which a run has before it has any result."""
     labels = ["propagate__parameters", "response__propagate__parameters"]
-    keys = _attributes("hhg.pulses", "transient_absorption.pulses")
-    for pk, drive, pump in _linked(pks, "inputs", labels, keys):
-        if pulses := drive or pump:
-            given = {key: x for key, x in pulses[0].items() if not isinstance(x, list)}
-            yield pk, _strength_and_colour(**given)
+    keys = _attributes("hhg.pulses", "transient_absorption.pulses", "scan.key")
+    for pk, drive, pump, scanned in _linked(pks, "inputs", labels, keys):
+        # The job's own value of a scanned key is not one that ran.
+        varied = re.fullmatch(r"\w+\.pulses\W0\W+(\w+)", scanned or "")
+        given = {
+            key: value
+            for key, value in (drive or pump or [{}])[0].items()
+            if not (isinstance(value, list) or (varied and key == varied[1]))
+        }
+        yield pk, _strength_and_colour(**given) | {"scan": scanned}
 
 
 @lru_cache
 def _strength_and_colour(**keys: Any) -> Columns:
     """In one set of units, whichever the job chose."""
     given = PulseKeys.model_construct(**keys)
-    values = given.wavelength, given.peak_field, given.field_fwhm_fs or None
-    return dict(zip(READERS[pulse], values, strict=True))
+    width = given.fwhm_fs and given.field_fwhm_fs
+    return {
+        "wavelength_um": given.wavelength,
+        "peak_field_MV_cm": given.peak_field,
+        "fwhm_fs": width,
+    }
 
 
 def exciton_peak(pks: Collection[int]) -> Rows:
@@ -184,6 +194,6 @@ READERS: dict[Reader, tuple[str, ...]] = {
     ),
     exciton_peak: ("exciton_peak_eV",),
     harmonics: ("cutoff_order", "harmonic_yield_au"),
-    pulse: ("wavelength_um", "peak_field_MV_cm", "fwhm_fs"),
+    pulse: ("wavelength_um", "peak_field_MV_cm", "fwhm_fs", "scan"),
     verdicts: ("converged", "preview", "excitons"),
 }

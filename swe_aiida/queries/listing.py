@@ -43,6 +43,7 @@ class Run:
     wavelength_um: float | None = None
     peak_field_MV_cm: float | None = None
     fwhm_fs: float | None = None
+    scan: str | None = None
     excitons: bool | None = None
     converged: bool | None = None
     preview: bool | None = None

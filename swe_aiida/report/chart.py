@@ -83,7 +83,7 @@ def _as_text(text: str) -> str:
 
 
 def _packed(values: Any) -> dict[str, str]:
-    """Single precision halves the page, but a susceptibility in SI units may lie below its range."""
+    """Single precision halves the page, but a susceptibility may lie below its range."""
     array = np.asarray(values, float)
     kind = "f4" if 1e-18 < abs(array[np.isfinite(array)]).max(initial=0) < 1e30 else "f8"
     return {"dtype": kind, "bdata": base64.b64encode(array.astype(f"<{kind}").tobytes()).decode()}

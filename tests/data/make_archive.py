@@ -1,8 +1,8 @@
 """Makes an AiiDA archive of today's formats: `python tests/data/make_archive.py NEW.aiida`.
 
 Run it when a node's format version rises, and keep the older archives as they are.
-It holds one campaign: hBN from its atoms on very poor settings, the same model under another pulse,
-and a run that failed.
+It holds one campaign with every kind of node: hBN from its atoms on very poor settings, and on the
+same model another pulse, the other experiments, a scan and a run that failed.
 """
 
 import os
@@ -20,6 +20,23 @@ RESPONSE = {
     "hhg": {"supercell": [12, 12, 1], "pulses": [PULSE]},
     "conductivity": {"supercell": [12, 12, 1], "broadening_eV": 0.3},
     "bands": {"grid": [6, 6, 1]},
+}
+SMALL = {"supercell": [6, 6, 1], "broadening_eV": 1}
+EXPERIMENTS = {
+    "hhg": None,
+    "conductivity": None,
+    "bands": None,
+    "compare_independent": False,
+    "excitons": {"supercell": [6, 6, 1], "count": 3},
+    "susceptibility": SMALL | {"direction": "armchair", "energies_eV": [1, 2]},
+    "transient_absorption": SMALL | {"pulses": [PULSE], "delays_fs": [0, 2]},
+}
+SCAN = {
+    "interaction": None,
+    "conductivity": None,
+    "bands": None,
+    "hhg": {"supercell": [6, 6, 1], "pulses": [PULSE], "snapshots_fs": [0]},
+    "scan": {"key": "hhg.pulses[0].angle_deg", "values": [0, 30, 120]},
 }
 WANNIERIZE = {
     "functional": "pbe",
@@ -51,15 +68,20 @@ def codes_on_the_path():
 
 
 def make_campaign():
-    from aiida import engine, orm
+    from aiida import orm
 
     from swe_aiida.environment import set_up
     from swe_aiida.materials import read_workflow
-    from swe_aiida.workflows import MaterialWorkChain, ResponseWorkChain
+    from swe_aiida.workflows import MaterialWorkChain, ResponseWorkChain, launch
 
     def run(label, builder):
         builder.metadata.label = label
-        return engine.run_get_node(builder).node
+        node = launch.run_here(builder)
+        if node.is_finished_ok == (label == "unstable"):
+            sys.exit(
+                f"{label} ended otherwise than it should: {node.exit_message or node.exception}"
+            )
+        return node
 
     def respond(label, **changes):
         inputs = codes["swe"], first.outputs.model, "fast", RESPONSE | changes
@@ -73,6 +95,8 @@ def make_campaign():
     unscreened = {"dielectric": 1, "r0_angstrom": 0.01, "r_min_angstrom": 0.1}
     others = (
         respond("redder", hhg=redder, interaction=None),
+        respond("experiments", **EXPERIMENTS),
+        respond("scan", **SCAN),
         respond("unstable", hhg=None, interaction=unscreened),
     )
     campaign = orm.Group("swe/campaign/archived").store()
