@@ -36,6 +36,7 @@ _NODES: dict[type, type[PartData]] = {
 SPECTRA = {name: _NODES[part] for name, part in PARTS.items() if part in _NODES}
 _JOB, _LOG, _STATUS = "job.yaml", "swe.out", "swe.status"
 _CHECKPOINT_SECONDS = 600
+_ADVICE = "; continue with --resume"  # which is for those who run the solver by hand
 
 
 def _check_parameters(parameters: orm.Dict, _: Any) -> str | None:
@@ -90,7 +91,7 @@ class PropagateCalculation(CalcJob):
             (300, "ERROR_NO_RESULT", "The solver ended without a result: {cause}"),
             (301, "ERROR_RESULT_UNREADABLE", "The result file cannot be read: {cause}"),
             (310, "ERROR_UNPHYSICAL", "The solver found no physical answer: {cause}"),
-            (400, "ERROR_OUT_OF_WALLTIME", "The solver stopped at a checkpoint: {cause}"),
+            (400, "ERROR_OUT_OF_WALLTIME", "The solver's time was up: {cause}"),
         ):
             spec.exit_code(status, label, message, invalidates_cache=True)
 
@@ -150,7 +151,7 @@ class PropagateParser(Parser):
             "4": self.exit_codes.ERROR_OUT_OF_WALLTIME,
         }
         if status in known:
-            return known[status].format(cause=cause.removeprefix("error: "))
+            return known[status].format(cause=cause.removeprefix("error: ").removesuffix(_ADVICE))
         ending = f"exit status {status}" if status else "it was killed"
         return self.exit_codes.ERROR_NO_RESULT.format(cause=f"{ending}; its last line: {cause!r}")
 

@@ -24,6 +24,7 @@ _START_SECONDS, _ANSWER_SECONDS, _STOP_SECONDS = 120, 3, 30
 # How soon a work chain learns that its child has ended, where no broker tells it.
 _POLL_SECONDS = 0.1
 _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
+_RESTART_CHAIN = "aiida.workflows:swe.propagate.base"
 
 
 def _instantiate(runner: Any, builder: ProcessBuilder) -> Any:
@@ -58,9 +59,8 @@ def run_here(builder: ProcessBuilder) -> orm.ProcessNode:
 
 def _kill_descendants(workflow: orm.ProcessNode) -> None:
     """AiiDA reaches children through the broker, which a run in the foreground does not have."""
-    for node in workflow.called_descendants:
-        if node.is_terminated:
-            continue
+    unfinished = [node for node in workflow.called_descendants if not node.is_terminated]
+    for node in unfinished:
         if isinstance(node, orm.CalcJobNode) and (job := node.get_job_id()):
             scheduler = node.computer.get_scheduler()  # type: ignore[union-attr]
             # The job may have ended by itself just now.
@@ -68,13 +68,16 @@ def _kill_descendants(workflow: orm.ProcessNode) -> None:
                 scheduler.set_transport(transport)
                 scheduler.kill_job(job)
                 if node.process_class is PropagateCalculation:
-                    # The solver answers SIGTERM with a checkpoint, which nothing will continue.
                     _wait_until_gone(scheduler, job)
-                    remove_checkpoint(node)
         node.set_process_state(ProcessState.KILLED)
         node.set_process_status("Killed with the work chain that called it")
         node.delete_checkpoint()
         node.seal()
+    # The solver answers SIGTERM with a checkpoint, which nothing will continue.
+    for chain in unfinished:
+        if chain.process_type == _RESTART_CHAIN:
+            for solver in chain.called:
+                remove_checkpoint(solver)  # type: ignore[arg-type]
 
 
 def _wait_until_gone(scheduler: Any, job: str) -> None:

@@ -43,41 +43,59 @@ class PropagateBaseWorkChain(BaseRestartWorkChain):
     def setup(self) -> None:
         super().setup()
         self.ctx.inputs = self.exposed_inputs(PropagateCalculation, "propagate", agglomerate=False)
-        self.ctx.idle_jobs = 0
+        self.ctx.idle_jobs, self.ctx.holders = 0, []
 
     @process_handler(exit_codes=_INTERRUPTIONS)  # type: ignore[misc, call-arg, untyped-decorator]
     def handle_interruption(self, job: orm.CalcJobNode) -> ProcessHandlerReport:
-        if job.exit_status == _JOB.ERROR_OUT_OF_WALLTIME.status or _has_own_checkpoint(job):
-            self.ctx.idle_jobs = 0
-            self.ctx.inputs["parent_folder"] = job.outputs.remote_folder
-            if "holder" in self.ctx:
-                remove_checkpoint(self.ctx.holder)
-            self.ctx.holder = job
-            self.report(f"{cause_of(job)}; continuing from its checkpoint")
+        # Not by the exit code: a solver that is stopped before its first step writes nothing.
+        progress = _has_own_checkpoint(job)
+        if progress is False:
+            self.ctx.idle_jobs += 1
+            if self.ctx.idle_jobs >= _MOST_IDLE_JOBS:
+                failure = self.exit_codes.ERROR_NO_PROGRESS.format(cause=cause_of(job))
+                return ProcessHandlerReport(True, failure)
+            self.report(f"{cause_of(job)}; trying once more")
             return ProcessHandlerReport(True)
-        self.ctx.idle_jobs += 1
-        if self.ctx.idle_jobs >= _MOST_IDLE_JOBS:
-            failure = self.exit_codes.ERROR_NO_PROGRESS.format(cause=cause_of(job))
-            return ProcessHandlerReport(True, failure)
-        self.report(f"{cause_of(job)}; trying once more")
+        # In doubt the job's folder is safe too: it has a checkpoint, or a link to the last one.
+        while progress and self.ctx.holders:
+            remove_checkpoint(self.ctx.holders.pop())
+        self.ctx.idle_jobs = 0
+        self.ctx.holders.append(job)
+        self.ctx.inputs["parent_folder"] = job.outputs.remote_folder
+        self.report(f"{cause_of(job)}; continuing from its checkpoint")
         return ProcessHandlerReport(True)
 
     def on_terminated(self) -> None:
         super().on_terminated()
-        for job in self.node.called:
-            # The solver removes its own after a success.
-            if isinstance(job, orm.CalcJobNode) and not job.is_finished_ok:
+        if not self.node.called:
+            return
+        last = max(self.node.called, key=lambda job: job.ctime)
+        hopeless = last.exit_status == _JOB.ERROR_UNPHYSICAL.status
+        if self.node.is_finished_ok or self.node.is_killed or hopeless:
+            # The solver removes its own, unless it was stopped.
+            for job in self.ctx.holders + [last] * self.node.is_killed:
                 remove_checkpoint(job)
+        elif self.ctx.holders:
+            folder = self.ctx.holders[-1].outputs.remote_folder
+            self.report(
+                f"its last checkpoint is kept: to go on, give node {folder.pk} as parent_folder"
+            )
 
 
-def _has_own_checkpoint(job: orm.CalcJobNode) -> bool:
-    """A job starts with a link to its parent's checkpoint, and progress makes that a file."""
+def _has_own_checkpoint(job: orm.CalcJobNode) -> bool | None:
+    """A job starts with a link to its parent's checkpoint, and progress makes that a file.
+
+    None means that its computer does not answer.
+    """
+    folder = job.get_remote_workdir() or ""
     try:
         with job.get_transport() as transport:
-            path = PurePosixPath(job.get_remote_workdir() or "", CHECKPOINT)
-            return stat.S_ISREG(transport.get_attribute(str(path)).st_mode)
-    except Exception:  # no such file, or no connection: each transport fails in its own way
-        return False
+            if CHECKPOINT not in transport.listdir(folder):
+                return False
+            path = str(PurePosixPath(folder, CHECKPOINT))
+            return stat.S_ISREG(transport.get_attribute(path).st_mode)
+    except Exception:  # each transport fails in its own way
+        return None
 
 
 def remove_checkpoint(job: orm.CalcJobNode) -> None:

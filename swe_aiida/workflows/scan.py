@@ -9,6 +9,7 @@ from aiida.engine import ExitCode, ToContext, WorkChain, while_
 from ..calculations.propagate import SPECTRA, PropagateCalculation
 from ..calculations.resources import cores_per_machine
 from ..calculations.scan import REST, gather_scan, plan_scan
+from ..solver import Model
 from ..solver.job import TASKS
 from ..solver.sizes import cells_that_fit, default_max_cells
 from .causes import cause_of
@@ -48,16 +49,23 @@ class ScanWorkChain(WorkChain):
         spec.expose_outputs(PropagateCalculation, include=(*SPECTRA, "retrieved"))
         spec.output_namespace("points", dynamic=True, help="The nodes of each point that ran.")
         spec.exit_code(200, "ERROR_SCAN_REFUSED", "The scan does not suit this model: {cause}")
-        spec.exit_code(401, "ERROR_SUB_PROCESS_FAILED_POINT", "{where}: {cause}")
+        spec.exit_code(401, "ERROR_SUB_PROCESS_FAILED_POINT", "For {job}: {cause}")
 
     def plan(self) -> ExitCode | None:
         given = self.inputs.propagate
         _, planned = plan_scan.run_get_node(given.model, given.parameters)
         if not planned.is_finished_ok:
             return self.exit_codes.ERROR_SCAN_REFUSED.format(cause=planned.exit_message)
-        self.ctx.planned, self.ctx.started = planned, {}
-        self.ctx.at_once, self.ctx.cores = self._share_out()
-        plan = self._plan
+        made, self.ctx.plan = planned.outputs, planned.outputs.plan
+        # Numbers in place of nodes, for the context is written anew at every step.
+        jobs, models = made.parameters, made.models if "models" in made else {}
+        self.ctx.waiting = [
+            (name, jobs[name].pk, models.get(name, given.model).pk)
+            for name in self.ctx.plan["jobs"]
+        ]
+        self.ctx.started, self.ctx.running = {}, []
+        self.ctx.at_once, self.ctx.cores = self._share_out(list(jobs.values()))
+        plan = self.ctx.plan
         self.report(
             f"{len(plan['values'])} values of {plan['key']} take {max(plan['point']) + 1} runs, "
             f"{self.ctx.at_once} at a time"
@@ -65,87 +73,70 @@ class ScanWorkChain(WorkChain):
         return None
 
     def has_work(self) -> bool:
-        return bool(self._running() or self._waiting())
+        return bool(self.ctx.running or self.ctx.waiting)
 
     def run_points(self) -> Any:
-        for name in self._waiting()[: self.ctx.at_once - len(self._running())]:
-            self.ctx.started[name] = self._submit(name).pk
+        children: list[Any] = [orm.load_node(pk) for pk in self.ctx.running]
+        running = [child for child in children if not child.is_terminated]
+        if any(child not in running and not child.is_finished_ok for child in children):
+            self.ctx.waiting = []  # there will be no scan to gather
+        while self.ctx.waiting and len(running) < self.ctx.at_once:
+            running.append(self._submit(*self.ctx.waiting.pop(0)))
+        self.ctx.running = [child.pk for child in running]
         # A work chain wakes when all that it waits for has ended, so it waits for the oldest alone.
-        return ToContext(oldest=running[0]) if (running := self._running()) else None
+        return ToContext(oldest=running[0]) if running else None
 
     def results(self) -> ExitCode | None:
-        children = self._children()
+        children: dict[str, Any] = {n: orm.load_node(pk) for n, pk in self.ctx.started.items()}
         for name, child in children.items():
-            nodes = {port: child.outputs[port] for port in SPECTRA if port in child.outputs}
-            if nodes:
-                self.out_many(nodes if name == REST else {f"points.{name}": nodes})
+            nodes = {port: child.outputs[port] for port in child.outputs if port in SPECTRA}
+            for port, node in nodes.items():
+                self.out(port if name == REST else f"points.{name}.{port}", node)
         for name, child in children.items():
             if not child.is_finished_ok:
-                where, cause = self._in_words(name).replace("at", "At", 1), cause_of(child)
-                return self.exit_codes.ERROR_SUB_PROCESS_FAILED_POINT.format(
-                    where=where, cause=cause
-                )
-        given, plan = self.inputs.propagate, self.ctx.planned.outputs.plan
+                failure = self.exit_codes.ERROR_SUB_PROCESS_FAILED_POINT
+                return failure.format(job=self._in_words(name), cause=cause_of(child))
+        given = self.inputs.propagate
         files = {name: child.outputs.retrieved for name, child in children.items()}
-        self.out_many(gather_scan(given.model, given.parameters, plan, **files))
+        self.out_many(gather_scan(given.model, given.parameters, self.ctx.plan, **files))
         return None
 
-    @property
-    def _plan(self) -> dict[str, Any]:
-        return self.ctx.planned.outputs.plan.get_dict()
-
-    def _children(self) -> dict[str, Any]:
-        return {name: orm.load_node(pk) for name, pk in self.ctx.started.items()}
-
-    def _running(self) -> list[orm.ProcessNode]:
-        running = (child for child in self._children().values() if not child.is_terminated)
-        return sorted(running, key=lambda child: child.ctime)
-
-    def _waiting(self) -> list[str]:
-        """After a failure there is no scan to gather, so no further job starts."""
-        if any(c.is_terminated and not c.is_finished_ok for c in self._children().values()):
-            return []
-        return [name for name in self._plan["jobs"] if name not in self.ctx.started]
-
     def _in_words(self, name: str) -> str:
-        plan = self._plan
+        plan = self.ctx.plan
         if name == REST:
-            return "at the tasks that the scan leaves alone"
+            return "the tasks that the scan leaves alone"
         value = plan["values"][plan["point"].index(plan["jobs"].index(name))]
-        return f"at {plan['key']} = {value!s:.60}"
+        return f"{plan['key']} = {value!s:.60}"
 
-    def _submit(self, name: str) -> orm.ProcessNode:
+    def _submit(self, name: str, parameters: int, model: int) -> orm.ProcessNode:
         inputs = self.exposed_inputs(PropagateCalculation, "propagate", agglomerate=False)
-        planned = self.ctx.planned.outputs
-        inputs["parameters"] = planned.parameters[name]
-        if "models" in planned and name in planned.models:
-            inputs["model"] = planned.models[name]
+        inputs.update(parameters=orm.load_node(parameters), model=orm.load_node(model))
         if self.ctx.cores:
             resources = {"num_machines": 1, "num_mpiprocs_per_machine": self.ctx.cores}
             options = {**inputs["metadata"]["options"], "resources": resources}
             inputs["metadata"] = {**inputs["metadata"], "options": options}
         metadata = {"call_link_label": name}
         child = self.submit(PropagateBaseWorkChain, propagate=inputs, metadata=metadata)
-        self.report(f"running the solver {self._in_words(name)} ({child.process_label} {child.pk})")
+        self.ctx.started[name] = child.pk
+        self.report(f"running {self._in_words(name)} ({child.process_label} {child.pk})")
         return child
 
-    def _share_out(self) -> tuple[int, int | None]:
+    def _share_out(self, jobs: list[orm.Dict]) -> tuple[int, int | None]:
         """How many jobs run at once and, where no scheduler guards the cores, on how many each."""
         given, limit = self.inputs.propagate, self.inputs.get("max_concurrent_points")
-        computer, jobs = given.code.computer, len(self._plan["jobs"])
+        computer = given.code.computer
         if computer.scheduler_type != "core.direct":
-            return min(jobs, limit.value if limit else _MOST_QUEUED), None
+            return min(len(jobs), limit.value if limit else _MOST_QUEUED), None
         cores = cores_per_machine(computer, given.metadata.options.resources)
-        at_once = min(jobs, limit.value if limit else cores)
+        at_once = min(len(jobs), limit.value if limit else cores)
         if not limit and computer.transport_type == "core.local":
-            at_once = min(at_once, self._jobs_that_fit())
+            at_once = min(at_once, _jobs_that_fit(given.model.get_model(), jobs))
         return at_once, max(cores // at_once, 1)
 
-    def _jobs_that_fit(self) -> int:
-        """Each solver takes the whole memory for its own."""
-        model, cells = self.inputs.propagate.model.get_model(), [1]
-        for job in self.ctx.planned.outputs.parameters.values():
-            for task in (job[name] for name in TASKS if name != "bands" and name in job):
-                shape = task.get("supercell", [task.get("max_cells", default_max_cells(model))])
-                cells.append(math.prod(shape))
-        return max(cells_that_fit(model) // max(cells), 1)
+
+def _jobs_that_fit(model: Model, jobs: list[orm.Dict]) -> int:
+    """Into this machine's memory, all of which each solver takes for its own."""
+    tasks = [job[name] for job in jobs for name in TASKS if name != "bands" and name in job]
+    most = default_max_cells(model)
+    cells = [math.prod(task.get("supercell", [task.get("max_cells", most)])) for task in tasks]
+    return max(cells_that_fit(model) // max(cells), 1)
