@@ -67,5 +67,5 @@ def export(pk: int, output: Path | None) -> None:
     from . import run_report
 
     open_profile()
-    node = run_report.load_run(pk)
+    node = run_report.finished_run(pk)
     sys.exit(run_report.conclude(node, output or Path("results", Path(node.label).name or str(pk))))

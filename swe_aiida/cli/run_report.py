@@ -11,19 +11,19 @@ from typing import Any
 
 import click
 from aiida import orm
-from aiida.common import NotExistent
 from aiida.common.log import AIIDA_LOGGER, LOG_LEVEL_REPORT
 from aiida.orm.utils.log import DBLogHandler
 
 from ..calculations.propagate import RESULT, SPECTRA, retrieved_result
 from ..plots import save_figures
 from ..plots.catalogue import NAMES
+from ..queries.columns import MATERIAL
+from ..queries.provenance import load_run, model_of
 from ..solver import InputError, write_result
 from ..solver.model_file import write_model
 from ..solver.wannier90 import write_tb
 
 _FAILED, _INTERRUPTED = 1, 130
-_RUNS = "aiida.workflows:swe.material", "aiida.workflows:swe.response"
 # Of the restart chains, only what they did about a failure.
 _REPORTERS = "|WannierizeWorkChain|", "|ResponseWorkChain|", "|ScanWorkChain|", "|handle_"
 
@@ -78,13 +78,8 @@ def progress() -> Iterator[None]:
         AIIDA_LOGGER.setLevel(level)
 
 
-def load_run(pk: int) -> orm.ProcessNode:
-    try:
-        node = orm.load_node(pk)
-    except (NotExistent, OverflowError):
-        raise InputError(f"this AiiDA profile has no node {pk}") from None
-    if not isinstance(node, orm.WorkChainNode) or node.process_type not in _RUNS:
-        raise InputError(f"node {pk} is no run of swe.material or swe.response")
+def finished_run(pk: int) -> orm.ProcessNode:
+    node = load_run(pk)
     if not node.is_terminated:
         raise InputError(f"run {pk} has not finished; see `verdi process status {pk}`")
     return node
@@ -107,8 +102,7 @@ def conclude(node: orm.ProcessNode, folder: Path) -> int:
 
 
 def _write_files(node: orm.ProcessNode, folder: Path) -> None:
-    model = node.outputs.model if "model" in node.outputs else node.inputs.model
-    result = retrieved_result(node.outputs.retrieved)
+    model, result = model_of(node), retrieved_result(node.outputs.retrieved)
     check_writable(folder)
     folder.mkdir(parents=True, exist_ok=True)
     write_result(result, folder / RESULT)
@@ -139,7 +133,7 @@ def _exit_code(node: orm.ProcessNode) -> str:
     """That of the step, which says more than the one that `swe.material` makes of it."""
     steps = [child for child in node.called if isinstance(child, orm.WorkChainNode)]
     last = max(steps, key=lambda child: child.ctime, default=node)
-    step = last if last.exit_status and node.process_type == _RUNS[0] else node
+    step = last if last.exit_status and node.process_type == MATERIAL else node
     codes = step.process_class.exit_codes.items()
     label = next((label for label, code in codes if code.status == step.exit_status), None)
     return f" with exit code {step.exit_status} ({label})" if label else ""

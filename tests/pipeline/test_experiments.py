@@ -25,6 +25,7 @@ from swe_aiida.workflows.response import ResponseKeys
 
 CELLS = {"supercell": [6, 6, 1]}
 PULSE = {"wavelength_um": 1, "peak_field_MV_cm": 20, "fwhm_fs": 4, "direction": "armchair"}
+HHG = CELLS | {"pulses": [PULSE], "decoherence": {"t2_fs": 3}}
 SPECTRUM = CELLS | {"broadening_eV": 0.5}
 SCREENING = {"dielectric": 2, "r0_angstrom": 10}
 ANGLES = {"key": "hhg.pulses[0].angle_deg", "values": [0, 20, 120, -20]}
@@ -51,8 +52,9 @@ def assert_same(part, expected):
         if isinstance(value, np.ndarray):
             assert found.dtype == value.dtype, name
             np.testing.assert_array_equal(found, value, name)
-        else:
-            assert found == pytest.approx(value, rel=1e-13, abs=0), name
+        else:  # attributes keep 14 digits
+            rounded = isinstance(value, float)
+            assert found == (pytest.approx(value, rel=1e-13, abs=0) if rounded else value), name
 
 
 def jobs(node):
@@ -79,7 +81,7 @@ def everything(codes, tmp_path_factory):
         "compare_independent": True,
         "bands": {},
         "conductivity": SPECTRUM,
-        "hhg": CELLS
+        "hhg": HHG
         | {"pulses": [shaped, {"table": field, "direction": "y"}], "snapshots_fs": [0, 2]},
         "susceptibility": SPECTRUM | {"direction": "y", "energies_eV": [2, 3]},
         "transient_absorption": SPECTRUM | {"pulses": [PULSE], "delays_fs": [0, 3]},
@@ -95,7 +97,7 @@ def scan(codes):
     tasks = {
         "interaction": SCREENING,
         "compare_independent": True,
-        "hhg": CELLS | {"pulses": [PULSE]},
+        "hhg": HHG,
         "conductivity": SPECTRUM,
         "scan": ANGLES,
     }

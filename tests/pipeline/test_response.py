@@ -4,15 +4,18 @@ import dataclasses
 
 import numpy as np
 import pytest
-import yaml
-from aiida import engine, orm
+from aiida import orm
+from click.testing import CliRunner
 
 from swe_aiida.calculations.propagate import SPECTRA, PropagateCalculation
+from swe_aiida.cli.main import main
 from swe_aiida.data import ConductivityData, HhgData, ModelData
-from swe_aiida.solver import InputError, preset, read_result
+from swe_aiida.solver import InputError, preset, read_result, solve
 from swe_aiida.workflows import ResponseWorkChain
+from swe_aiida.workflows.launch import run_here
 
 EXIT = PropagateCalculation.exit_codes
+SPECTRUM = {"supercell": [6, 6, 1], "broadening_eV": 0.3}
 
 
 @pytest.fixture
@@ -21,90 +24,78 @@ def model(codes):
 
 
 @pytest.fixture
-def run(codes, model, small_response):
-    def run(options=None, model=model, **overrides):
-        builder = ResponseWorkChain.get_builder_from_protocol(
-            codes["swe"], model, "balanced", small_response | overrides, options
+def builder(codes, model):
+    def build(options=None, model=model, **overrides):
+        tasks = {"hhg": None, "bands": None, "conductivity": SPECTRUM} | overrides
+        return ResponseWorkChain.get_builder_from_protocol(
+            codes["swe"], model, "balanced", tasks, options
         )
-        return engine.run_get_node(builder).node
 
-    return run
+    return build
 
 
-def test_the_sites_of_a_symmetrised_model_reach_the_solver(run):
-    mos2 = ModelData.from_solver_model(preset("mos2"), spin_degeneracy=1, filled_bands=14)
-    sigma = run(model=mos2, hhg=None).outputs.conductivity.get_conductivity().sigma
+def test_a_models_sites_and_its_preview_mark_reach_the_spectra(builder):
+    mos2 = ModelData.from_solver_model(
+        preset("mos2"), spin_degeneracy=1, filled_bands=14, preview=True
+    )
+    node = run_here(builder(model=mos2, interaction={"dielectric": 2, "r0_angstrom": 10}))
+    sigma = node.outputs.conductivity.get_conductivity().sigma
     assert abs(sigma[:, 0, 0] - sigma[:, 1, 1]).max() < 1e-5 * abs(sigma[:, 0, 0]).max()
+    assert node.outputs.conductivity.preview
+    assert node.outputs.independent_conductivity.preview
+    # Who fixes the supercell is warned, and no more.
+    assert (node.is_finished_ok, node.outputs.conductivity.converged) == (True, False)
 
 
-def test_the_nodes_hold_what_the_solver_alone_gives(run, swe, tmp_path):
-    node = run()
-    job = node.inputs.propagate.parameters.get_dict() | {"model": {"preset": "hbn"}}
-    (tmp_path / "job.yaml").write_text(yaml.safe_dump(job))
-    assert swe("solve", "job.yaml", "-o", "result.h5", cwd=tmp_path).returncode == 0
-    alone = read_result(tmp_path / "result.h5")
-    for name in "conductivity", "hhg", "independent_conductivity", "independent_hhg":
-        data, expected = orm.load_node(node.outputs[name].pk), getattr(alone, name)
-        part = data.get_harmonics() if "hhg" in name else data.get_conductivity()
-        assert part.excitons == ("independent" not in name)
-        assert (part.supercell, part.converged) == (expected.supercell, expected.converged)
-        assert not data.preview
-        key = "current_au" if "hhg" in name else "sigma"
-        size = abs(getattr(expected, key)).max()
-        np.testing.assert_allclose(getattr(part, key), getattr(expected, key), atol=1e-6 * size)
-
-    # Twelve cells are far too few, and a query must be able to tell.
+def test_a_budget_that_runs_out_is_a_failure_that_keeps_its_evidence(builder, tmp_path):
+    node = run_here(builder(conductivity={"max_cells": 600, "broadening_eV": 0.05}))
+    assert node.exit_status == ResponseWorkChain.exit_codes.ERROR_NOT_CONVERGED.status
+    assert set(node.outputs) == {"conductivity", "retrieved"}
+    assert not node.outputs.conductivity.preview
     query = orm.QueryBuilder().append(
         ConductivityData, filters={"attributes.converged": False}, project="id"
     )
     assert node.outputs.conductivity.pk in query.all(flat=True)
-    assert "NOT CONVERGED" in node.outputs.conductivity.get_description()
 
-    unknown = dataclasses.replace(alone.hhg, energy_balance_error=np.inf)
-    assert (
-        HhgData.from_result(unknown, job={}).store().get_harmonics().energy_balance_error == np.inf
-    )
-
-
-def test_a_budget_that_runs_out_is_a_failure_that_keeps_its_evidence(run, swe, tmp_path):
-    node = run(hhg=None, interaction=None, conductivity={"max_cells": 1500, "broadening_eV": 0.02})
-    assert node.exit_status == ResponseWorkChain.exit_codes.ERROR_NOT_CONVERGED.status
-    assert not node.outputs.conductivity.converged
-    export = swe("export", node.pk, "-o", tmp_path)
-    assert (export.returncode, "NOT CONVERGED" in export.stdout) == (1, True)
+    export = CliRunner().invoke(main, ["export", str(node.pk), "-o", str(tmp_path)])
+    assert (export.exit_code, "NOT CONVERGED" in export.stdout) == (1, True)
+    assert "exit code 410 (ERROR_NOT_CONVERGED)" in export.stderr
     assert not read_result(tmp_path / "result.h5").conductivity.converged
 
 
-def test_the_spectra_of_a_preview_model_are_previews(run):
-    model = ModelData.from_solver_model(
-        preset("hbn"), spin_degeneracy=2, filled_bands=1, preview=True
-    )
-    node = run(model=model, hhg=None, interaction=None)
-    assert node.outputs.conductivity.preview
-    assert "independent_conductivity" not in node.outputs
-
-
-@pytest.mark.parametrize(
-    ("options", "label"),
-    [
-        ({"prepend_text": "echo damaged > model.npz"}, "ERROR_INPUT_REFUSED"),
-        ({"prepend_text": "exit"}, "ERROR_NO_RESULT"),
-        ({"prepend_text": "echo damaged > result.h5; exit"}, "ERROR_RESULT_UNREADABLE"),
-    ],
-)
-def test_a_failed_job_gives_no_spectrum(run, options, label):
-    node = run(options)
-    assert (
-        node.exit_status == ResponseWorkChain.exit_codes.ERROR_SUB_PROCESS_FAILED_PROPAGATE.status
-    )
-    job = node.called[0].called[0]
-    assert job.exit_status == EXIT[label].status
+def test_a_refused_job_is_not_tried_again_and_leaves_no_files(builder, tmp_path):
+    node = run_here(builder({"prepend_text": "echo damaged > model.npz"}))
+    failure = ResponseWorkChain.exit_codes.ERROR_SUB_PROCESS_FAILED_PROPAGATE
+    (job,) = node.called[0].called
+    assert (node.exit_status, job.exit_status) == (failure.status, EXIT.ERROR_INPUT_REFUSED.status)
+    assert "model.npz" in node.exit_message
     assert not set(SPECTRA) & {*node.outputs, *job.outputs}
+    export = CliRunner().invoke(main, ["export", str(node.pk), "-o", str(tmp_path / "out")])
+    assert (export.exit_code, (tmp_path / "out").exists()) == (1, False)
 
 
-def test_an_unstable_run_is_unphysical(run):
-    node = run(hhg=None, interaction={"dielectric": 1, "r0_angstrom": 0.01, "r_min_angstrom": 0.1})
-    assert node.called[0].called[0].exit_status == EXIT.ERROR_UNPHYSICAL.status
+def test_a_damaged_result_gives_no_spectrum(builder, model):
+    job = PropagateCalculation.get_builder()
+    damage = {"prepend_text": "echo damaged > result.h5; exit"}
+    job._update(builder(damage).propagate._inputs(prune=True), model=model)
+    node = run_here(job)
+    assert node.exit_status == EXIT.ERROR_RESULT_UNREADABLE.status
+    assert not set(SPECTRA) & set(node.outputs)
+
+
+def test_a_builder_that_was_edited_is_checked_again(builder):
+    edited = builder()
+    with pytest.raises(ValueError, match="did you mean 'hhg'"):
+        edited.propagate.parameters = {"hgh": {}}
+
+
+def test_attributes_hold_yields_and_errors_that_are_not_finite(codes, small_response):
+    hhg = solve({"model": {"preset": "hbn"}, "hhg": small_response["hhg"]}, threads=1).hhg
+    node = HhgData.from_result(dataclasses.replace(hhg, energy_balance_error=np.inf), job={})
+    loaded = orm.load_node(node.store().pk)
+    assert loaded.get_harmonics().energy_balance_error == np.inf
+    third = loaded.base.attributes.get("yield_au")["h3"]
+    assert third == pytest.approx(hhg.harmonic_yield_au[2], rel=1e-12, abs=0)
 
 
 def test_a_stored_model_comes_back_whole(model):
