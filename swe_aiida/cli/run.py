@@ -28,16 +28,23 @@ def _hide_aiida_warnings() -> None:
     help="fast is a preview.  [default: the workflow file's, or balanced]",
 )
 @_OUTPUT
+@click.option(
+    "--computer",
+    metavar="LABEL",
+    help="An AiiDA computer that has codes for the five programs.  [default: this machine]",
+)
 @click.option("--submit", is_flag=True, help="Hand the work to the AiiDA daemon and return.")
-def run(material: str, protocol: str | None, output: Path | None, submit: bool) -> None:
+def run(
+    material: str, protocol: str | None, output: Path | None, computer: str | None, submit: bool
+) -> None:
     """From a crystal structure to its conductivity and harmonic spectrum.
 
     MATERIAL is hbn, graphene or mos2, a structure file, or a workflow file (.yaml). The run uses
     the default AiiDA profile, and makes one if there is none.
     """
     _hide_aiida_warnings()
-    from ..environment import set_up
     from ..environment.codes import PROGRAMS
+    from ..environment.computers import find_codes
     from ..materials import read_workflow
     from ..workflows import launch
     from . import run_report
@@ -46,7 +53,8 @@ def run(material: str, protocol: str | None, output: Path | None, submit: bool) 
     folder = output or Path("results", workflow.name)
     if not submit:
         run_report.check_writable(folder)
-    codes = set_up([name for name in PROGRAMS if name not in workflow.codes], click.echo)
+    programs = [name for name in PROGRAMS if name not in workflow.codes]
+    codes = find_codes(computer, programs, click.echo)
     builder = workflow.get_builder(codes, protocol)
     run_report.announce(builder, protocol or workflow.protocol or "balanced")
     if submit:

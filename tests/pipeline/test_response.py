@@ -89,6 +89,11 @@ def test_a_builder_that_was_edited_is_checked_again(builder):
         edited.propagate.parameters = {"hgh": {}}
 
 
+def test_run_names_a_computer_that_aiida_does_not_have(codes):
+    run = CliRunner().invoke(main, ["run", "hbn", "--computer", "absent", "--submit"])
+    assert (run.exit_code, "no computer 'absent'" in run.stderr) == (2, True)
+
+
 def test_attributes_hold_yields_and_errors_that_are_not_finite(codes, small_response):
     hhg = solve({"model": {"preset": "hbn"}, "hhg": small_response["hhg"]}, threads=1).hhg
     node = HhgData.from_result(dataclasses.replace(hhg, energy_balance_error=np.inf), job={})
