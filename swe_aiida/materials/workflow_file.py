@@ -12,8 +12,10 @@ from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 from ase import Atoms
 from pydantic import Field
 
+from ..environment.computers import with_step_options
 from ..solver import InputError
 from ..solver.inputs import Section, read_yaml, validate
+from ..solver.text_tables import with_tables
 from ..workflows import MaterialWorkChain
 from .structure_file import read_structure
 
@@ -36,6 +38,7 @@ class _WorkflowKeys(Section):
     clean_workdir: bool = False
     codes: _Codes = _Codes()
     options: dict[str, Any] = Field(default_factory=dict)
+    step_options: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -80,13 +83,22 @@ def read_workflow(material: str | Path) -> Workflow:
         structure = _locate(keys.material, path.parent, f"{material}: material: ")
     if structure in _BUILT_IN.values():
         base = read_workflow(structure)
-        atoms, overrides = base.atoms, recursive_merge(base.overrides, overrides)
+        atoms, overrides = base.atoms, _merged(base.overrides, overrides)
     elif _is_yaml(structure):
         raise InputError(f"{material}: material should be a built-in name or a structure file")
     else:
         atoms = read_structure(structure)
     codes = keys.codes.model_dump(exclude_none=True)
     return Workflow(str(material), atoms, keys.protocol, overrides, codes, keys.options)
+
+
+def _merged(built_in: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    merged = recursive_merge(built_in, overrides)
+    interaction = overrides["response"].get("interaction")
+    # A table is the whole interaction, and leaves no place for the material's screening.
+    if isinstance(interaction, dict) and "table" in interaction:
+        merged["response"]["interaction"] = interaction
+    return merged
 
 
 def _is_yaml(path: Path) -> bool:
@@ -97,7 +109,12 @@ def _read_keys(path: Path) -> _WorkflowKeys:
     mapping = read_yaml(path)
     if "model" in mapping and "material" not in mapping:
         raise InputError(f"{path}: this is a job for `swe solve`; a workflow has the key material")
-    return validate(_WorkflowKeys, mapping, str(path))
+    keys = validate(_WorkflowKeys, mapping, str(path))
+    try:
+        steps = {"wannierize": keys.wannierize, "response": with_tables(keys.response, path.parent)}
+        return keys.model_copy(update=with_step_options(steps, keys.step_options))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _locate(material: str, folder: Path, context: str = "") -> Path:
@@ -108,7 +125,8 @@ def _locate(material: str, folder: Path, context: str = "") -> Path:
     if os.path.isfile(path):  # noqa: PTH113
         return path
     close = difflib.get_close_matches(material.lower(), _BUILT_IN, n=1)
+    names = ", ".join(_BUILT_IN)
     raise InputError(
-        f"{context}{material!r:.200} is neither a file nor a built-in material ({', '.join(_BUILT_IN)})"
+        f"{context}{material!r:.200} is neither a file nor a built-in material ({names})"
         + (f"; did you mean {close[0]}?" if close else "")
     )

@@ -61,6 +61,8 @@ class HybridScfWorkChain(PwBaseWorkChain):
             cause += f", whose last error was {errors[-1]:.1e} Ry"
         spent = self.ctx.get("more_steps") or self.ctx.iteration >= self.inputs.max_iterations
         if spent or errors[-1:] > [min(errors, default=0)]:
+            # Or the parent would put its own code for "too many jobs" in the place of ours.
+            self.ctx.is_finished = True
             failure = self.exit_codes.ERROR_EXCHANGE_NOT_CONVERGED.format(cause=cause)
             return ProcessHandlerReport(True, failure)
         electrons = self.ctx.inputs.parameters["ELECTRONS"]

@@ -77,9 +77,7 @@ def _define_model_inputs(spec: Any) -> None:
 
 def _define_program_inputs(spec: Any) -> None:
     ours = "kpoints", "kpoints_distance", "kpoints_force_parity", "clean_workdir"
-    spec.expose_inputs(
-        PwBaseWorkChain, "scf", exclude=(*ours, "pw.structure", "pw.parent_folder")
-    )
+    spec.expose_inputs(PwBaseWorkChain, "scf", exclude=(*ours, "pw.structure", "pw.parent_folder"))
     spec.expose_inputs(
         OpenGridCalculation,
         "open_grid",

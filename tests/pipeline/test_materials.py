@@ -33,6 +33,21 @@ def test_a_workflow_file_finds_its_structure_beside_itself(tmp_path):
     assert workflow.protocol == "fast"
 
 
+def test_a_table_lies_beside_the_workflow_and_replaces_the_built_in_screening(tmp_path):
+    (tmp_path / "w.txt").write_text("0 3\n5 1\n9 0\n")
+    (tmp_path / "w.yaml").write_text("material: hbn\nresponse: {interaction: {table: w.txt}}")
+    interaction = read_workflow(tmp_path / "w.yaml").overrides["response"]["interaction"]
+    assert interaction == {"table": [[0, 3], [5, 1], [9, 0]]}
+
+
+def test_step_options_come_before_options(tmp_path, codes):
+    text = "material: hbn\noptions: {queue_name: short}\nstep_options: {pw: {queue_name: long}}"
+    (tmp_path / "w.yaml").write_text(text)
+    steps = read_workflow(tmp_path / "w.yaml").get_builder(codes).wannierize
+    assert steps.scf.pw.metadata.options.queue_name == "long"
+    assert steps.wannier90.metadata.options.queue_name == "short"
+
+
 @pytest.mark.parametrize(
     ("atoms", "message"),
     [

@@ -100,7 +100,7 @@ def test_overrides_come_before_options_and_the_protocol(codes, structure):
         ({"wannierize": {"pseudo_family": "none"}}, "aiida-pseudo install"),
         ({"wannierize": {"scf": {"pww": {}}}}, "pww"),
         ({"wannierize": {"wannier90": {"metadata": {"options": {"qeue": 1}}}}}, "qeue"),
-        ({"response": {"interaction": {"dielectric": 1}}}, "r0_angstrom"),
+        ({"response": {"interaction": {"dielectric": 0.5}}}, "dielectric"),
         ({"response": {"hhg": {"supercell": [9, 9, 9]}}}, "supercell"),
         ({"response": {"hhg": {"decoherence": {"t2_fs": -1}}}}, "t2_fs"),
     ],

@@ -132,14 +132,17 @@ def test_a_structure_however_it_was_saved(tmp_path, name, way):
 @pytest.mark.parametrize(
     ("name", "text"),
     [
-        ("it's \"my\" $HOME@1.CIF", CIF),
+        ('it\'s "my" $HOME@1.CIF', CIF),
         ("mysql sheet.xyz", XYZ.replace("Lattice", "lattice").replace("\nN", "\n\nN")),
         ("a.cif", CIF.replace(" 1.0\n", " ?\n").replace("2.504", "2.504(2)")),
         ("POSCAR", POSCAR.replace("hBN by Müller", "")),
         ("CONTCAR", POSCAR + "\n0.1 0.0 0.0\n0.0 0.0 0.0\n"),
         ("old.vasp", "B N" + POSCAR[13:].replace("B N\n", "")),
         ("a.pwi", PW.replace("ibrav = 0", "ibrav=4, A=2.504, C=15").replace(CELL, "")),
-        ("a.pwi", PW.replace("v = 0", "v=4 celldm(1)=4.73187d0 celldm(3)=5.99042").replace(CELL, "")),
+        (
+            "a.pwi",
+            PW.replace("v = 0", "v=4 celldm(1)=4.73187d0 celldm(3)=5.99042").replace(CELL, ""),
+        ),
         ("a.txt", PW.replace("_POSITIONS crystal", "_positions {Crystal} ! of the sheet")),
         ("a.in", PW.replace("0.33333 0.66667", "1/3 2/3")),
     ],
@@ -190,8 +193,8 @@ def test_a_huge_file_is_refused_even_if_it_is_compressed(tmp_path):
 
 @pytest.mark.parametrize("way", SAVED)
 def test_a_workflow_file_however_it_was_saved(tmp_path, way):
-    (tmp_path / "it's \"a\" sheet.cif").write_text(CIF)
-    text = WORKFLOW.replace("material: hbn", "material: it's \"a\" sheet.cif")
+    (tmp_path / 'it\'s "a" sheet.cif').write_text(CIF)
+    text = WORKFLOW.replace("material: hbn", 'material: it\'s "a" sheet.cif')
     (tmp_path / "w.YML").write_bytes(SAVED[way](text))
     assert_is_hbn(tmp_path / "w.YML")
     scf = read_workflow(tmp_path / "w.YML").overrides["wannierize"]["scf"]
