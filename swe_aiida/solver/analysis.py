@@ -45,10 +45,8 @@ def cutoff_order(yields: np.ndarray, gap_order: float, last: int) -> int:
 
 def gabor(clock: Clock, current: np.ndarray, photon: float, last: int) -> dict[str, np.ndarray]:
     """|integral of exp(i w t) g(t - t0) dj/dt|^2, with a Gaussian g of deviation 1 / (3 photon)."""
-    step, width = (
-        clock.step * clock.sample_every,
-        min(1 / (3 * photon), (clock.end - clock.start) / 12),
-    )
+    step = clock.step * clock.sample_every
+    width = min(1 / (3 * photon), (clock.end - clock.start) / 12)
     reach = int(6 * width / step) + 1
     stride = max(int(width / (2 * step)), clock.samples // _GABOR_TIMES, 1)
     windowed = current * spectrum.window(clock)[:, None]

@@ -100,7 +100,7 @@ def _states(system: System, keys: ExcitonKeys, cell: Supercell) -> Arrays:
     dipoles = X @ dagger(pairs.dipoles) + Z.conj() @ pairs.dipoles.T
     offsets = (model.centres[None] - model.centres[:, None]).reshape(-1, 3)
     squares = cell.distances(offsets).reshape(model.orbitals, model.orbitals, -1) ** 2
-    rows = []
+    rows, spins = [], system.occupation.spin_degeneracy
     for x in X / np.linalg.norm(X, axis=1, keepdims=True):
         in_k = pairs.in_orbitals(x).transpose(1, 2, 0)
         psi = cell.to_real(in_k) * np.sqrt(cell.size)
@@ -117,11 +117,7 @@ def _states(system: System, keys: ExcitonKeys, cell: Supercell) -> Arrays:
         )
     return {name: np.array([row[name] for row in rows]) for name in rows[0]} | {
         "frequency": W,
-        "strength": 2
-        * system.occupation.spin_degeneracy
-        / cell.size
-        * W[:, None]
-        * abs(dipoles) ** 2,
+        "strength": 2 * spins * W[:, None] * abs(dipoles) ** 2 / cell.size,
         "gap": np.array(crystal.gap),
     }
 

@@ -39,6 +39,7 @@ def write_model(
         "periodic": [bool(axis) for axis in model.periodic],
         "warnings": model.warnings,
         "symmetry": model.symmetry and asdict(model.symmetry),
+        "spinors": model.spinors,
         "about": about or {},
     }
     arrays: dict[str, Any] = {"header": json.dumps(header), "lattice": model.lattice}
@@ -72,6 +73,7 @@ def read_model(path: str | Path) -> Model:
             tuple(header["warnings"]),
             sites=arrays.get("sites"),
             symmetry=header["symmetry"] and Symmetry(**header["symmetry"]),
+            spinors=header.get("spinors"),
         )
 
 

@@ -70,10 +70,8 @@ class ModelKeys(Section):
     def _has_one_source(self) -> Self:
         if all(value is None for _, value in self):
             raise ValueError(f"give {_SOURCES}")
-        if (
-            len(sources := [key for key in ("preset", "wannier90", "npz") if getattr(self, key)])
-            > 1
-        ):
+        sources = [key for key in ("preset", "wannier90", "npz") if getattr(self, key)]
+        if len(sources) > 1:
             raise ValueError(f"give {sources[0]} or {sources[1]}, not both")
         if self.preset and self.periodic not in (None, (True, True, False)):
             raise ValueError("a preset is a sheet in the xy plane; leave out periodic")

@@ -6,9 +6,9 @@ from typing import Any, get_args
 import numpy as np
 
 
-def _optional() -> Any:
-    """An array that is empty unless the job asked for it."""
-    return field(default_factory=lambda: np.zeros(0))
+def _empty() -> np.ndarray:
+    """Stands for an array that the job did not ask for."""
+    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,11 +38,11 @@ class Harmonics:
     gabor_time_fs: np.ndarray
     gabor_order: np.ndarray
     gabor_intensity_au: np.ndarray  # (times, orders)
-    snapshot_time_fs: np.ndarray = _optional()  # (s,)
-    snapshot_k_per_angstrom: np.ndarray = _optional()  # (N, 3)
-    snapshot_populations: np.ndarray = _optional()  # (s, N, M)
-    snapshot_cell_angstrom: np.ndarray = _optional()  # (N, 3)
-    snapshot_density_matrix: np.ndarray = _optional()  # (s, N, M, M), less the ground state's
+    snapshot_time_fs: np.ndarray = field(default_factory=_empty)  # (s,)
+    snapshot_k_per_angstrom: np.ndarray = field(default_factory=_empty)  # (N, 3)
+    snapshot_populations: np.ndarray = field(default_factory=_empty)  # (s, N, M)
+    snapshot_cell_angstrom: np.ndarray = field(default_factory=_empty)  # (N, 3)
+    snapshot_density_matrix: np.ndarray = field(default_factory=_empty)  # (s, N, M, M)
     cutoff_order: int
     photon_energy_eV: float
     gap_eV: float  # the least direct gap on the supercell's k grid
@@ -220,19 +220,19 @@ class Scan:
     labels: tuple[str, ...]
     point: np.ndarray  # (v,): which of the result's points stands for each value
     point_converged: np.ndarray  # (v,)
-    harmonic_yield_au: np.ndarray = _optional()  # (v, h), as are the next three
-    parallel_yield_au: np.ndarray = _optional()
-    perpendicular_yield_au: np.ndarray = _optional()
-    harmonic_helicity: np.ndarray = _optional()
-    cutoff_order: np.ndarray = _optional()  # (v,)
-    order: np.ndarray = _optional()
-    intensity_au: np.ndarray = _optional()  # (v, orders)
-    energy_eV: np.ndarray = _optional()
-    absorption: np.ndarray = _optional()  # (v, energies): the trace of Re sigma
-    exciton_energy_eV: np.ndarray = _optional()  # (v, n)
-    chi2: np.ndarray = _optional()  # (v, m, 3), as are the next two
-    chi3: np.ndarray = _optional()
-    shift_conductivity: np.ndarray = _optional()
+    harmonic_yield_au: np.ndarray = field(default_factory=_empty)  # (v, h), and the next three
+    parallel_yield_au: np.ndarray = field(default_factory=_empty)
+    perpendicular_yield_au: np.ndarray = field(default_factory=_empty)
+    harmonic_helicity: np.ndarray = field(default_factory=_empty)
+    cutoff_order: np.ndarray = field(default_factory=_empty)  # (v,)
+    order: np.ndarray = field(default_factory=_empty)
+    intensity_au: np.ndarray = field(default_factory=_empty)  # (v, orders)
+    energy_eV: np.ndarray = field(default_factory=_empty)
+    absorption: np.ndarray = field(default_factory=_empty)  # (v, energies): Re tr sigma
+    exciton_energy_eV: np.ndarray = field(default_factory=_empty)  # (v, n)
+    chi2: np.ndarray = field(default_factory=_empty)  # (v, m, 3), as are the next two
+    chi3: np.ndarray = field(default_factory=_empty)
+    shift_conductivity: np.ndarray = field(default_factory=_empty)
     excitons: bool
     converged: bool
     warnings: tuple[str, ...]

@@ -50,9 +50,8 @@ def scanned_jobs(job: Tasks) -> tuple[list[Tasks], dict[str, Any] | None]:
 
 
 def _path(key: str) -> list[str | int]:
-    return [int(word) if word.isdecimal() else word for word in re.findall(r"[^.\[\]]+", key)] or [
-        key
-    ]
+    words = re.findall(r"[^.\[\]]+", key) or [key]
+    return [int(word) if word.isdecimal() else word for word in words]
 
 
 def _with(job: dict[str, Any], path: list[str | int], value: Any, key: str) -> dict[str, Any]:

@@ -42,10 +42,8 @@ def scissored(model: Model, occupation: Occupation, shift: float) -> Model:
 def _empty_bands(model: Model, filled: int) -> tuple[np.ndarray, np.ndarray]:
     """P(R), cut off at a distance between orbitals, which keeps every symmetry."""
     lengths = np.linalg.norm(model.lattice, axis=1)
-    offsets, edge = (
-        model.centres[None] - model.centres[:, None],
-        12 * lengths[list(model.periodic)].max(),
-    )
+    offsets = model.centres[None] - model.centres[:, None]
+    edge = 12 * lengths[list(model.periodic)].max()
     while True:
         first, second, third = (
             np.where(model.periodic, np.rint(edge / lengths), 1).astype(int).tolist()

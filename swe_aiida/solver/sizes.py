@@ -82,7 +82,7 @@ def check_memory(model: Model, key: str, shape: Shape, snapshots: int = 0) -> No
     dipoles = abs(model.cells[model.position.any(axis=(0, 2, 3))]).max(axis=0, initial=0)
     if (needed := 160.0 * model.orbitals**2 * np.prod(2 * (reach + dipoles) + 1)) > _memory():
         raise InputError(
-            f"the model's hoppings reach {reach.tolist()} cells, for which its velocity needs about "
+            f"the model's hoppings reach {reach.tolist()} cells, so its velocity needs about "
             f"{needed / 1e9:.3g} GB, but there are {_memory() / 1e9:.3g} GB"
         )
 

@@ -56,11 +56,8 @@ class _Wave(Pulse):
 
 
 def susceptibility(system: System, keys: SusceptibilityKeys) -> Susceptibility:
-    model, direction, broadening = (
-        system.model,
-        unit(np.array(keys.direction)),
-        keys.broadening_eV * EV,
-    )
+    model, broadening = system.model, keys.broadening_eV * EV
+    direction = unit(np.array(keys.direction))
     frequencies = np.array(keys.energies_eV) * EV
     field = _WEAKNESS * broadening / np.linalg.norm(model.periodic_vectors, axis=1).max()
     waves = [_Wave(w, field, _RISE / broadening, 0.0, direction) for w in frequencies]
@@ -74,16 +71,8 @@ def susceptibility(system: System, keys: SusceptibilityKeys) -> Susceptibility:
     found, evidence = converge(system, "susceptibility", keys, keys.tolerance, on, _change)
     j = found["currents"] / model.cell_size
     E, length = field / 2, METRE ** (model.dimensions - 3)
-    chi2, chi3 = (
-        4
-        * np.pi
-        * j[n]
-        / (-1j * n * frequencies[:, None])
-        / E**n
-        * _VOLTS_PER_METRE ** (n - 1)
-        * length
-        for n in (2, 3)
-    )
+    P = {n: j[n] / (-1j * n * frequencies[:, None]) for n in (2, 3)}
+    chi2, chi3 = (4 * np.pi * P[n] / E**n * _VOLTS_PER_METRE ** (n - 1) * length for n in P)
     shift = j[0].real / (2 * E**2) / SIEMENS * METRE * _VOLTS_PER_METRE * length
     return Susceptibility(
         energy_eV=np.array(keys.energies_eV),
@@ -113,10 +102,8 @@ def _steady_currents(
     clock = Clock(0.0, end, period / _SAMPLES_PER_CYCLE / every, every)
     task = f"the susceptibility at {wave.frequency / EV:.10g} eV"
     run = system.propagate(task, crystal, Decoherence(relaxation=broadening), [wave], clock)
-    count, currents = (
-        _CYCLES * _SAMPLES_PER_CYCLE,
-        np.stack([run.current, run.conserving_current], 1),
-    )
+    count = _CYCLES * _SAMPLES_PER_CYCLE
+    currents = np.stack([run.current, run.conserving_current], 1)
     hann = np.sin(np.pi * np.arange(count) / count) ** 2 * 2 / count
     tones = hann * np.exp(1j * wave.frequency * np.outer(_ORDERS, clock.times[-count:]))
     return np.tensordot(tones, currents[-count:] - currents[0], 1)

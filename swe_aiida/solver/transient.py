@@ -31,6 +31,7 @@ from .units import EV, FS
 
 _PROBE_FIELD = 1e-7  # linear to 1e-5, and ten decades above the rounding of the pump's current
 _LIFETIMES = 9
+_STEPS_PER_PROBE = 20  # its high frequencies need not be followed, only kept from aliasing
 
 
 class _PumpProbe:
@@ -51,21 +52,18 @@ class _PumpProbe:
         self.sectors = system.sectors(self.axes, "transient_absorption.pulses")
 
     def on(self, cell: Supercell) -> Arrays:
-        crystal, pulses = (
-            self.system.crystal(cell, self.sectors, self.axes),
-            self.pumps + self.probes,
-        )
-        top = top_frequency(crystal, self.system.interaction(cell), [*self.pumps, self.probes[0]])
-        dephasing = self.decoherence.dephasing
+        crystal = self.system.crystal(cell, self.sectors, self.axes)
+        pulses = self.pumps + self.probes
+        top = top_frequency(crystal, self.system.interaction(cell), self.pumps)
+        top, dephasing = max(top, self.energies[-1]), self.decoherence.dephasing
         step = multistep.choose_step(top, dephasing, 1 / self.broadening, PHASE_TOLERANCE)
+        step = min(step, self.probes[0].fwhm / _STEPS_PER_PROBE)
         clock = Clock(span(pulses)[0], self._end(*self.probes), step, sample_every=1)
         pumped = self._run("the pump", crystal, self.pumps, clock)
         columns = []
         for probe in self.probes:
-            task, until = (
-                f"the probe at {probe.delay / FS:.10g} fs",
-                replace(clock, end=self._end(probe)),
-            )
+            task = f"the probe at {probe.delay / FS:.10g} fs"
+            until = replace(clock, end=self._end(probe))
             both = self._run(task, crystal, [*self.pumps, probe], until)
             columns.append(
                 self._sigma(probe, until, _currents(both) - _currents(pumped)[: until.samples])

@@ -11,7 +11,8 @@ from matplotlib import image
 
 from swe_aiida.cli.main import main
 from swe_aiida.solver import read_result
-from swe_aiida.solver.job import read_job
+from swe_aiida.solver.job import check_geometry, read_job
+from swe_aiida.solver.scan import scanned_jobs
 
 JOB = """\
 model: {preset: hbn}  # Γ-M is y
@@ -22,6 +23,7 @@ hhg:
     - {wavelength_um: 0.8, peak_field_MV_cm: 30, fwhm_fs: 3, direction: [1, 0, 0]}
   decoherence: {relaxation_eV: 0.01}
 """
+LAUGHS = "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(9))
 
 
 def swe(*arguments):
@@ -53,6 +55,9 @@ def test_a_job_gives_a_result_figures_and_a_verdict(tmp_path):
         JOB.replace("\n", "\r\n").encode(),
         JOB.encode("utf-8-sig"),
         JOB.encode("utf-16"),
+        JOB.replace("\n", "\r").encode(),
+        JOB.replace(": ", ":\t").encode(),
+        JOB.replace("[12, 12, 1]", "[012, 12, 1]").encode(),
         JOB.replace("hbn", "hBN").encode(),
         JOB.replace("0.01", "1e-2").encode(),
         JOB.replace("fwhm_fs: 3", "fwhm_fs: '3'").encode(),
@@ -86,6 +91,10 @@ def test_a_job_as_people_save_it(tmp_path, content):
         ("preset: hbn", "wannier90: no_tb.dat, filled_bands: 1, spin_degeneracy: 2", "no_tb.dat"),
         ("hhg:", "model: {preset: hbn}\nhhg:", "line 3: the key 'model' is given twice"),
         ("  pulses", "\tpulses", "line 5"),
+        ("fwhm_fs: 3", "fwhm_fs: '3,0'", "as 3.0"),
+        pytest.param(JOB, "a: " + "[" * 999 + "]" * 999, "nested more than 20", id="deep"),
+        pytest.param(JOB, LAUGHS, "aliases unfolded", id="aliases"),
+        pytest.param(JOB, "#" * 2**21, "limit of 1 MB", id="long"),
         (JOB, "", "holds nothing"),
         (JOB, "model: {preset: hbn}", "nothing to compute"),
     ],
@@ -149,4 +158,5 @@ def test_inspect():
 )
 def test_the_example_jobs_are_valid(path):
     job = read_job(path)
-    assert job.hhg or job.conductivity or job.bands
+    check_geometry(job, (True, True, False))
+    assert not job.scan or len(scanned_jobs(job)[0]) > 1

@@ -100,6 +100,18 @@ def test_energy_balances_with_every_term_in_a_model_of_no_symmetry():
     assert result.electron_count_error < 1e-12
 
 
+@pytest.mark.parametrize(("name", "dielectric", "cells"), [("hbn", 1, 24), ("mos2", 2.5, 9)])
+def test_after_a_nudge_nothing_grows_in_40_fs_without_a_field(name, dielectric, cells):
+    """The ground state stays exactly put, so only a disturbed one can show an instability."""
+    nudge = {"wavelength_um": 0.4, "peak_field_MV_cm": 1e-3, "fwhm_fs": 0.5}
+    screening, model = {"dielectric": dielectric, "r0_angstrom": 12}, {"preset": name}
+    result = harmonics(nudge, screening, model, supercell=[cells, cells, 1], after_pulse_fs=40)
+    excited = abs(result.populations - result.populations[0]).sum(axis=1)
+    early, late = (abs(result.time_fs - t) < 5 for t in (5, 35))
+    assert 0 < excited[late].max() < 1.5 * excited[early].max() < 1e-7
+    assert abs(result.current_au[late]).max() < 1.5 * abs(result.current_au[early]).max()
+
+
 def test_with_no_field_nothing_grows():
     result = harmonics({"peak_field_MV_cm": 0, "fwhm_fs": 20}, SUSPENDED)
     assert abs(result.current_au).max() < 1e-12

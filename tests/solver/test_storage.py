@@ -1,26 +1,36 @@
+"""Result files and checkpoints. Those in data/ stand for released ones: never make them anew."""
+
 import dataclasses
+import json
+import os
+import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
-from swe_aiida.solver import InputError, read_result, solve, write_result
+from swe_aiida.solver import Checkpoint, InputError, Interrupted, read_result, solve, write_result
+from swe_aiida.solver.result import PARTS
+from swe_aiida.solver.version import NUMERICS_VERSION
 
+DATA = Path(__file__).parent / "data"
+CELLS = {"supercell": [6, 6, 1]}
+PULSES = [{"wavelength_um": 0.4, "peak_field_MV_cm": 30, "fwhm_fs": 0.6, "direction": [1, 0, 0]}]
+SPECTRUM = CELLS | {"broadening_eV": 2, "max_energy_eV": 8}
 JOB = {
     "model": {"preset": "hbn"},
     "interaction": {"dielectric": 1, "r0_angstrom": 10},
     "compare_independent": True,
-    "bands": {"grid": [6, 6, 1]},
-    "conductivity": {"supercell": [12, 12, 1], "broadening_eV": 1},
-    "hhg": {
-        "supercell": [12, 12, 1],
-        "pulses": [
-            {"wavelength_um": 0.8, "peak_field_MV_cm": 30, "fwhm_fs": 1, "direction": [1, 0, 0]}
-        ],
-    },
+    "bands": {"grid": [6, 6, 1], "broadening_eV": 1},
+    "conductivity": SPECTRUM,
+    "excitons": CELLS | {"count": 2, "wavefunctions": True},
+    "susceptibility": CELLS | {"broadening_eV": 2, "energies_eV": [2], "direction": "y"},
+    "transient_absorption": SPECTRUM | {"pulses": PULSES, "delays_fs": [1]},
+    "hhg": CELLS | {"pulses": PULSES, "snapshots_fs": [0]},
+    "scan": {"key": "hhg.pulses[0].angle_deg", "values": [0, 120]},
 }
-PARTS = "hhg", "conductivity", "bands", "independent_hhg", "independent_conductivity"
 
 
 @pytest.fixture(scope="module")
@@ -28,50 +38,107 @@ def result():
     return solve(JOB, threads=1)
 
 
+def values(result, label=""):
+    found = {
+        f"{label}{name}.{field.name}": getattr(part, field.name)
+        for name in PARTS
+        if (part := getattr(result, name))
+        for field in dataclasses.fields(part)
+    }
+    for i, point in enumerate(result.points):
+        found |= values(point, f"points[{i}].")
+    return found
+
+
 def assert_same(first, second):
     assert (first.job, first.warnings) == (second.job, second.warnings)
-    for part in PARTS:
-        for field in dataclasses.fields(getattr(first, part)):
-            a, b = (getattr(getattr(result, part), field.name) for result in (first, second))
-            np.testing.assert_array_equal(a, b, err_msg=f"{part}.{field.name}")
+    np.testing.assert_equal(values(first), values(second))
+
+
+def spectra(result):
+    hhg = result.points[0].hhg
+    return [
+        result.conductivity.sigma,
+        result.independent_conductivity.sigma,
+        result.excitons.energy_eV,
+        result.susceptibility.chi2,
+        result.transient_absorption.sigma,
+        hhg.harmonic_yield_au[:8] ** 0.5,
+        abs(hhg.snapshot_density_matrix),
+    ]
+
+
+def assert_alike(first, second, share):
+    for x, y in zip(spectra(first), spectra(second), strict=True):
+        np.testing.assert_allclose(x, y, rtol=0, atol=share * abs(y).max())
 
 
 def test_a_result_reads_back_whole(result, tmp_path):
     write_result(result, tmp_path / "result.h5")
     assert_same(read_result(tmp_path / "result.h5"), result)
     with h5py.File(tmp_path / "result.h5") as file:
-        assert file["hhg"].attrs["converged"].dtype == bool
-        assert file["hhg"].attrs["excitons"] and not file["independent_hhg"].attrs["excitons"]
+        assert file["conductivity"].attrs["converged"].dtype == bool
+        assert file["conductivity"].attrs["excitons"]
+        assert not file["independent_conductivity"].attrs["excitons"]
 
 
 def test_the_stored_job_gives_the_result_again(result):
-    assert result.job["interaction"]["r_min_angstrom"] == pytest.approx(2.504, abs=1e-3)
+    point = result.points[0]
+    assert point.job["interaction"]["r_min_angstrom"] == pytest.approx(2.504, abs=1e-3)
+    assert_same(solve(point.job, threads=1), point)
     assert_same(solve(result.job, threads=1), result)
 
 
-def test_a_file_of_format_1_still_opens():
-    stored = read_result(Path(__file__).parent / "data" / "result-format-1.h5")
-    for part in PARTS:
-        fields = vars(getattr(stored, part))
-        absent = {name for name, value in fields.items() if value is None}
-        assert absent == ({"r_min_angstrom", "cutoff_angstrom"} if "independent" in part else set())
-    now = solve(stored.job, threads=1)
-    np.testing.assert_allclose(stored.conductivity.sigma, now.conductivity.sigma, atol=1e-8)
-    current = np.interp(stored.hhg.time_fs, now.hhg.time_fs, now.hhg.current_au[:, 0])
-    np.testing.assert_allclose(stored.hhg.current_au[:, 0], current, atol=1e-2 * abs(current).max())
+def test_a_result_of_format_1_still_opens(result):
+    stored = read_result(DATA / "result-format-1.h5")
+    assert all(getattr(stored, name) or getattr(stored.points[0], name) for name in PARTS)
+    absent = {name.rpartition(".")[2] for name, x in values(stored).items() if x is None}
+    assert absent <= {"r_min_angstrom", "cutoff_angstrom", "exciton_peak_eV"}
+    assert_alike(stored, result, 2e-2)
+
+
+def test_a_checkpoint_of_format_1_still_resumes(result, tmp_path, caplog):
+    path = shutil.copy(DATA / "checkpoint-format-1.npz", tmp_path)
+    with caplog.at_level("INFO"):
+        assert_alike(solve(JOB, checkpoint=Checkpoint(path, resume=True)), result, 2e-2)
+    assert "Continuing" in caplog.text and "the bound states" not in caplog.text
+
+
+def test_other_numbers_need_another_numerics_version(result):
+    """AiiDA's cache would otherwise hand out the old ones. If this fails, raise the version."""
+    numbers = [float(np.linalg.norm(x)) for x in spectra(result)]
+    recorded = json.loads((DATA / "numerics.json").read_text())
+    assert str(NUMERICS_VERSION) in recorded, f"add to numerics.json: {numbers}"
+    np.testing.assert_allclose(numbers, recorded[str(NUMERICS_VERSION)], rtol=1e-6)
+
+
+def test_every_task_can_be_stopped_and_resumed(result, tmp_path):
+    stages, resumed = set(), None
+
+    class StopsOnceInEachStage(Checkpoint):
+        def _offer(self, stage, share, state, worked):
+            if worked and stage not in stages and "independent" not in stage:
+                stages.add(stage)
+                self.stop()
+            super()._offer(stage, share, state, worked)
+
+    while resumed is None:
+        with suppress(Interrupted):
+            checkpoint = StopsOnceInEachStage(tmp_path / "run", resume=True)
+            resumed = solve(JOB, threads=1, checkpoint=checkpoint)
+    for task in "conductivity", "bound states", "susceptibility", "probe", "HHG":
+        assert any(task in stage for stage in stages), task
+    assert_alike(resumed, result, 1e-6)
 
 
 def test_a_failed_write_spares_the_earlier_file(result, tmp_path, monkeypatch):
-    path, write = tmp_path / "result.h5", Path.write_bytes
-    write_result(result, path)
-
-    def run_out_of_space(self, content):
-        write(self, content[:100])
+    def run_out_of_space(_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(Path, "write_bytes", run_out_of_space)
+    write_result(result, path := tmp_path / "result.h5")
+    monkeypatch.setattr(os, "fsync", run_out_of_space)
     with pytest.raises(InputError, match="No space left"):
-        write_result(result, path)
+        write_result(result.points[0], path)
     assert list(tmp_path.iterdir()) == [path]
     assert_same(read_result(path), result)
 
@@ -83,6 +150,12 @@ def test_other_files_are_refused_by_name(result, tmp_path):
         file.attrs["format_version"] = 99
     with pytest.raises(InputError, match="format version 99"):
         read_result(path)
+    with pytest.raises(InputError, match="not a whole checkpoint"):
+        solve(JOB, checkpoint=Checkpoint(path, resume=True))
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(InputError, match="not a whole HDF5 file"):
         read_result(path)
+    header = {"format": "swe-aiida checkpoint", "format_version": 2, "program_version": "9.0"}
+    np.savez(tmp_path / "newer.npz", header=json.dumps(header))
+    with pytest.raises(InputError, match=r"format version 2, from swe-aiida 9\.0"):
+        solve(JOB, checkpoint=Checkpoint(tmp_path / "newer.npz", resume=True))

@@ -59,7 +59,7 @@ def across_vacuum(centres: np.ndarray, lattice: np.ndarray, periodic: Periodic) 
 
 
 class Hoppings:
-    """Judges sets of centres by how long they make the hops: true ones make the strong hops short."""
+    """Judges sets of centres by the lengths of the hops: true ones make the strong hops short."""
 
     def __init__(self, lattice: np.ndarray, cells: np.ndarray, hamiltonian: np.ndarray) -> None:
         self.lattice, self.cells = lattice, cells
@@ -75,7 +75,7 @@ class Hoppings:
         return RR + (2 * d * R + count * d * d).sum(axis=0)
 
     def steps(self, centres: np.ndarray, periodic: Periodic) -> np.ndarray:
-        """The whole cells by which to move each centre, where that makes its hops clearly shorter."""
+        """The whole cells by which to move each centre, if that clearly shortens its hops."""
         away = (
             _balanced(self.cells, self.weights) - centres @ np.linalg.inv(self.lattice)
         ) * periodic

@@ -51,7 +51,8 @@ class NumberFile:
 
     def width(self) -> int:
         """How many numbers the next line that has any holds."""
-        place, row = (self._at, self._line), []
+        place = self._at, self._line
+        row: list[float] = []
         while not row and self._at < len(self._text):
             row = self._next_numbers()
         self._at, self._line = place
@@ -66,7 +67,7 @@ class NumberFile:
 
     def rest(self, kind: type = float) -> np.ndarray:
         try:
-            quick = np.fromstring(self._text[self._at :].strip(), kind, sep=" ")
+            quick: np.ndarray = np.fromstring(self._text[self._at :].strip(), kind, sep=" ")
             if -_LARGEST < quick.min(initial=0) <= quick.max(initial=0) < _LARGEST:
                 return quick
         except ValueError:

@@ -33,12 +33,14 @@ class Position:
         if not (sources := self._sources()):
             raise InputError(
                 "nothing says where its orbitals lie, and the optical response depends on it. Put "
-                "the _r.dat, _centres.xyz or .wout of the run beside it, or give model.centres_angstrom"
+                "the _r.dat, _centres.xyz or .wout of the run beside it, or give "
+                "model.centres_angstrom"
             )
         source, centres = sources[0]
         self.warnings.append(
             f"there is no position matrix (_tb.dat or _r.dat), so r holds only {source}. Dipoles "
-            "between orbitals are lost: peaks keep their energies, but may change in height by a third"
+            "between orbitals are lost: peaks keep their energies, but may change in height "
+            "by a third"
         )
         return self.of_centres(self._in_one_piece(self._at_their_hoppings(centres, source)))
 
@@ -57,8 +59,8 @@ class Position:
             return self._unscrambled(r, own, across)
         if abs(elsewhere @ self._along).max(initial=0) > 2 * _SCRAMBLED:
             self.warnings.append(
-                "the position matrix looks scrambled: a diagonal element between cells exceeds 1 A. "
-                "Run Wannier90 on a denser grid, or with the atoms nearer to the origin"
+                "the position matrix looks scrambled: a diagonal element between cells exceeds "
+                "1 A. Run Wannier90 on a denser grid, or with the atoms nearer to the origin"
             )
         r = self._with_centres(r, self._in_one_piece(diagonal[self._home]))
         if from_wannier90:
@@ -93,8 +95,8 @@ class Position:
         steps = Hoppings(self.lattice, self.cells, self.hamiltonian).steps(centres, self.periodic)
         if steps.any():
             self.warnings.append(
-                f"{source} do not match the hoppings: those of orbitals {_which(steps)} lie a lattice "
-                "vector away, as after translate_home_cell, and were moved back"
+                f"{source} do not match the hoppings: those of orbitals {_which(steps)} lie a "
+                "lattice vector away, as after translate_home_cell, and were moved back"
             )
         return centres + steps @ self.lattice
 
@@ -102,8 +104,8 @@ class Position:
         steps = across_vacuum(centres, self.lattice, self.periodic)
         if steps.any() and not quietly:
             self.warnings.append(
-                f"the centres of orbitals {_which(steps)} lay across the vacuum from the others, and "
-                "were moved back by a lattice vector"
+                f"the centres of orbitals {_which(steps)} lay across the vacuum from the others, "
+                "and were moved back by a lattice vector"
             )
         return centres + steps @ self.lattice
 
@@ -117,8 +119,9 @@ class Position:
             self.warnings.append(f"{source} are not those of the position matrix, and are ignored")
             return None
         self.warnings.append(
-            f"the position matrix is scrambled: its diagonal does not match {source}, which suit the "
-            "hoppings better. So r holds only those centres, and dipoles between orbitals are lost"
+            f"the position matrix is scrambled: its diagonal does not match {source}, which suit "
+            "the hoppings better. So r holds only those centres, and dipoles between orbitals are "
+            "lost"
         )
         return stated
 
@@ -128,9 +131,9 @@ class Position:
         sound = (s for s in self._sources() if abs((s[1] - own) @ across).max() > _OFF_CENTRE)
         source, heights = next(sound, ("one height for all orbitals", 0 * own))
         self.warnings.append(
-            "the position matrix is scrambled across the vacuum, as Wannier90 leaves it for atoms in "
-            f"the middle of the cell. That part of it holds only {source}, so the response to a field "
-            "that way is not to be trusted. Run Wannier90 with the atoms at the origin"
+            "the position matrix is scrambled across the vacuum, as Wannier90 leaves it for atoms "
+            f"in the middle of the cell. That part of it holds only {source}, so the response to a "
+            "field that way is not to be trusted. Run Wannier90 with the atoms at the origin"
         )
         centres = own @ self._along + self._in_one_piece(heights, quietly=True) @ across
         return self._with_centres(np.tensordot(self._along, r, 1), centres)

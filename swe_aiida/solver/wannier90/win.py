@@ -26,7 +26,7 @@ def win_facts(path: Path) -> Facts:
     atoms = [(label, place @ basis) for label, place in (labelled(row, path) for row in rows)]
     mesh = re.search(r"mp_grid" + r"[\s:=,]+([1-9]\d{0,3})" * 3, text, re.I)
     projections = _block(text, "projections")
-    # Interfaces that call Wannier90 as a library need not write `spinors`, so its absence says nothing.
+    # A program that calls Wannier90 as a library need not write `spinors`: absence says nothing.
     spinors = bool(re.search(r"\bspinors[\s:=]+\.?t", text, re.I)) or None
     try:
         places = [orbital.position for orbital in trial_orbitals(projections, atoms, lattice)]

@@ -1,0 +1,5 @@
+# The field comes from a file, as a streaking or electro-optic measurement would give it.
+model: {preset: hbn}
+hhg:
+  pulses: [{table: tables/field.txt, direction: armchair}]
+  decoherence: {t2_fs: 3}
