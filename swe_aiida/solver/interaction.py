@@ -20,6 +20,9 @@ from .model import Model
 from .supercell import Supercell
 from .units import ANGSTROM, EV
 
+# Keeps the cutoff from parting a shell of equivalent neighbours, in a lattice that a file rounded.
+_MARGIN = 1 + 1e-4
+
 
 @dataclass(frozen=True, eq=False)
 class Interaction:
@@ -54,8 +57,7 @@ class Interaction:
         )
 
     def screened(self, distance: np.ndarray) -> np.ndarray:
-        # The margin keeps rounding from cutting through a shell of equivalent neighbours.
-        W, inside = np.zeros_like(distance), distance <= self.cutoff * (1 + 1e-9)
+        W, inside = np.zeros_like(distance), distance <= self.cutoff * _MARGIN
         if self.table is not None:
             from scipy.interpolate import pchip_interpolate  # slow to import, and seldom needed
 
@@ -76,7 +78,7 @@ class Interaction:
                 f"the screening ({key} = {value:.3g}) is an estimate from the model's own "
                 "polarisability"
             )
-        if self.cutoff > cell.inner_radius * (1 + 1e-9):
+        if self.cutoff > cell.inner_radius * _MARGIN:
             warnings.append(
                 f"interaction.cutoff_angstrom is {self.cutoff / ANGSTROM:.4g}, but the largest "
                 f"sphere in the supercell has a radius of {cell.inner_radius / ANGSTROM:.4g}: the "

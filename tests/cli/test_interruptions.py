@@ -85,5 +85,7 @@ def test_a_disk_that_fills_up_harms_no_earlier_result(tmp_path, unbroken):
     run = solve(tmp_path, "--checkpoint-seconds", "0", preexec_fn=small_disk)
     assert run.returncode == 2 and "result.h5: cannot be written" in run.stderr
     assert "going on without this checkpoint" in run.stderr
-    np.testing.assert_array_equal(read_result(tmp_path / "result.h5").hhg.field_au, earlier.field_au)
+    np.testing.assert_array_equal(
+        read_result(tmp_path / "result.h5").hhg.field_au, earlier.field_au
+    )
     assert sorted(os.listdir(tmp_path)) == ["job.yaml", "result.h5"]

@@ -69,7 +69,9 @@ def test_all_the_states_together_give_the_conductivity(orbitals, shape):
     result = solve(job, model=model, threads=1)
     states, z = result.excitons, (result.conductivity.energy_eV[:, None] + 0.2j) * EV
     lines = 1j * z / (z**2 - (states.energy_eV * EV) ** 2) @ states.oscillator_strength[:, 0]
-    unit = constants.e**2 / constants.hbar * constants.value("Bohr radius") ** (2 - model.dimensions)
+    unit = (
+        constants.e**2 / constants.hbar * constants.value("Bohr radius") ** (2 - model.dimensions)
+    )
     expected = (lines / model.cell_size * unit).real
     found = result.conductivity.conserving_sigma[:, 0, 0].real
     np.testing.assert_allclose(found, expected, atol=2e-2 * expected.max())

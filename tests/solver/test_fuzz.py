@@ -49,10 +49,7 @@ conductivity: {supercell: *cells, broadening_eV: 0.1}
 scan: {key: hhg.pulses.0.ellipticity, values: [0, 0.5]}
 """,
 }
-ODD = (
-    "0 1 -1 2 7 200 999999 1e7 1e-320 1e308 1e999 nan .inf -0.0 1.5 1D2 ***** 99999999999999999999"
-    " [ ] { } : , - ! # & * ? ~ null yes \" ' \\ \0 é ٣ ² !!set !!binary !!int <<: [] {} [[1]]"
-).split(" ")
+ODD = ["0", "1", "-1", "2", "7", "200", "999999", "1e7", "1e-320", "1e308", "1e999", "nan", ".inf", "-0.0", "1.5", "1D2", "*****", "99999999999999999999", "[", "]", "{", "}", ":", ",", "-", "!", "#", "&", "*", "?", "~", "null", "yes", '"', "'", "\\", "\x00", "é", "٣", "²", "!!set", "!!binary", "!!int", "<<:", "[]", "{}", "[[1]]"]
 EDITS = st.lists(
     st.tuples(st.integers(0, 999), st.sampled_from([*ODD, "", "\n", "\t"]) | st.text(max_size=3)),
     min_size=1,
@@ -64,7 +61,9 @@ COMPANIONS = {"x_centres.xyz": "x.win", "x_r.dat": "x.win", "field.txt": "job.ya
 def read(folder, name):
     if name in ("job.yaml", "field.txt"):
         job = read_job(folder / "job.yaml")
-        return [with_defaults(x, preset("hbn")) for x in (scanned_jobs(job)[0] if job.scan else [job])]
+        return [
+            with_defaults(x, preset("hbn")) for x in (scanned_jobs(job)[0] if job.scan else [job])
+        ]
     return read_wannier90(folder / ("y" if name == "y_tb.dat" else "x"))
 
 

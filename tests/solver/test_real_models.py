@@ -90,7 +90,9 @@ def test_what_is_missing_is_named_and_can_be_given(tmp_path, expected, names, me
     with pytest.raises(InputError, match=message):
         sigma(run_folder(tmp_path, *names))
     given = {"lattice_angstrom": HBN.lattice, "centres_angstrom": HBN.centres}
-    assert_close(sigma(tmp_path, **{k: (x / ANGSTROM).tolist() for k, x in given.items()})[0], expected)
+    assert_close(
+        sigma(tmp_path, **{k: (x / ANGSTROM).tolist() for k, x in given.items()})[0], expected
+    )
 
 
 @pytest.mark.parametrize(
@@ -123,7 +125,9 @@ def test_rounding_is_mended_in_silence_and_a_lopsided_position_matrix_is_not(tmp
     [
         pytest.param(HBN, [12, 12, 1], [0, 2, 1], [0, 2, 1], id="sheet in xz"),
         pytest.param(HBN, [12, 12, 1], [0, 1, 2], [1, 0, 2], id="left-handed"),
-        pytest.param(random_model(2, (True, False, False)), [24, 1, 1], [1, 2, 0], [1, 2, 0], id="z"),
+        pytest.param(
+            random_model(2, (True, False, False)), [24, 1, 1], [1, 2, 0], [1, 2, 0], id="z"
+        ),
     ],
 )
 def test_how_a_crystal_lies_and_its_vacuum_change_nothing(tmp_path, model, shape, axes, order):
