@@ -30,6 +30,6 @@ if ! .venv/bin/pip --version >/dev/null 2>&1 ||
 fi
 echo "Installing swe-aiida and the Python packages that it needs into .venv"
 .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
-# pip compiles on one core, which takes most of its time. Some packages ship files that do not compile.
+# On all cores, unlike pip. Some packages ship files that do not compile.
 .venv/bin/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib >/dev/null 2>&1 || true
 echo "$wanted" >$stamp

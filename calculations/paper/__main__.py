@@ -1,6 +1,6 @@
 """usage: python -m calculations.paper [FIGURE ...] [-o DIR]
 
-Results are kept in DIR, and a later call reuses those of an unchanged job.
+Results are kept in DIR, and a later call reuses or continues those of an unchanged job.
 """
 
 import argparse

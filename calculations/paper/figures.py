@@ -11,7 +11,7 @@ from swe_aiida import __version__
 from swe_aiida.plots.bands import draw_bands
 from swe_aiida.plots.conductivity import draw_conductivity
 from swe_aiida.plots.hhg import draw_spectrum
-from swe_aiida.solver import preset, read_result, solve, write_result
+from swe_aiida.solver import Checkpoint, preset, read_result, solve, write_result
 from swe_aiida.solver.bands import k_grid
 from swe_aiida.solver.inputs import read_yaml
 from swe_aiida.solver.job import PulseKeys, read_job
@@ -35,7 +35,9 @@ class Runs:
             job["hhg"] |= hhg_keys
         digest = hashlib.sha256(repr((job, __version__)).encode()).hexdigest()[:8]
         if not (path := self.folder / f"{name}-{digest}.h5").exists():
-            write_result(solve(job), path)
+            checkpoint = Checkpoint(path.with_suffix(".checkpoint"), resume=True)
+            write_result(solve(job, checkpoint=checkpoint), path)
+            checkpoint.remove()
         return read_result(path)
 
 

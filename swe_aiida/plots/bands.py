@@ -11,7 +11,7 @@ def draw_bands(figure: FigureBase, bands: Bands) -> None:
     path.plot(distance, bands.energies_eV - zero, color="black", linewidth=1)
     path.set_xticks(distance[bands.label_indices], bands.labels, parse_math=False)
     path.grid(axis="x")
-    path.set(xlim=distance[[0, -1]], ylabel="energy from the highest filled level (eV)")
+    path.set(xlim=distance[[0, -1]], ylabel="energy from the Fermi level (eV)")
     states.fill_betweenx(bands.dos_energy_eV - zero, bands.dos_per_eV, color="tab:blue", alpha=0.6)
     states.set(xlim=(0, None), xlabel="states per eV and cell")
     for axes in path, states:

@@ -4,15 +4,15 @@ import numpy as np
 from matplotlib.figure import FigureBase
 
 from ..solver import Conductivity, TransientAbsorption
-from ..solver.units import SIEMENS
+from .overlay import conductivity_unit
 from .style import curve, mark_gap
 
 
 def draw_conductivity(figure: FigureBase, *spectra: Conductivity) -> None:
     real, imaginary = figure.subplots(2, 1, sharex=True, height_ratios=[2, 1])
     first = spectra[0]
-    scale, unit = _scale(first.unit)
-    axes = _distinct_axes(first)
+    scale, unit = conductivity_unit(first.unit)
+    axes = distinct_axes(first)
     for spectrum in spectra:
         for axis, dashes in zip(axes, ("-", "--", ":"), strict=False):
             style = curve(spectrum.excitons) | {"linestyle": dashes}
@@ -28,7 +28,7 @@ def draw_conductivity(figure: FigureBase, *spectra: Conductivity) -> None:
 
 def draw_transient_absorption(figure: FigureBase, probe: TransientAbsorption, *_: object) -> None:
     changes, spectra = figure.subplots(1, 2, sharey=True, width_ratios=[2, 1])
-    (scale, unit), order = _scale(probe.unit), probe.delay_fs.argsort()
+    (scale, unit), order = conductivity_unit(probe.unit), probe.delay_fs.argsort()
     pumped, alone = (
         scale * (x @ probe.direction).real for x in (probe.sigma, probe.unpumped_sigma)
     )
@@ -47,11 +47,7 @@ def draw_transient_absorption(figure: FigureBase, probe: TransientAbsorption, *_
     spectra.legend(frameon=False, fontsize="small")
 
 
-def _scale(unit: str) -> tuple[float, str]:
-    return (4 * SIEMENS, r"$e^2/4\hbar$") if unit == "S" else (1.0, unit)
-
-
-def _distinct_axes(spectrum: Conductivity) -> list[int]:
+def distinct_axes(spectrum: Conductivity) -> list[int]:
     """Those whose curve could be told from zero and from the ones before."""
     diagonal = np.diagonal(spectrum.sigma, axis1=1, axis2=2).T
     visible = 0.02 * abs(diagonal).max()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..plots.conductivity import _distinct_axes
+from ..plots.conductivity import distinct_axes
 from ..plots.overlay import Panel, conductivity_unit, last_order, result_caveats
 from ..solver import (
     Bands,
@@ -60,7 +60,7 @@ def _conductivity(*parts: Conductivity) -> Charts:
     chart = Chart("photon energy (eV)", f"σ ({unit})")
     for part in parts:
         level, colour = _LEVELS[part.excitons]
-        for axis, dash in zip(_distinct_axes(parts[0]), _DASHES, strict=False):
+        for axis, dash in zip(distinct_axes(parts[0]), _DASHES, strict=False):
             sigma, name = scale * part.sigma[:, axis, axis], f"σ{2 * 'xyz'[axis]}, {level}"
             style: Any = {"color": colour, "dash": dash}
             chart.line(part.energy_eV, sigma.real, f"Re {name}", **style)

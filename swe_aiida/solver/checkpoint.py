@@ -19,7 +19,7 @@ import numpy as np
 from .errors import InputError, Interrupted
 from .files import remove_partials, replacing
 from .model import Model
-from .version import check_format, format_header
+from .version import NUMERICS_VERSION, check_format, format_header
 
 FORMAT = "swe-aiida checkpoint"
 FORMAT_VERSION = 1
@@ -62,7 +62,7 @@ class Checkpoint:
         self.path.unlink(missing_ok=True)
 
     def _begin(self, job: dict[str, Any], model: Model) -> None:
-        self._identity = {"job": job, "model": _fingerprint(model)}
+        self._identity = {"job": job, "model": _fingerprint(model), "numerics": NUMERICS_VERSION}
         if not self.path.exists():
             if self._resume:
                 _log.info("There is no checkpoint %s; starting from the beginning", self.path)
@@ -138,6 +138,13 @@ class Checkpoint:
             raise InputError(
                 f"it is the checkpoint of another job, which differs in {', '.join(changed[:5])}. "
                 "Delete it, or choose another output file"
+            )
+        if header["numerics"] != NUMERICS_VERSION:
+            _log.warning(
+                "warning: %s is from swe-aiida %s, whose numerics differ; "
+                "delete it to have the whole run computed by this version",
+                self.path,
+                header["program_version"],
             )
 
 

@@ -39,8 +39,13 @@ def converge(
     warnings, holds = system.warnings(tried[-1]), bool(error <= tolerance)
     if not holds:
         limit = "max_cells" if keys.supercell == "auto" else "supercell"
+        what, unit = (
+            ("the excitons' energy", "eV")
+            if name == "excitons"
+            else (f"{name} {system.level}", "of its peak")
+        )
         warnings.append(
-            f"{name} {system.level} is NOT CONVERGED: it changed by {error:.2g} from the smaller "
+            f"{what} is NOT CONVERGED: it changed by {error:.2g} {unit} from the smaller "
             f"supercell, and its tolerance is {tolerance:g}. Raise {name}.{limit}"
         )
     return found, {

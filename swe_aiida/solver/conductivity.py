@@ -14,7 +14,7 @@ from .kubo import kubo, photon_energies
 from .lanczos import LinearResponse
 from .model import Model
 from .operators import velocity
-from .result import Conductivity
+from .result import Conductivity, percent
 from .sectors import Sectors, find_sectors
 from .supercell import Supercell
 from .system import System
@@ -51,7 +51,7 @@ def conductivity(system: System, keys: ConductivityKeys) -> Conductivity:
         limit = "max_cells" if keys.supercell == "auto" else "supercell"
         warnings.append(
             f"the conductivity is NOT CONVERGED: the supercell leaves an error of about "
-            f"{100 * error:.2g} % of the peak, above the tolerance of {100 * keys.tolerance:g} %. "
+            f"{percent(error)} of the peak, above the tolerance of {100 * keys.tolerance:g} %. "
             f"Raise conductivity.{limit} or broadening_eV"
         )
     return Conductivity(

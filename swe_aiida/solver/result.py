@@ -106,7 +106,7 @@ class Conductivity:
         return (
             f"conductivity {_describe(self)}: "
             f"highest peak {absorption[peak]:.3g} {self.unit} at {self.energy_eV[peak]:.2f} eV; "
-            f"supercell error {100 * self.supercell_error:.2g} %"
+            f"supercell error {percent(self.supercell_error)}"
         )
 
 
@@ -183,7 +183,7 @@ class TransientAbsorption(_Compared):
         change = abs(self.sigma - self.unpumped_sigma).max() / abs(self.unpumped_sigma).max()
         return (
             f"transient absorption {_describe(self)}: at {len(self.delay_fs)} delays the pump "
-            f"changes sigma by up to {100 * change:.2g} % of its peak"
+            f"changes sigma by up to {percent(change)} of its peak"
         )
 
 
@@ -276,6 +276,10 @@ class Result:
 PARTS: dict[str, type] = {
     part.name: get_args(part.type)[0] for part in fields(Result) if part.default is None
 }
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:{'.2g' if share < 0.9 else '.0f'}} %"
 
 
 def _level(excitons: bool) -> str:

@@ -121,7 +121,7 @@ def gather(found: Plan, results: Sequence[Result], prefix: str = "") -> Scan | N
     for name in ("chi2", "chi3", "shift_conductivity") if "susceptibility" in parts else ():
         arrays[name] = _stacked([getattr(s, name) for s in parts["susceptibility"]])
     holds = np.all([[part.converged for part in series] for series in parts.values()], axis=0)
-    labels = tuple(f"{v:g}" if isinstance(v, float) else str(v) for v in found.values)
+    labels = tuple(_label(value, i) for i, value in enumerate(found.values))
     numeric = all(type(value) in (int, float) for value in found.values)
     failed = [label for label, held in zip(labels, holds, strict=True) if not held]
     return Scan(
@@ -136,6 +136,11 @@ def gather(found: Plan, results: Sequence[Result], prefix: str = "") -> Scan | N
         * bool(failed),
         **arrays,
     )
+
+
+def _label(value: Any, index: int) -> str:
+    text = f"{value:g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= 100 else f"value {index + 1}"
 
 
 def _harmonics(runs: list[Harmonics], handedness: list[int]) -> dict[str, np.ndarray]:

@@ -20,6 +20,8 @@ def with_tables(keys: Any, folder: Path) -> Any:
     found = {key: with_tables(value, folder) for key, value in keys.items()}
     if isinstance(path := keys.get("table"), str | Path):
         found["table"] = read_table(located(Path(path), folder))
+    if str(keys.get("key")).endswith(".table") and isinstance(keys.get("values"), list):
+        found["values"] = [with_tables({"table": x}, folder)["table"] for x in keys["values"]]
     return found
 
 

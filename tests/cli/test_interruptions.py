@@ -1,4 +1,3 @@
-import os
 import resource
 import signal
 import subprocess
@@ -14,7 +13,7 @@ JOB = """\
 model: {preset: hbn}
 interaction: {dielectric: 1, r0_angstrom: 10}
 hhg:
-  supercell: [48, 48, 1]
+  supercell: [36, 36, 1]
   pulses:
     - {wavelength_um: 3, peak_field_MV_cm: 30, fwhm_fs: 100, direction: [1, 0, 0]}
   decoherence: {t2_fs: 5, real_space: {}}
@@ -68,12 +67,11 @@ def test_a_run_that_is_killed_three_times_ends_as_an_unbroken_one(tmp_path, unbr
     resumed = read_result(tmp_path / "result.h5").hhg
     for name in "current_au", "conserving_current_au", "populations":
         expected = getattr(unbroken, name)
-        print(abs(getattr(resumed, name) - expected).max() / abs(expected).max())
         assert abs(getattr(resumed, name) - expected).max() < 1e-10 * abs(expected).max()
-    assert sorted(os.listdir(tmp_path)) == ["job.yaml", "result.h5"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["job.yaml", "result.h5"]
 
 
-def test_a_disk_that_fills_up_harms_no_earlier_result(tmp_path, unbroken):
+def test_a_disk_that_fills_up_harms_no_earlier_result(tmp_path):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 
@@ -88,4 +86,4 @@ def test_a_disk_that_fills_up_harms_no_earlier_result(tmp_path, unbroken):
     np.testing.assert_array_equal(
         read_result(tmp_path / "result.h5").hhg.field_au, earlier.field_au
     )
-    assert sorted(os.listdir(tmp_path)) == ["job.yaml", "result.h5"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["job.yaml", "result.h5"]

@@ -110,7 +110,9 @@ def traces_of_this_machine(archive):
     traces = str(Path.home()) + "/", str(Path(__file__).parents[2]), sys.prefix, "/usr/"
     with zipfile.ZipFile(archive) as files:
         content = b"".join(map(files.read, files.namelist()))
-    return [trace for trace in (*traces, socket.gethostname()) if trace.encode() in content]
+    # A short name turns up by chance among the numbers, but not between blanks or quotes.
+    hosts = (f"{mark}{socket.gethostname()}{mark}" for mark in ' "')
+    return [trace for trace in (*traces, *hosts) if trace.encode() in content]
 
 
 def main(target):

@@ -7,14 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from aiida import engine
 from aiida.tools.archive import create_archive
 
 from swe_aiida.calculations.propagate import SPECTRA
 from swe_aiida.data import ModelData
 from swe_aiida.queries import find_runs, load_result
 from swe_aiida.solver import preset
-from swe_aiida.workflows import ResponseWorkChain
+from swe_aiida.workflows import ResponseWorkChain, launch
 
 IN_AN_EMPTY_PROFILE = """
 from aiida import orm
@@ -36,9 +35,9 @@ main(["export", str(run.pk), "-o", "there"])
 
 def test_an_empty_profile_gives_the_same_spectra_and_plots(codes, cli, small_response, tmp_path):
     model = ModelData.from_solver_model(preset("hbn"), spin_degeneracy=2, filled_bands=1)
-    run = engine.run_get_node(
+    run = launch.run_here(
         ResponseWorkChain.get_builder_from_protocol(codes["swe"], model, "fast", small_response)
-    ).node
+    )
     assert cli("export", run.pk, "-o", "here").exit_code == 0
     for name in "conductivity", "hhg":
         for ending in "csv", "png":

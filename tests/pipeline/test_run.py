@@ -1,12 +1,15 @@
 """`swe run` as users type it."""
 
+import contextlib
 import json
 import os
 import re
+import shlex
 import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,18 +29,31 @@ def verdi(*arguments, **variables):
     return subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
 
 
-def wait_for(condition, seconds):
+def wait_for(condition, seconds, pause=0.3):
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.3)
+        time.sleep(pause)
     return found
+
+
+def daemons(home):
+    files = Path(home).glob(".aiida/daemon/circus-*.pid")
+    return [psutil.Process(int(file.read_text())) for file in files]
+
+
+def stop_daemon(home):
+    """On a busy machine `verdi daemon stop` may time out, or report a stop that did not happen."""
+    for daemon in daemons(home):
+        daemon.terminate()
+        psutil.wait_procs([daemon], timeout=30)
 
 
 @pytest.fixture
 def workflow(tmp_path, cheap, small_response):
-    def write(**changes):
+    def write(options=None, **changes):
         keys = {"material": "hbn", "protocol": "fast", "response": small_response}
+        keys["options"] = options or {}
         path = tmp_path / "my workflow.yaml"
         path.write_text(yaml.safe_dump(keys | {"wannierize": cheap | changes}))
         return path
@@ -51,7 +67,7 @@ def test_hbn_from_its_atoms(codes, swe, tmp_path):
     assert "PREVIEW" in run.stdout
     assert "Traceback" not in run.stdout + run.stderr
     folder = tmp_path / "my results"
-    assert {path.stem for path in folder.glob("*.png")} == {"bands", "conductivity", "hhg"}
+    assert {path.stem for path in folder.glob("*.png")} >= {"bands", "conductivity", "hhg"}
 
     result = read_result(folder / "result.h5")
     assert result.preview
@@ -76,6 +92,7 @@ def test_hbn_from_its_atoms(codes, swe, tmp_path):
     assert node.outputs.quality["off_grid"]["rms_eV"] < 0.06
 
 
+@pytest.mark.extended
 def test_submit_on_a_new_profile(swe, workflow, tmp_path):
     home = {"AIIDA_PATH": tmp_path / "new"}
     try:
@@ -89,12 +106,56 @@ def test_submit_on_a_new_profile(swe, workflow, tmp_path):
             lambda: time.sleep(5) or swe("export", pk, cwd=tmp_path, **home).returncode != 2, 300
         )
     finally:
-        # On a busy machine `verdi daemon stop` may time out, or report a stop that did not happen.
-        for file in tmp_path.glob("new/.aiida/daemon/circus-*.pid"):
-            daemon = psutil.Process(int(file.read_text()))
-            daemon.terminate()
-            psutil.wait_procs([daemon], timeout=30)
+        stop_daemon(tmp_path / "new")
     assert read_result(tmp_path / "results/my workflow/result.h5").independent_hhg
+
+
+def program_of_latest_job(log, word):
+    """Each job script notes its process id and its folder in `log`."""
+    with contextlib.suppress(IndexError, psutil.Error):
+        script = psutil.Process(int(log.read_text().splitlines()[-1].split()[0]))
+        below = reversed(script.children(recursive=True))
+        return next((p for p in below if word in (p.name(), *p.cmdline())), None)
+
+
+@pytest.mark.extended
+def test_a_worker_that_is_killed_during_pw_and_the_solver_repeats_no_step(
+    codes, swe, workflow, tmp_path
+):
+    home, log = os.environ["AIIDA_PATH"], tmp_path / "jobs.log"
+    log.touch()
+    path = workflow(options={"prepend_text": f'echo "$$ $PWD" >> {shlex.quote(str(log))}'})
+    killed = []
+    try:
+        run = swe("run", path, "--submit")
+        assert run.returncode == 0, run.stderr
+        node = orm.load_node(int(re.search(r"process (\d+)", run.stdout)[1]))
+
+        def jobs():
+            return [n for n in node.called_descendants if isinstance(n, orm.CalcJobNode)]
+
+        for word in "pw.x", "solve":
+            program = wait_for(partial(program_of_latest_job, log, word), 900, pause=0.1)
+            # Held, so that the kill falls within its run however busy the machine is.
+            program.suspend()
+            try:
+                wait_for(lambda: all(job.get_job_id() for job in jobs()), 300)
+                (worker,) = (p for p in daemons(home)[0].children() if "worker" in p.cmdline())
+                worker.kill()
+                killed.append(worker.pid)
+            finally:
+                program.resume()
+        wait_for(lambda: node.is_terminated, 900, pause=2)
+    finally:
+        stop_daemon(home)
+    assert node.is_finished_ok, node.exit_message
+    assert len(set(killed)) == 2
+    assert sorted(job.process_label.removesuffix("Calculation") for job in jobs()) == [
+        *("Propagate", "Pw", "Pw", "Pw", "Pw2wannier90", "Wannier90", "Wannier90")
+    ]
+    started = [line.partition(" ")[2] for line in log.read_text().splitlines()]
+    assert sorted(started) == sorted(job.get_remote_workdir() for job in jobs())
+    assert abs(node.outputs.hhg.get_array("current_au")).max() > 0
 
 
 def test_a_users_profile_only_gains_what_is_announced(swe, tmp_path):

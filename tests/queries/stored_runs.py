@@ -11,7 +11,7 @@ ARCHIVE = Path(__file__).parents[1] / "data" / "archive-format-1.aiida"
 
 @pytest.fixture(scope="session")
 def archived(codes):
-    """The runs `hbn`, `redder` and `unstable` of the campaign `archived`; see make_archive.py."""
+    """The runs of the campaign `archived`, by their labels; see tests/data/make_archive.py."""
     from aiida import orm
     from aiida.tools.archive import import_archive
 

@@ -5,7 +5,8 @@ import io
 import json
 
 import pytest
-from aiida import engine, orm
+from aiida import orm
+from aiida.common import LinkType
 from aiida.engine import ProcessState
 from aiida.manage import get_manager
 
@@ -15,7 +16,7 @@ from swe_aiida.queries import SORT_KEYS, find_runs, load_result
 from swe_aiida.solver import InputError, preset
 from swe_aiida.solver.presets import honeycomb
 from swe_aiida.solver.units import ANGSTROM, EV
-from swe_aiida.workflows import ResponseWorkChain
+from swe_aiida.workflows import ResponseWorkChain, launch
 
 AWKWARD = 'a, "b"\n\x1b[2J'
 
@@ -29,7 +30,7 @@ def runs(codes):
             codes["swe"], model, "balanced", overrides
         )
         builder.metadata.label = label
-        return engine.run_get_node(builder).node
+        return launch.run_here(builder)
 
     def started(material, label, state=None):
         builder = read_workflow(material).get_builder(codes, "stringent")
@@ -44,7 +45,9 @@ def runs(codes):
     )
     narrow = honeycomb(2 * EV, 1 * EV, 1.9 * ANGSTROM)
     narrow = ModelData.from_solver_model(narrow, formula="Se4W2", functional="pbe", **filling)
-    pulse = {"wavelength_um": 1, "peak_field_MV_cm": 10, "fwhm_fs": 4, "direction": [0, 1, 0]}
+    # 1 um and 10 MV/cm, and a field that is 4 fs wide
+    pulse = {"photon_energy_eV": 1.2398, "intensity_W_cm2": 1.3272e11, "direction": [0, 1, 0]}
+    pulse |= {"envelope": "gaussian", "width_of": "intensity", "fwhm_fs": 2.8284}
     screened = {
         "interaction": {"dielectric": 2, "r0_angstrom": 10},
         "hhg": {"supercell": [12, 12, 1], "pulses": [pulse]},
@@ -133,11 +136,28 @@ def test_a_reused_model_brings_its_method_and_a_step_is_no_run(archived):
     assert [(run.label, run.state) for run in runs] == [
         ("hbn", "finished"),
         ("redder", "finished"),
+        ("experiments", "finished"),
+        ("scan", "finished"),
         ("unstable", "failed"),
     ]
     shared = {(run.formula, run.functional, run.protocol, run.model_pk) for run in runs}
     assert shared == {("BN", "pbe", "fast", archived.hbn.outputs.model.pk)}
     assert not find_runs(pks=[step.pk for step in archived.hbn.called])
+
+
+def test_a_pump_counts_as_a_pulse_and_a_scanned_setting_has_no_one_value(archived):
+    pumped, scan = find_runs(pks=[archived.experiments.pk, archived.scan.pk])
+    assert (pumped.wavelength_um, pumped.scan, pumped.converged) == (1, None, False)
+    assert (scan.wavelength_um, scan.scan) == (1, "hhg.pulses[0].angle_deg")
+
+    keys = archived.scan.inputs.propagate.parameters.get_dict()
+    keys["scan"] = {"key": "hhg.pulses[0].wavelength_um", "values": [2, 3]}
+    node = orm.WorkChainNode(process_type=archived.scan.process_type)
+    node.base.links.add_incoming(
+        orm.Dict(keys).store(), LinkType.INPUT_WORK, "propagate__parameters"
+    )
+    (run,) = find_runs(pks=[node.store().pk])
+    assert (run.wavelength_um, run.peak_field_MV_cm) == (None, 10)
 
 
 def test_json_csv_and_the_table_agree(runs, cli):

@@ -29,7 +29,7 @@ def write(folder, crystals):
 @pytest.fixture
 def mixed(tmp_path):
     crystals = {
-        "1 fails": graphene("N2", a=2.4, vacuum=5),
+        "1 fails": graphene("B2", a=3.2, vacuum=5),
         "2 mos2": mx2("MoS2", vacuum=6),
         "3 hbn": HBN,
         "4 again": graphene("NB", a=2.504, vacuum=8).repeat((2, 1, 1)),
@@ -54,13 +54,14 @@ def count(kind):
 
 def test_a_campaign_then_nothing_new_then_another_pulse(home, mixed, cheap_settings):
     cheap_settings["wannierize"]["bands"] = 14  # too few for MoS2
+    cheap_settings["wannierize"]["limits"]["spread_angstrom2"] = 1.3  # too little for boron alone
     command = "screen", mixed, "--settings", home.write("cheap.yaml", cheap_settings)
     first = home.swe(*command)
     assert first.returncode == 1, first.stdout + first.stderr
     for line in (
         r"3 hbn +BN +finished .*r0 \S+ A \(estimate\)",
-        r"1 fails, run \d+: .*not good enough",
-        "2 mos2.extxyz: .*at least 17",
+        r"1 fails, run \d+: .*not good enough: the largest spread",
+        "2 mos2.extxyz: .*at least 34",
         "4 again.extxyz: is a duplicate of .*hbn",
         "5 silicon.extxyz: .*aiida-pseudo install",
         "6 broken.cif: holds no structure",

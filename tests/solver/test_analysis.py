@@ -52,10 +52,8 @@ def test_circular_light_on_a_threefold_axis(interaction):
     pulse = {"wavelength_um": 1.2, "peak_field_MV_cm": 80, "fwhm_fs": 40, "ellipticity": 1}
     hhg = {"pulses": [PULSE | pulse], "supercell": [48, 48, 1], "decoherence": {"t2_fs": 1}}
     found = solve(HBN | {"interaction": interaction, "hhg": hhg}, threads=1).hhg
-    yields = np.r_[0, found.harmonic_yield_au]
     line = np.array([found.intensity_au[abs(found.order - n) < 0.2].max() for n in range(11)])
     for n in 3, 6, 9:
-        print(n, line[n] / min(line[n - 1], line[n + 1]), yields[n] / min(yields[[n - 1, n + 1]]))
         assert line[n] < 1e-4 * min(line[n - 1], line[n + 1])
         assert found.harmonic_helicity[[n - 2, n]] == pytest.approx([-1, 1], abs=1e-2)
 
@@ -90,13 +88,12 @@ def scan(key, values, pulse=(), **more):
 
 def test_an_orientation_scan_has_a_period_of_60_degrees_in_yield():
     """A turn by 60 degrees reverses the field, which a pulse of many cycles hardly tells apart."""
-    job = scan("hhg.pulses[0].angle_deg", list(range(0, 360, 20)), {"fwhm_fs": 25})
+    job = scan("hhg.pulses[0].angle_deg", list(range(0, 360, 20)), {"fwhm_fs": 35})
     found = solve(job, threads=1)
     yields = found.scan.harmonic_yield_au[:, :9]
-    print(abs(np.roll(yields, 3, axis=0) / yields - 1).max(axis=0), len(found.points))
     np.testing.assert_allclose(np.roll(yields, 3, axis=0), yields, rtol=1e-2)
     assert (np.ptp(yields, axis=0) > 0.1 * yields.max(axis=0))[4:].any()
-    assert len(found.points) == 4
+    assert len(found.points) == 3
 
 
 def test_the_points_that_symmetry_skips_are_what_their_own_runs_give():
@@ -113,10 +110,25 @@ def test_the_points_that_symmetry_skips_are_what_their_own_runs_give():
 
 
 def test_weak_harmonics_grow_with_the_power_of_their_order():
-    pulse = {"fwhm_fs": 40, "direction": "armchair", "wavelength_um": 1.2}
-    found = solve(scan("hhg.pulses[0].peak_field_MV_cm", [1, 2], pulse), threads=1).scan
+    pulse = {"envelope": "gaussian", "fwhm_fs": 15, "direction": "armchair", "wavelength_um": 1.2}
+    job = scan("hhg.pulses[0].peak_field_MV_cm", [1, 2], pulse)
+    del job["hhg"]["decoherence"]
+    found = solve(job, threads=1).scan
     low, high = found.harmonic_yield_au[:, :3]
     np.testing.assert_allclose(high / low, [4, 16, 64], rtol=0.01)
+
+
+def test_a_scan_over_tables_reads_each_file(tmp_path):
+    t = np.linspace(-3, 3, 61)
+    for name, peak in ("weak", 0.1), ("strong", 0.2):
+        np.savetxt(tmp_path / name, np.c_[t, peak * np.exp(-(t**2)) * np.sin(3 * t)])
+    files = [str(tmp_path / name) for name in ("weak", "strong")]
+    job = scan("hhg.pulses[0].table", files)
+    job["hhg"] |= {"pulses": [{"table": files[0], "direction": "x"}], "supercell": [9, 9, 1]}
+    found = solve(job, threads=1)
+    assert found.scan.labels == ("value 1", "value 2")
+    low, high = found.scan.harmonic_yield_au[:, 0]
+    assert high / low == pytest.approx(4, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,6 @@ def test_the_energies_that_xatu_finds():
         "excitons": {"supercell": [20, 20, 1], "count": 3, "tamm_dancoff": True},
     }
     found = solve(job, model=honeycomb(7.25 * EV, 2.3 * EV, 2.5 / 3**0.5 * ANGSTROM), threads=1)
-    print(found.excitons.energy_eV)
     np.testing.assert_allclose(found.excitons.energy_eV, [5.335690, 5.335690, 6.074062], atol=1e-4)
 
 
@@ -39,7 +38,6 @@ def test_the_lowest_bright_exciton_is_the_conductivity_s_first_peak():
     result = solve(job, threads=1)
     states, spectrum = result.excitons, result.conductivity
     absorption = spectrum.conserving_sigma[:, 0, 0].real
-    print(states, spectrum.energy_eV[absorption.argmax()], spectrum.exciton_peak_eV)
     assert spectrum.energy_eV[absorption.argmax()] == pytest.approx(states.energy_eV[0], abs=2e-3)
     assert spectrum.exciton_peak_eV == pytest.approx(states.energy_eV[0], abs=2e-3)
     np.testing.assert_allclose(states.binding_energy_eV, 4.52 - states.energy_eV, atol=1e-9)

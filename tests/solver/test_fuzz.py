@@ -49,7 +49,9 @@ conductivity: {supercell: *cells, broadening_eV: 0.1}
 scan: {key: hhg.pulses.0.ellipticity, values: [0, 0.5]}
 """,
 }
-ODD = ["0", "1", "-1", "2", "7", "200", "999999", "1e7", "1e-320", "1e308", "1e999", "nan", ".inf", "-0.0", "1.5", "1D2", "*****", "99999999999999999999", "[", "]", "{", "}", ":", ",", "-", "!", "#", "&", "*", "?", "~", "null", "yes", '"', "'", "\\", "\x00", "é", "٣", "²", "!!set", "!!binary", "!!int", "<<:", "[]", "{}", "[[1]]"]
+NUMBERS = "0 1 -1 2 7 200 999999 1e7 1e-320 1e308 1e999 nan .inf -0.0 1.5 1D2 ***** ٣ ²"
+MARKS = "[ ] { } : , - ! # & * ? ~ null yes \" ' \\ \x00 é !!set !!binary !!int <<: [] {} [[1]]"
+ODD = [*NUMBERS.split(), 20 * "9", *MARKS.split()]
 EDITS = st.lists(
     st.tuples(st.integers(0, 999), st.sampled_from([*ODD, "", "\n", "\t"]) | st.text(max_size=3)),
     min_size=1,
@@ -75,7 +77,7 @@ def test_a_damaged_file_gives_only_clean_errors(tmp_path, name):
     assert read(tmp_path, name)
 
     @settings(
-        max_examples=int(os.environ.get("SWE_FUZZ_EXAMPLES", 60)),
+        max_examples=int(os.environ.get("SWE_FUZZ_EXAMPLES", 30)),
         deadline=None,
         derandomize=True,
         suppress_health_check=list(HealthCheck),

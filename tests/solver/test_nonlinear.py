@@ -88,8 +88,7 @@ def test_with_no_pump_the_probe_sees_the_linear_conductivity(interaction):
     np.testing.assert_allclose(found.energy_eV, linear.energy_eV)
     for name in "sigma", "conserving_sigma":
         expected = getattr(linear, name)[..., 1]
-        print(abs(getattr(found, name) - expected).max() / abs(expected).max())
-        assert abs(getattr(found, name) - expected).max() < 2e-3 * abs(expected).max()
+        assert abs(getattr(found, name) - expected).max() < 5e-4 * abs(expected).max()
 
 
 def test_a_pump_bleaches_its_own_transition_and_only_afterwards():

@@ -208,8 +208,7 @@ def test_mos2_at_the_origin_and_torn_across_the_middle_of_its_cell(shared):
         sigma(shared / "models" / name, [9, 9, 1], screening, filled_bands=7)
         for name in ("mos2_3x3_gen", "mos2_3x3_midcell_gen")
     )
-    print(abs(middle - origin)[:, :2, :2].max() / abs(origin).max())
-    assert_close(middle[:, :2, :2], origin[:, :2, :2], 1e-2)
+    assert_close(middle[:, :2, :2], origin[:, :2, :2], 1e-5)
     assert "scrambled across the vacuum" in warnings
 
 
