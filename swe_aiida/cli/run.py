@@ -14,7 +14,7 @@ _OUTPUT = click.option(
 )
 
 
-def _hide_aiida_warnings() -> None:
+def hide_aiida_warnings() -> None:
     """Two that mean nothing to a user: we announce a new profile, and inputs start unstored."""
     warnings.filterwarnings("ignore", "Creating AiiDA configuration folder")
     warnings.filterwarnings("ignore", "Object of type <DbNode> not in session")
@@ -42,7 +42,7 @@ def run(
     MATERIAL is hbn, graphene or mos2, a structure file, or a workflow file (.yaml). The run uses
     the default AiiDA profile, and makes one if there is none.
     """
-    _hide_aiida_warnings()
+    hide_aiida_warnings()
     from ..environment.codes import PROGRAMS
     from ..environment.computers import find_codes
     from ..materials import read_workflow
@@ -70,7 +70,7 @@ def run(
 @_OUTPUT
 def export(pk: int, output: Path | None) -> None:
     """Write result.h5 and the figures of the run that has the number PK."""
-    _hide_aiida_warnings()
+    hide_aiida_warnings()
     from ..environment.profile import open_profile
     from . import run_report
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .run import _hide_aiida_warnings
+from .run import hide_aiida_warnings
 
 if TYPE_CHECKING:
     from ..screening.intake import Intake
@@ -63,7 +63,7 @@ def screen(sources: tuple[str, ...], dry_run: bool, submit: bool, **flags: Any) 
     SOURCE is a structure file, a folder of them, an ASE database (.db), group:LABEL for an AiiDA
     group, or the URL of an OPTIMADE server. Run again, it adds only what is missing.
     """
-    _hide_aiida_warnings()
+    hide_aiida_warnings()
     from ..screening import campaign
     from . import screen_report
 

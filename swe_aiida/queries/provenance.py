@@ -3,7 +3,7 @@
 from typing import Any
 
 from aiida import orm
-from aiida.common import LinkType, NotExistent
+from aiida.common import LinkType
 
 from ..solver import InputError, Result
 from .columns import RUN_TYPES
@@ -12,10 +12,10 @@ WANNIERIZE = "aiida.workflows:swe.wannierize"
 
 
 def load_run(pk: int) -> orm.WorkChainNode:
-    try:
-        node = orm.load_node(pk)
-    except (NotExistent, OverflowError):
-        raise InputError(f"this AiiDA profile has no node {pk}; `swe list` has the runs") from None
+    # A query that overflows would close the database connection, and so spoil the caller's nodes.
+    if abs(pk) >= 2**31 or not orm.Node.collection.count(filters={"id": pk}):
+        raise InputError(f"this AiiDA profile has no node {pk}; `swe list` has the runs")
+    node = orm.load_node(pk)
     process = node if isinstance(node, orm.ProcessNode) else creator(node)
     runs = [step for step in callers(process) if step.process_type in RUN_TYPES]
     if not runs or runs[-1].pk != node.pk:

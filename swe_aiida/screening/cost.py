@@ -58,11 +58,16 @@ def response_seconds(builder: Any) -> float:
 
     seconds = _JOB
     if "hhg" in tasks:
-        duration = 2 * max(pulse["fwhm_fs"] for pulse in tasks["hhg"]["pulses"])
+        duration = max(map(_duration_fs, tasks["hhg"]["pulses"]))
         seconds += _HHG * cells("hhg") * pairs * duration * (1 + excitons)
     if "conductivity" in tasks and excitons:
         seconds += _CONDUCTIVITY * cells("conductivity") * pairs
     return seconds
+
+
+def _duration_fs(pulse: dict[str, Any]) -> float:
+    table = pulse.get("table")
+    return float(table[-1][0] - table[0][0] if table else 2 * pulse["fwhm_fs"])
 
 
 def _spinor(builder: Any) -> int:

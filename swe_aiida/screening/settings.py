@@ -47,7 +47,8 @@ class Settings(Section):
             hhg = ResponseWorkChain.get_protocol_inputs(self.protocol, self.response)["hhg"]
             match hhg:
                 case {"pulses": [dict(pulse)]}:
-                    pulses = [pulse | {"wavelength_um": wavelength_um}]
+                    kept = {key: x for key, x in pulse.items() if key != "photon_energy_eV"}
+                    pulses = [kept | {"wavelength_um": wavelength_um}]
                 case _:
                     raise InputError("--wavelength needs settings with one pulse in response.hhg")
             overrides = recursive_merge(overrides, {"response": {"hhg": {"pulses": pulses}}})

@@ -78,7 +78,7 @@ def test_a_job_as_people_save_it(tmp_path, content):
         ("fwhm_fs: 3", "fwhm_fs: yes", "fwhm_fs takes no yes-or-no value"),
         ("fwhm_fs: 3", "fwhm_fs: 3,5", "decimal point"),
         ("fwhm_fs: 3", "fwhm_fs: 3e9", "steps"),
-        ("fwhm_fs: 3, ", "", "hhg.pulses[0].fwhm_fs is missing"),
+        ("fwhm_fs: 3, ", "", "hhg.pulses[0]: fwhm_fs is missing"),
         ("0.8", "800", "For nanometres, write 0.8"),
         ("[1, 0, 0]", "[0, 0, 0]", "direction: should not be zero"),
         ("[1, 0, 0]", "[1, 0]", "direction: should be a list of three"),

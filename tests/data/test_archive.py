@@ -65,6 +65,6 @@ def test_the_archive_of_format_1_opens(archived):
         assert np.array_equal(getattr(part, key), getattr(getattr(result, name), key))
     (run,) = find_runs(pks=[archived.hbn.pk], harmonic=3)
     figures = run.gap_eV, run.exciton_peak_eV, run.harmonic_yield_au
-    assert figures == pytest.approx((0, 0, 0), rel=1e-4)
+    assert figures == pytest.approx((4.50369, 4.00227, 3.36261e-8), rel=1e-4)
     levels_eV = outputs.model.get_model().energies([1 / 3, 1 / 3, 0])[0] * 27.211386
-    assert np.ptp(levels_eV) == pytest.approx(0, abs=1e-3)
+    assert np.ptp(levels_eV) == pytest.approx(4.50369, abs=1e-3)

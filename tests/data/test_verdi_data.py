@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from aiida import orm
 from aiida.cmdline.commands.cmd_verdi import verdi
+from aiida.common.log import configure_logging
 from click.testing import CliRunner
 
 from swe_aiida.data import ModelData
@@ -26,7 +27,9 @@ def data(cli):
         words = ["data", f"swe.{kind}", *map(str, words)]
         return CliRunner().invoke(verdi, words, catch_exceptions=False)
 
-    return run
+    yield run
+    # verdi takes the database's log handler away, which later tests read.
+    configure_logging(with_orm=True)
 
 
 @pytest.fixture
@@ -130,7 +133,9 @@ def test_spectra_are_exported_to_the_last_digit(archived, data):
     assert np.array_equal(intensity, result.independent_hhg.intensity_au)
     back = read_result("b.h5")
     assert np.array_equal(back.independent_hhg.current_au, result.independent_hhg.current_au)
-    assert (back.hhg, back.preview, back.independent_hhg.converged) == (None, True, False)
+    assert (back.hhg, back.preview) == (None, True)
+    assert "NOT CONVERGED" in data("hhg", "export", outputs.hhg.pk, "-o", "c.h5").stderr
+    assert not read_result("c.h5").hhg.converged
 
 
 def test_export_harms_no_file(hbn, data):

@@ -109,4 +109,5 @@ def test_what_is_no_run_is_refused(archived, cli):
     }.items():
         answer = cli(*words)
         assert (answer.exit_code, message in answer.stderr) == (2, True), answer.stderr
+    assert archived.hbn.is_finished_ok, "nodes that were loaded before stay usable"
     assert not list(Path().iterdir())

@@ -96,8 +96,8 @@ def test_the_graph_leads_from_the_structure_to_a_reusing_runs_spectrum(archived,
 
 
 def test_a_campaign_sorts_opens_its_runs_and_keeps_labels_as_text(archived, cli, visit, request):
-    runs, group = list(vars(archived).values()), orm.Group(f"swe/campaign/{MARKUP}").store()
-    group.add_nodes(runs)
+    group = orm.Group(f"swe/campaign/{MARKUP}").store()
+    group.add_nodes([archived.hbn, archived.redder, archived.unstable])
     group.base.extras.set("set_aside", [{"source": MARKUP, "reason": MARKUP}])
     request.addfinalizer(lambda: orm.Group.collection.delete(group.pk))
     request.addfinalizer(lambda: setattr(archived.redder, "label", "redder"))
@@ -129,6 +129,6 @@ def test_a_result_files_own_texts_stay_text(archived, visit, cli):
     Path("report.html").write_text(result_report(result, MARKUP))
     page = visit()
     assert page.locator(".warnings li").all_text_contents() == [MARKUP]
-    assert chart(page, "Bands").locator(".xtick").first.text_content() == MARKUP
+    assert set(chart(page, "Bands").locator(".xtick").all_text_contents()) - {""} == {MARKUP}
     assert "<b>_tb.dat" in page.locator(".methods").text_content()
     assert page.locator("#stray, main b").count() == 0

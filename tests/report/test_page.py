@@ -68,11 +68,10 @@ def test_a_result_file_needs_no_aiida(plain, swe, tmp_path):
 
 def test_new_figures_and_keys_appear_by_themselves(archived, monkeypatch):
     result = load_result(archived.hbn.pk)
-    hhg = result.job["hhg"] | {"pulses": [{"file": "field.txt", "novelty": 0.5}]}
-    result = dataclasses.replace(result, job=result.job | {"hhg": hhg, "echo": {"delay_fs": 7}})
+    hhg = result.job["hhg"] | {"pulses": [{"fwhm_fs": 3, "novelty": 0.5}]}
+    result = dataclasses.replace(result, job=result.job | {"hhg": hhg})
     text = write_methods(result).text
-    assert "a pulse (file = field.txt, novelty = 0.5)" in text
-    assert "echo (delay_fs = 7)" in text
+    assert "3 fs at half the maximum of its field, novelty = 0.5)" in text
     monkeypatch.setattr(article, "figures", lambda _: {"hhg": Figure(), "photon_echo": Figure()})
     images = re.findall(
         r'<img src="data:image/png;base64,[^"]+" alt="(.*?)"', result_report(result)

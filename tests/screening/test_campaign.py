@@ -189,6 +189,20 @@ def test_bad_input_stores_nothing(codes, tmp_path, arguments, settings, message)
     assert count(orm.Node) == before
 
 
+def test_a_dry_run_prices_a_measured_field(codes, tmp_path):
+    (tmp_path / "field.txt").write_text("".join(f"{t} {t * (8 - t)}\n" for t in range(9)))
+    pulses = "[{table: field.txt, direction: y}]"
+    (tmp_path / "s.yaml").write_text(f"response: {{hhg: {{pulses: {pulses}}}}}")
+    run = screen_here("hbn", "--settings", tmp_path / "s.yaml", "--dry-run")
+    assert (run.exit_code, "on one core" in run.output) == (0, True), run.output
+
+
+def test_a_wavelength_takes_the_place_of_a_photon_energy():
+    settings = Settings(response={"hhg": {"pulses": [{"photon_energy_eV": 1, "fwhm_fs": 9}]}})
+    pulses = settings.overrides(2.0)["response"]["hhg"]["pulses"]
+    assert pulses == [{"wavelength_um": 2.0, "fwhm_fs": 9}]
+
+
 def stage(wavelength=None, protocol="fast", **keys):
     overrides = Settings(**keys).overrides(wavelength)
     return Stage(protocol=protocol, overrides=overrides, codes={}, options={})

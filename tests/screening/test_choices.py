@@ -118,7 +118,8 @@ def test_a_poor_model_is_made_again_on_a_denser_grid(codes, cheap_settings):
     wannierize = cheap_settings["wannierize"] | {"limits": {"band_distance_eV": 0.15}}
     wannierize["limits"] |= {"edge_hopping_eV": 5, "gap_error_eV": 5}
     builder = build(codes, wannierize=wannierize, response=cheap_settings["response"])
-    builder.retries = orm.List([{"projections": ["N:s"]}, {"kpoints": [6, 6, 1]}])
+    denser = {"kpoints": [6, 6, 1], "windows": {"outer_above_eV": 8.5}}
+    builder.retries = orm.List([{"projections": ["N:s"]}, denser])
     node = launch.run_here(builder)
     assert node.is_finished_ok, node.exit_message
     called = node.base.links.get_outgoing(orm.WorkChainNode)

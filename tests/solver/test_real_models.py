@@ -197,7 +197,7 @@ def test_a_supercell_within_the_hoppings_reach_is_flagged():
 
 def test_every_public_model_is_read_right(shared):
     swe = Path(sys.executable).with_name("swe")
-    command = [sys.executable, "-B", shared / "models" / "check.py", "--swe", swe]
+    command = [sys.executable, "-B", shared / "models" / "check.py", swe]
     run = subprocess.run(command, capture_output=True, text=True, check=False)
     assert run.returncode == 0, run.stdout + run.stderr
 

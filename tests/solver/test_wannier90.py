@@ -66,7 +66,7 @@ def test_wsvec_moves_the_hoppings(tmp_path):
     ("text", "shifts", "message"),
     [
         (CHAIN.replace("0.5 0.0", "******* 0.0"), None, r"line 13: '\*+' should be a number"),
-        (CHAIN[:-20], None, "need 68 numbers"),
+        (CHAIN[:-20], None, "need 54 numbers, not 49"),
         (CHAIN.replace("-2.0 0.0", "-2.5 0.0"), None, "not Hermitian"),
         (CHAIN.replace("0.5 0.0", "NaN 0.0"), None, "NaN"),
         ("", None, "not a whole Wannier90"),
