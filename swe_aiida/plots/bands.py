@@ -13,6 +13,6 @@ def draw_bands(figure: FigureBase, bands: Bands) -> None:
     path.grid(axis="x")
     path.set(xlim=distance[[0, -1]], ylabel="energy from the Fermi level (eV)")
     states.fill_betweenx(bands.dos_energy_eV - zero, bands.dos_per_eV, color="tab:blue", alpha=0.6)
-    states.set(xlim=(0, None), xlabel="states per eV and cell")
+    states.set(xlim=(0, None), xlabel="states per eV\nand cell")
     for axes in path, states:
         axes.axhline(0, color="grey", linestyle=":", linewidth=0.8)

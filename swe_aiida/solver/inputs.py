@@ -146,10 +146,10 @@ _Loader.add_constructor(_TAG + "int", lambda loader, node: int(loader.construct_
 
 def read_yaml(path: str | Path) -> dict[str, Any]:
     path = Path(path)
-    # YAML takes no tab for a blank. Only at the start of a line is its meaning in doubt.
-    text = re.sub(
-        r"(?<=\S)[ \t]+", lambda gap: gap[0].replace("\t", " "), read_text(path, MEGABYTE)
-    )
+    # YAML takes neither a no-break space, as web pages have them, nor a tab for a blank. Only at
+    # the start of a line is a tab's meaning in doubt.
+    text = read_text(path, MEGABYTE).replace("\N{NO-BREAK SPACE}", " ")
+    text = re.sub(r"(?<=\S)[ \t]+", lambda gap: gap[0].replace("\t", " "), text)
     try:
         mapping = yaml.load(re.sub(r"(?m)^[ \t]+(?=#|$)", "", text), _Loader)
     except yaml.MarkedYAMLError as error:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -34,23 +35,35 @@ def located(path: Path, folder: Path) -> Path:
 
 def read_table(path: Path) -> list[list[float]]:
     """Columns apart by blanks, commas or semicolons; # starts a comment, and headings may lead."""
-    rows: list[list[float]] = []
-    for number, line in enumerate(read_text(path, _MOST_BYTES).split("\n"), start=1):
-        text = line.partition("#")[0].replace('"', "").strip(" \t,;")
-        if not text or not (rows or re.match(r"[-+−]?[.,]?\d", text)):
-            continue
-        words = re.split(r"\s*,\s*" if "," in text else r"\s*;\s*|\s+", text)
-        try:
-            row = [float(word.lower().replace("d", "e").replace("−", "-")) for word in words]
-        except ValueError:
-            row = [math.nan]
-        if not all(map(math.isfinite, row)) or len(row) != len(rows[0] if rows else row):
-            count = f"{len(rows[0])} " if rows else ""
+    content = unicodedata.normalize("NFKC", read_text(path, _MOST_BYTES)).replace("−", "-")
+    texts = (line.partition("#")[0].replace('"', "").strip(" \t,;") for line in content.split("\n"))
+    lines = [(number, text) for number, text in enumerate(texts, start=1) if text]
+    start = next((i for i, (_, text) in enumerate(lines) if re.match(r"[-+]?[.,]?\d", text)), None)
+    if start is None:
+        raise InputError(f"{path}: holds no rows of numbers")
+    width = max(len(_cells(lines[start][1])), 2)
+    # What has the rows' shape and a number in it is a damaged first row, not a heading.
+    above = _cells(lines[start - 1][1]) if start else []
+    start -= len(above) == width and any(map(math.isfinite, above))
+    rows = []
+    for number, text in lines[start:]:
+        rows.append(row := _cells(text))
+        if len(row) != width or not all(map(math.isfinite, row)):
             raise InputError(
-                f"{path}, line {number}: should hold {count}numbers, with decimal points; "
+                f"{path}, line {number}: should hold {width} numbers, with decimal points; "
                 f"got {text!r:.60}"
             )
-        rows.append(row)
-    if not rows:
-        raise InputError(f"{path}: holds no rows of numbers")
     return rows
+
+
+def _cells(text: str) -> list[float]:
+    """NaN for each that is no number."""
+    words = text.split(",") if "," in text else re.split(r"\s*;\s*|\s+", " ".join(text.split()))
+    return [_number(word) for word in words]
+
+
+def _number(word: str) -> float:
+    try:
+        return float(word.lower().replace("d", "e"))
+    except ValueError:
+        return math.nan

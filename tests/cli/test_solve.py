@@ -57,6 +57,7 @@ def test_a_job_gives_a_result_figures_and_a_verdict(tmp_path):
         JOB.encode("utf-16"),
         JOB.replace("\n", "\r").encode(),
         JOB.replace(": ", ":\t").encode(),
+        JOB.replace(" ", "\xa0").encode(),
         JOB.replace("[12, 12, 1]", "[012, 12, 1]").encode(),
         JOB.replace("hbn", "hBN").encode(),
         JOB.replace("0.01", "1e-2").encode(),

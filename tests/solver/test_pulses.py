@@ -7,6 +7,7 @@ from scipy import constants, integrate
 from swe_aiida.solver import InputError, solve
 from swe_aiida.solver.pulse import Pulse
 from swe_aiida.solver.pulse_keys import PulseKeys
+from swe_aiida.solver.text_tables import read_table
 from swe_aiida.solver.units import EV, FS, MV_PER_CM
 
 PULSE = {"wavelength_um": 0.8, "peak_field_MV_cm": 30, "fwhm_fs": 4, "direction": [1, 0, 0]}
@@ -84,6 +85,18 @@ def test_a_field_from_a_file_drives_the_same_current(tmp_path, delimiter, header
     current = np.interp(expected.time_fs, read.time_fs, read.current_au[:, 0])
     np.testing.assert_allclose(current, expected.current_au[:, 0], atol=2e-3 * abs(current).max())
     assert read.photon_energy_eV == pytest.approx(1.55, abs=0.02)
+
+
+@pytest.mark.parametrize("first", ["NaN,0", "n/a,0", "about 0,0", "0,", "0,0,checked"])
+def test_a_damaged_first_row_is_not_taken_for_a_heading(tmp_path, first):
+    (tmp_path / "field.csv").write_text(f"Field at 800 nm\ntime,field\n{first}\n1,5\n2,0\n")
+    with pytest.raises(InputError, match="line 3: should hold"):
+        read_table(tmp_path / "field.csv")
+
+
+def test_headings_and_typeset_numbers_in_a_table(tmp_path):
+    (tmp_path / "field").write_text("Run 7\nt (fs) ; E\n－１ ; 1D-1\n2;−3\n", encoding="utf-8")
+    assert read_table(tmp_path / "field") == [[-1, 0.1], [2, -3]]
 
 
 @pytest.mark.parametrize(
