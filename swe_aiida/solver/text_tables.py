@@ -10,6 +10,8 @@ from .errors import InputError
 from .files import MEGABYTE, read_text
 
 _MOST_BYTES = 16 * MEGABYTE
+# A spreadsheet's #DIV/0!, #NAME? or #N/A is a damaged cell.
+_COMMENT = re.compile(r"#(?![A-Z/0]{3,6}[!?]|N/A).*")
 
 
 def with_tables(keys: Any, folder: Path) -> Any:
@@ -36,7 +38,7 @@ def located(path: Path, folder: Path) -> Path:
 def read_table(path: Path) -> list[list[float]]:
     """Columns apart by blanks, commas or semicolons; # starts a comment, and headings may lead."""
     content = unicodedata.normalize("NFKC", read_text(path, _MOST_BYTES)).replace("−", "-")
-    texts = (line.partition("#")[0].replace('"', "").strip(" \t,;") for line in content.split("\n"))
+    texts = (_COMMENT.sub("", line).replace('"', "").strip(" \t,;") for line in content.split("\n"))
     lines = [(number, text) for number, text in enumerate(texts, start=1) if text]
     start = next((i for i, (_, text) in enumerate(lines) if re.match(r"[-+]?[.,]?\d", text)), None)
     if start is None:
@@ -50,7 +52,7 @@ def read_table(path: Path) -> list[list[float]]:
         rows.append(row := _cells(text))
         if len(row) != width or not all(map(math.isfinite, row)):
             raise InputError(
-                f"{path}, line {number}: should hold {width} numbers, with decimal points; "
+                f"{path}, line {number}: should hold {width} numbers (decimals after a point); "
                 f"got {text!r:.60}"
             )
     return rows

@@ -1,17 +1,17 @@
 """Structure files and workflow files as people save and type them: the same crystal, or a cause."""
 
 import gzip
-import os
 import re
 
 import numpy as np
 import pytest
 import yaml
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from swe_aiida.materials import read_workflow
 from swe_aiida.solver import InputError
+from tests.fuzzing import fuzzing
 
 CIF = """\
 data_hBN
@@ -222,17 +222,6 @@ def test_a_mistyped_workflow_is_refused_with_the_cause(tmp_path, codes, old, new
     (tmp_path / "w.yaml").write_text(WORKFLOW.replace(old, new))
     with pytest.raises(InputError, match=f"w.yaml.*{message}"):
         read_workflow(tmp_path / "w.yaml").get_builder(codes)
-
-
-def fuzzing(examples):
-    """SWE_FUZZ=100 tries a hundred times as many, and new ones in each run."""
-    return settings(
-        max_examples=examples * int(os.environ.get("SWE_FUZZ", 1)),
-        derandomize="SWE_FUZZ" not in os.environ,
-        database=None,
-        deadline=None,
-        suppress_health_check=list(HealthCheck),
-    )
 
 
 WORDS = st.sampled_from(

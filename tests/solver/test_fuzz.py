@@ -1,20 +1,17 @@
-"""Whatever a file holds, its reader gives a result or an InputError.
+"""Whatever a file holds, its reader gives a result or an InputError."""
 
-SWE_FUZZ_EXAMPLES sets how many damaged copies of each file are tried.
-"""
-
-import os
 import re
 from contextlib import suppress
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from swe_aiida.solver import InputError, preset, read_wannier90
 from swe_aiida.solver.defaults import with_defaults
 from swe_aiida.solver.job import read_job
 from swe_aiida.solver.scan import scanned_jobs
+from tests.fuzzing import fuzzing
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -76,12 +73,7 @@ def test_a_damaged_file_gives_only_clean_errors(tmp_path, name):
         (tmp_path / each).write_text(FILES[each])
     assert read(tmp_path, name)
 
-    @settings(
-        max_examples=int(os.environ.get("SWE_FUZZ_EXAMPLES", 30)),
-        deadline=None,
-        derandomize=True,
-        suppress_health_check=list(HealthCheck),
-    )
+    @fuzzing(30)
     @given(EDITS)
     def damage(edits):
         pieces = re.findall(r"[-\w.]+|.", FILES[name], re.S)

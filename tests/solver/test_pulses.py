@@ -87,9 +87,15 @@ def test_a_field_from_a_file_drives_the_same_current(tmp_path, delimiter, header
     assert read.photon_energy_eV == pytest.approx(1.55, abs=0.02)
 
 
-@pytest.mark.parametrize("first", ["NaN,0", "n/a,0", "about 0,0", "0,", "0,0,checked"])
+@pytest.mark.parametrize("first", ["NaN,0", "n/a,0", "about 0,0", "0,", "0,0,checked", "#DIV/0!,0"])
 def test_a_damaged_first_row_is_not_taken_for_a_heading(tmp_path, first):
     (tmp_path / "field.csv").write_text(f"Field at 800 nm\ntime,field\n{first}\n1,5\n2,0\n")
+    with pytest.raises(InputError, match="line 3: should hold"):
+        read_table(tmp_path / "field.csv")
+
+
+def test_a_spreadsheet_s_error_is_not_taken_for_a_comment(tmp_path):
+    (tmp_path / "field.csv").write_text("#TIME FIELD\n0,0 # start\n#N/A,#N/A\n2,0\n")
     with pytest.raises(InputError, match="line 3: should hold"):
         read_table(tmp_path / "field.csv")
 
