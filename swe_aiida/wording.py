@@ -9,7 +9,7 @@ _LONGEST_LIST = 16
 
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """By dotted keys. The mappings in a list, such as pulses, are counted from 1."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in nested.items():
         if isinstance(value, list) and value and all(isinstance(x, Mapping) for x in value):
             value = {str(number): item for number, item in enumerate(value, start=1)}

@@ -108,7 +108,9 @@ def submitted(plan: Plan, driver: orm.ProcessNode, found: Intake) -> None:
 def follow(plan: Plan, driver: orm.ProcessNode) -> None:
     """Prints a line as each run starts and ends, until the campaign's work chain has ended."""
     start, daemon = time.monotonic(), get_manager().get_daemon_client()
-    told = {t.run: t.need for ts in ledger.plan_tasks(plan) for t in ts if t.need is Need.NOTHING}
+    told: dict[int | None, Need] = {
+        t.run: t.need for ts in ledger.plan_tasks(plan) for t in ts if t.need is Need.NOTHING
+    }
     group, active = ledger.open_campaign(plan.campaign), None
     try:
         while True:
@@ -160,7 +162,7 @@ def _ranked_table(plan: Plan, stage: Stage, tasks: list[Task]) -> list[Run]:
     order = "smallest" if ranking.ascending else "largest"
     click.echo(f"\n{title} by {ranking.key}, the {order} first:")
     distances = [run.band_distance_eV for run in runs]
-    extra = {
+    extra: dict[str, list[Any]] = {
         "band distance (meV)": [None if x is None else f"{1e3 * x:.0f}" for x in distances],
         "screening": [_screening(run) for run in runs],
     }

@@ -93,7 +93,8 @@ class PartData(VersionedData):
 
 def components(name: str, values: np.ndarray, unit: str = "") -> dict[str, np.ndarray]:
     """The real columns of a series of vectors or tensors, such as re_sigma_xy_S."""
-    columns, ending = {}, f"_{unit.replace(' ', '*')}" * bool(unit)
+    columns: dict[str, np.ndarray] = {}
+    ending = f"_{unit.replace(' ', '*')}" * bool(unit)
     for index in np.ndindex(values.shape[1:]):
         heading, column = f"{name}_{''.join('xyz'[i] for i in index)}{ending}", values[:, *index]
         if np.iscomplexobj(column):

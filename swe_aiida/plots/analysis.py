@@ -24,7 +24,8 @@ def draw_harmonics(figure: FigureBase, *runs: Harmonics) -> None:
     figure.colorbar(image, ax=timing, label="Gabor intensity (a.u.)")
     for run in runs:
         yields = run.harmonic_yield_au[: max(run.required_order, 3)]
-        order, style = 1 + np.arange(len(yields)), curve(run.excitons, 0) | {"marker": "."}
+        order, style = 1 + np.arange(len(yields)), curve(run.excitons, 0)
+        style["marker"] = "."
         panels["yield"].plot(order, np.log10(yields + 1e-200), **style)
         # A forbidden harmonic has only its neighbours' tails, and no polarisation of its own.
         padded = np.pad(yields, 1)

@@ -15,7 +15,7 @@ def draw_excitons(figure: FigureBase, excitons: Excitons) -> None:
     starts = np.flatnonzero(np.diff(energy, prepend=-1) > _SAME_LEVEL_EV)
     sizes = np.diff(starts, append=len(energy))
     maps = list(range(min(len(starts), _MOST_MAPS)))
-    panels = figure.subplot_mosaic([["levels"] * len(maps), maps])  # type: ignore[arg-type]
+    panels = figure.subplot_mosaic([["levels"] * len(maps), [str(i) for i in maps]])
     strength, levels = (
         np.add.reduceat(excitons.oscillator_strength.sum(axis=1), starts),
         panels["levels"],
@@ -33,5 +33,5 @@ def draw_excitons(figure: FigureBase, excitons: Excitons) -> None:
     near = np.linalg.norm(excitons.separation_angstrom, axis=1) <= max(reach, 12)
     for i in maps:
         points, values = excitons.separation_angstrom[near], probability[i, near]
-        draw_points(panels[i], points, values, "Å", cmap="Blues", vmin=0)
-        panels[i].set_title(f"{energy[starts[i]]:.3f} eV (×{sizes[i]})", size="small")
+        draw_points(panels[str(i)], points, values, "Å", cmap="Blues", vmin=0)
+        panels[str(i)].set_title(f"{energy[starts[i]]:.3f} eV (×{sizes[i]})", size="small")

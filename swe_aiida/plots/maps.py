@@ -24,9 +24,10 @@ def draw_points(axes: Axes, points: np.ndarray, values: np.ndarray, unit: str, *
     flat, kept = np.unique(points[near][:, [first, second]].round(9), axis=0, return_index=True)
     axes.set(aspect="equal", xlabel=f"{'xyz'[first]} ({unit})")
     axes.tick_params(labelsize="x-small")
+    x, y = flat.T
     if len(flat) < 4:
-        return axes.scatter(*flat.T, c=values[near][kept], **style)
-    return axes.tripcolor(*flat.T, values[near][kept], shading="gouraud", rasterized=True, **style)
+        return axes.scatter(x, y, c=values[near][kept], **style)
+    return axes.tripcolor(x, y, values[near][kept], shading="gouraud", rasterized=True, **style)
 
 
 def decades(peak: float, count: int) -> LogNorm:

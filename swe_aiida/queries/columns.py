@@ -55,8 +55,9 @@ def _linked(
     if not pks:
         return []
     side = {"inputs": "with_outgoing", "outputs": "with_incoming"}[direction]
+    link: dict[str, Any] = {side: "run"}
     edge = {"label": {"in": labels}}
-    return _all(_runs(pks).append(orm.Node, edge_filters=edge, project=project, **{side: "run"}))
+    return _all(_runs(pks).append(orm.Node, edge_filters=edge, project=project, **link))
 
 
 def _attributes(*keys: str) -> list[str]:

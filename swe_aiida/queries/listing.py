@@ -188,12 +188,13 @@ def _within(key: str, given: Range) -> _Test:
             least, most = -math.inf if least is None else least, math.inf if most is None else most
         else:
             least, most = given - _SAME * abs(given), given + _SAME * abs(given)
-        ordered = float(least) <= float(most)
+        low, high = float(least), float(most)
+        ordered = low <= high
     except (TypeError, ValueError):
         ordered = False
     if not ordered:
         raise InputError(f"{key} should be a number, or a range from less to more; got {given!r}")
-    return lambda value: float(least) <= value <= float(most)
+    return lambda value: low <= value <= high
 
 
 def _chemistry_tests(formula: str | None, elements: Iterable[str] | None) -> dict[str, _Test]:

@@ -34,7 +34,8 @@ def query(url: str, optimade_filter: str | None = None) -> Iterator[dict[str, An
     parameters = given | {"response_fields": _FIELDS}
     if filters := [f"({text})" for text in (given.get("filter"), optimade_filter) if text]:
         parameters["filter"] = " AND ".join(filters)
-    page, seen = endpoint(url), set()
+    page = endpoint(url)
+    seen: set[str] = set()
     with _session() as session:
         while page:
             if page in seen:

@@ -1,5 +1,7 @@
 """What a harmonic spectrum holds beyond its intensity: phase, polarisation, cutoff and timing."""
 
+from typing import Any
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -12,7 +14,7 @@ _CUTOFF_DECADES = 3
 _GABOR_TIMES = 1000  # at most
 
 
-def polarisation(clock: Clock, current: np.ndarray, pulse: Pulse) -> dict[str, np.ndarray]:
+def polarisation(clock: Clock, current: np.ndarray, pulse: Pulse) -> dict[str, Any]:
     """Of each harmonic, in the frame of the pulse's direction e and of n x e.
 
     The ellipse comes from Stokes's parameters, summed over the harmonic's band.
@@ -43,7 +45,7 @@ def cutoff_order(yields: np.ndarray, gap_order: float, last: int) -> int:
     return first + int(np.flatnonzero(plateau >= plateau.max() / 10**_CUTOFF_DECADES)[-1])
 
 
-def gabor(clock: Clock, current: np.ndarray, photon: float, last: int) -> dict[str, np.ndarray]:
+def gabor(clock: Clock, current: np.ndarray, photon: float, last: int) -> dict[str, Any]:
     """|integral of exp(i w t) g(t - t0) dj/dt|^2, with a Gaussian g of deviation 1 / (3 photon)."""
     step = clock.step * clock.sample_every
     width = min(1 / (3 * photon), (clock.end - clock.start) / 12)

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class _Attempt:
     gap: float
     evidence: Evidence
     checks: Checks
-    snapshots: dict[str, np.ndarray]
+    snapshots: dict[str, Any]
 
 
 def harmonics(system: System, keys: HHGKeys) -> Harmonics:

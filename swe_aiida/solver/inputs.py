@@ -141,7 +141,7 @@ _Loader.add_implicit_resolver(
     re.compile(r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?|\.(?i:inf|nan))$"),
     list("-+0123456789."),
 )
-_Loader.add_constructor(_TAG + "int", lambda loader, node: int(loader.construct_scalar(node)))
+_Loader.add_constructor(_TAG + "int", lambda loader, node: int(loader.construct_scalar(node)))  # type: ignore[arg-type]
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:

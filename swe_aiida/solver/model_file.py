@@ -94,7 +94,8 @@ def _opened(path: Path) -> Iterator[tuple[dict[str, Any], Any]]:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
             header = json.loads(str(arrays["header"]))
             check_format(header, FORMAT, FORMAT_VERSION)
-            if sum(item.file_size for item in arrays.zip.infolist()) > _MOST_BYTES:  # type: ignore[union-attr]
+            members = arrays.zip.infolist() if arrays.zip else []
+            if sum(item.file_size for item in members) > _MOST_BYTES:
                 raise InputError(f"it holds more than the limit of {_MOST_BYTES >> 20} MB")
             yield header, arrays
     except InputError as error:

@@ -103,7 +103,7 @@ def _equivalent(first: list[Pulse], second: list[Pulse], group: list[np.ndarray]
 def gather(found: Plan, results: Sequence[Result], prefix: str = "") -> Scan | None:
     """`results` are those of the plan's jobs; `prefix` picks the independent particles."""
     parts = {
-        name: [getattr(results[i], prefix + name, None) for i in found.point]
+        name: [getattr(results[i], prefix + name) for i in found.point]
         for name in TASKS
         if name != "bands" and all(getattr(result, prefix + name, None) for result in results)
     }

@@ -174,6 +174,7 @@ class MaterialWorkChain(ProtocolWorkChain):
         return self.ctx[self._attempt_label]
 
     def _run_attempt(self, words: str) -> Any:
+        inputs: dict[str, Any]
         inputs = self.exposed_inputs(WannierizeWorkChain, "wannierize", agglomerate=False)
         inputs["structure"] = self.inputs.structure
         for index in self.ctx.tried:

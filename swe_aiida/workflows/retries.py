@@ -36,7 +36,7 @@ class Retry(Section):
         ]
         windows = self.windows.model_dump(exclude_none=True) if self.windows else {}
         words += [f"{key} = {value:g}" for key, value in windows.items()]
-        return ", ".join(filter(None, words))
+        return ", ".join(str(word) for word in words if word)
 
     def apply(self, inputs: dict[str, Any]) -> dict[str, Any]:
         changes: dict[str, Any] = {}

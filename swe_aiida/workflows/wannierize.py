@@ -234,7 +234,8 @@ class WannierizeWorkChain(ProtocolWorkChain):
         return self.inputs.scf.pw.parameters
 
     def _run_scf(self, kpoints: orm.KpointsData, parameters: orm.Dict, words: str) -> Any:
-        inputs = self._scf_inputs() | {"kpoints": kpoints}
+        inputs = dict(self._scf_inputs())
+        inputs["kpoints"] = kpoints
         inputs["pw"] |= {"structure": self.ctx.structure, "parameters": parameters}
         functional = dft.system(inputs).get("input_dft", "pbe").upper()
         grid = " x ".join(map(str, self._grid))

@@ -26,7 +26,7 @@ def apply_wsvec(path: Path, cells: np.ndarray, blocks: np.ndarray) -> tuple[np.n
         "in already, move this file away"
     )
     numbers = file.rest(int).astype(int)
-    words, starts, at = memoryview(numbers), [], 0
+    words, starts, at = numbers.data, [], 0
     while at + 5 < len(words) and words[at + 5] > 0:
         starts.append(at)
         at += 6 + 3 * words[at + 5]
