@@ -11,6 +11,7 @@ from typing import Any
 import ase.io
 from ase import Atoms
 from ase.io.cif import parse_cif
+from ase.io.extxyz import key_val_str_to_dict
 from ase.io.formats import UnknownFileTypeError, filetype
 
 from ..solver import InputError
@@ -109,7 +110,17 @@ def _read_xyz(text: str, _: Path) -> Any:
     if len(kept) > 1 and len(re.findall(r"(?i)\blattice *=", kept[1])) > 1:
         raise InputError("line 2 gives Lattice twice")
     text = re.sub(r"(?i)\blattice *=", "Lattice=", "\n".join(kept) + "\n")
-    return ase.io.read(io.StringIO(text), ":", format="extxyz")
+    widest = max(len(line.split()) for line in kept)
+
+    def read_comment(line: str) -> dict[str, Any]:
+        """ASE makes room for every column that Properties declares before it reads one."""
+        keys = key_val_str_to_dict(line)
+        columns = sum(abs(int(n)) for n in str(keys.get("Properties", "")).split(":")[2::3])
+        if columns > widest:
+            raise InputError(f"Properties declares {columns} columns, but no line has that many")
+        return keys
+
+    return ase.io.read(io.StringIO(text), ":", format="extxyz", properties_parser=read_comment)
 
 
 def _read_poscar(text: str, path: Path) -> Any:

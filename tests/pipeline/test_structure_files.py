@@ -168,6 +168,7 @@ def test_a_structure_however_it_was_written(tmp_path, name, text):
         ("POSCAR", "1 1", "1 10000000000", "limit is 500"),
         ("POSCAR", "Direct", "Angstrom", "line 8 should be Direct or Cartesian"),
         ("hbn.extxyz", "2\n", "10000000000\n", "limit is 500"),
+        ("hbn.extxyz", "pos:R:3", "pos:R:300000", "declares 300001 columns"),
         ("hbn.extxyz", "Lattice", "Latice", "no unit cell"),
         ("hbn.extxyz", "Prop", 'Lattice="3 0 0 0 3 0 0 0 3" Prop', "Lattice twice"),
         ("hbn.extxyz", "2.1685276", "0.1", "faces of its cell"),
