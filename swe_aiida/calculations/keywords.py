@@ -35,6 +35,8 @@ def check_keywords(parameters: Mapping[str, Mapping[str, Any]]) -> None:
 
 def _check_namelists(namelists: Mapping[str, Any], source: str) -> None:
     for name, keywords in namelists.items():
+        if not _NAME.fullmatch(str(name)):
+            raise InputError(f"{source}: {name!r} is no name of a namelist")
         if not isinstance(keywords, dict):
             raise InputError(f"{source}.{name} should be a namelist, a mapping of keys to values")
         for key, text in _texts(keywords, f"{source}.{name}"):

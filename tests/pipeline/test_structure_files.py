@@ -212,6 +212,8 @@ def test_a_workflow_file_however_it_was_saved(tmp_path, way):
         ("2.5", "2,5", "dielectric.*2,5"),
         ("0.3", "0,3", "ELECTRONS: the 3 after a comma"),
         ("0.3", "'0,3'", "mixing_beta is the text '0,3'"),
+        ("ELECTRONS", "ELEC.TRONS", "'ELEC.TRONS' is no name of a namelist"),
+        ("ELECTRONS", "7", "7 is no name of a namelist"),
         ("1e-8", "1d-8", "conv_thr is the text '1d-8'"),
         ("0.3", "\"a', nbnd = 3, title = 'b\"", "mixing_beta.*misreads"),
         ("0.5", '"0.5\\nnum_iter = 9"', "dis_mix_ratio.*misreads"),
