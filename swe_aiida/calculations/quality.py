@@ -42,6 +42,12 @@ class Edges:
     def has_gap(self) -> bool:
         return self.bottom > self.top
 
+    @property
+    def ceiling(self) -> float:
+        """Up to which a model is judged: above the direct gap, since free-electron states that it
+        leaves out may lie well below its own first empty band."""
+        return max(self.bottom, self.top + self.direct_gap) + WINDOW_EV
+
 
 def spin_degeneracy(scf: orm.Dict) -> int:
     return 1 if scf.get("non_colinear_calculation", False) else 2
@@ -71,13 +77,11 @@ def band_distance(
     The model may leave out bands (hBN's sigma bands, say), so levels are paired by energy, each
     DFT level once.
     """
-    # Free-electron states that the model leaves out may lie well below its own first empty band.
-    ceiling = max(edges.bottom, edges.top + edges.direct_gap) + WINDOW_EV
     errors: list[float] = []
     for levels, reference in zip(model.energies(k_reduced) / EV, dft, strict=True):
         ours, theirs = linear_sum_assignment((levels[:, None] - reference) ** 2)
         pairs = np.array([levels[ours], reference[theirs]])
-        near = ((pairs > edges.top - WINDOW_EV) & (pairs < ceiling)).any(axis=0)
+        near = ((pairs > edges.top - WINDOW_EV) & (pairs < edges.ceiling)).any(axis=0)
         errors.extend(abs(pairs[0] - pairs[1])[near])
     if not errors:
         return None

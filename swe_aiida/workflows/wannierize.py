@@ -278,6 +278,7 @@ class WannierizeWorkChain(ProtocolWorkChain):
             * count_orbitals(self.ctx.structure, self.inputs.projections.get_list()),
             excluded=self.inputs.excluded_bands.value,
             windows=Windows(**self.inputs.windows.get_dict()),
+            bulk=all(self.ctx.structure.pbc),
         )
         ours = _WANNIER90 | selection | {"mp_grid": self._grid, "spinors": spinor == 2}
         return orm.Dict(ours | self.inputs.wannier90.parameters.get_dict())

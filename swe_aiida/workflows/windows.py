@@ -21,7 +21,13 @@ class Windows(Section):
 
 
 def band_selection(
-    energies: np.ndarray, edges: Edges, *, orbitals: int, excluded: int, windows: Windows
+    energies: np.ndarray,
+    edges: Edges,
+    *,
+    orbitals: int,
+    excluded: int,
+    windows: Windows,
+    bulk: bool = False,
 ) -> dict[str, Any]:
     """The keywords that take `orbitals` bands from `energies` (k points, bands; eV)."""
     total, kept = energies.shape[1], energies[:, excluded:]
@@ -32,7 +38,7 @@ def band_selection(
         left_out += range(excluded + orbitals + 1, total + 1)
         keywords["num_bands"] = orbitals
     if keywords["num_bands"] > orbitals:
-        chosen = _default_windows(edges, holds_all_filled).model_copy(
+        chosen = _default_windows(edges, holds_all_filled, bulk).model_copy(
             update=windows.model_dump(exclude_none=True)
         )
         keywords |= _disentanglement(kept, edges, orbitals, chosen)
@@ -45,9 +51,11 @@ def _is_isolated(energies: np.ndarray, orbitals: int) -> bool:
     return not above.size or bool(above.min() > energies[:, orbitals - 1].max())
 
 
-def _default_windows(edges: Edges, holds_all_filled: bool) -> Windows:
+def _default_windows(edges: Edges, holds_all_filled: bool, bulk: bool) -> Windows:
     if holds_all_filled:
-        return Windows(frozen_above_eV=1.0)
+        # Levels that are not frozen may move by electronvolts, as in diamond. But a sheet has
+        # free-electron states not far above its gap, which no atomic orbital can hold.
+        return Windows(frozen_above_eV=edges.ceiling - edges.bottom if bulk else 1.0)
     # What remains are pi models. The outer window ends just above the pi* band, for higher states
     # of the same parity would push it up. In hBN nothing can be frozen: free-electron states lie
     # as low as the pi* band, and sigma bands almost as high as the pi band.

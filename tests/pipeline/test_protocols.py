@@ -125,6 +125,14 @@ def test_an_isolated_group_of_bands_needs_no_windows():
     assert selection == {"num_wann": 2, "num_bands": 2, "exclude_bands": [1, 4]}
 
 
+def test_bulk_freezes_all_levels_by_which_it_is_judged():
+    """Diamond's band edges with HSE06: its direct gap lies 1.8 eV above its gap."""
+    edges = Edges(top=13.0, bottom=18.2, filled=1, direct_gap=7.0)
+    energies = np.array([[13.0, 20.0, 32.5], [5.0, 18.2, 38.0], [6.0, 32.6, 36.0]])
+    chosen = band_selection(energies, edges, orbitals=2, excluded=0, windows=Windows(), bulk=True)
+    assert chosen["dis_froz_max"] == pytest.approx(22.0)
+
+
 def test_windows_hold_enough_levels_and_freeze_no_more_than_fit():
     energies = np.array([[-9, -1, 1, 1.5], [-9, 0, 4, 6]])
     windows = Windows(outer_above_eV=1, frozen_above_eV=3)
