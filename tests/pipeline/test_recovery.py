@@ -99,7 +99,8 @@ def test_wannier90_gets_more_shells_and_windows_that_fit(run):
 @pytest.mark.extended
 def test_without_memory_for_open_grid_the_scf_runs_on_the_full_grid(run):
     starved = {"metadata": {"options": {"prepend_text": "ulimit -v 100000"}}}
-    hybrid = TINY | {"bands": None}
+    # On so coarse a grid disentanglement amplifies rounding, while a projection alone does not.
+    hybrid = TINY | {"bands": None, "wannier90": {"parameters": {"dis_num_iter": 0}}}
     node, usual = run(**hybrid, open_grid=starved), run(**hybrid)
     assert node.is_finished_ok, node.exit_message
     assert children(node, "open_grid")[0].is_failed
@@ -112,6 +113,8 @@ def test_without_memory_for_open_grid_the_scf_runs_on_the_full_grid(run):
 @pytest.mark.extended
 def test_an_exchange_loop_that_never_ends_stops_the_chain(run):
     unmark = {"append_text": "sed -i.old 's/^!!/  /' aiida.out"}
+    # The second try has a keyword that only pw.x 7 knows.
+    unmark["prepend_text"] = "sed -i.old '/exx_maxstep/d' aiida.in"
     node = run(**TINY | {"bands": None}, scf={"pw": {"metadata": {"options": unmark}}})
     assert node.exit_status == WannierizeWorkChain.exit_codes.ERROR_EXCHANGE_NOT_CONVERGED.status
     assert len(children(children(node, "scf")[0])) == 2

@@ -140,7 +140,8 @@ def test_a_worker_that_is_killed_during_pw_and_the_solver_repeats_no_step(
             program.suspend()
             try:
                 wait_for(lambda: all(job.get_job_id() for job in jobs()), 300)
-                (worker,) = (p for p in daemons(home)[0].children() if "worker" in p.cmdline())
+                living = (p for p in daemons(home)[0].children() if p.pid not in killed)
+                (worker,) = (p for p in living if "worker" in p.cmdline())
                 worker.kill()
                 killed.append(worker.pid)
             finally:
