@@ -42,6 +42,11 @@ def daemons(home):
     return [psutil.Process(int(file.read_text())) for file in files]
 
 
+def is_worker(process):
+    with contextlib.suppress(psutil.Error):  # the daemon's other children come and go
+        return "worker" in process.cmdline()
+
+
 def stop_daemon(home):
     """On a busy machine `verdi daemon stop` may time out, or report a stop that did not happen."""
     for daemon in daemons(home):
@@ -140,8 +145,7 @@ def test_a_worker_that_is_killed_during_pw_and_the_solver_repeats_no_step(
             program.suspend()
             try:
                 wait_for(lambda: all(job.get_job_id() for job in jobs()), 300)
-                living = (p for p in daemons(home)[0].children() if p.pid not in killed)
-                (worker,) = (p for p in living if "worker" in p.cmdline())
+                (worker,) = filter(is_worker, daemons(home)[0].children())
                 worker.kill()
                 killed.append(worker.pid)
             finally:
