@@ -94,7 +94,7 @@ def _opened(path: Path) -> Iterator[tuple[dict[str, Any], Any]]:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
             header = json.loads(str(arrays["header"]))
             check_format(header, FORMAT, FORMAT_VERSION)
-            members = arrays.zip.infolist() if arrays.zip else []
+            members = arrays.zip.infolist()  # type: ignore[union-attr]
             if sum(item.file_size for item in members) > _MOST_BYTES:
                 raise InputError(f"it holds more than the limit of {_MOST_BYTES >> 20} MB")
             yield header, arrays

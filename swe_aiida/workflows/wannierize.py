@@ -234,7 +234,7 @@ class WannierizeWorkChain(ProtocolWorkChain):
         return self.inputs.scf.pw.parameters
 
     def _run_scf(self, kpoints: orm.KpointsData, parameters: orm.Dict, words: str) -> Any:
-        inputs = dict(self._scf_inputs())
+        inputs = self._scf_inputs()
         inputs["kpoints"] = kpoints
         inputs["pw"] |= {"structure": self.ctx.structure, "parameters": parameters}
         functional = dft.system(inputs).get("input_dft", "pbe").upper()
