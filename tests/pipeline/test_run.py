@@ -21,37 +21,13 @@ from aiida.common import LinkType
 from aiida.tools.graph.graph_traversers import traverse_graph
 
 from swe_aiida.solver import read_result
+from tests.daemon import daemons, is_worker, stop_daemon, wait_for
 
 
 def verdi(*arguments, **variables):
     command = [Path(sys.executable).with_name("verdi"), *map(str, arguments)]
     environment = os.environ | {name: str(value) for name, value in variables.items()}
     return subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
-
-
-def wait_for(condition, seconds, pause=0.3):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(pause)
-    return found
-
-
-def daemons(home):
-    files = Path(home).glob(".aiida/daemon/circus-*.pid")
-    return [psutil.Process(int(file.read_text())) for file in files]
-
-
-def is_worker(process):
-    with contextlib.suppress(psutil.Error):  # the daemon's other children come and go
-        return "worker" in process.cmdline()
-
-
-def stop_daemon(home):
-    """On a busy machine `verdi daemon stop` may time out, or report a stop that did not happen."""
-    for daemon in daemons(home):
-        daemon.terminate()
-        psutil.wait_procs([daemon], timeout=30)
 
 
 @pytest.fixture

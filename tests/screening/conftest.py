@@ -3,9 +3,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-import psutil
 import pytest
 import yaml
+
+from tests.daemon import stop_daemon
 
 
 class Home:
@@ -42,19 +43,12 @@ class Home:
         (self.folder / name).write_text(yaml.safe_dump(keys))
         return name
 
-    def stop_daemon(self):
-        # On a busy machine `verdi daemon stop` may time out.
-        for file in self.folder.glob(".aiida/daemon/circus-*.pid"):
-            daemon = psutil.Process(int(file.read_text()))
-            daemon.terminate()
-            psutil.wait_procs([daemon], timeout=30)
-
 
 @pytest.fixture
 def home(tmp_path, swe):
     made = Home(tmp_path / "home", swe)
     yield made
-    made.stop_daemon()
+    stop_daemon(made.folder)
 
 
 @pytest.fixture

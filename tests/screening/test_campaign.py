@@ -2,7 +2,6 @@
 
 import json
 import re
-import time
 from collections import Counter
 from datetime import datetime
 
@@ -15,6 +14,7 @@ from swe_aiida.cli.main import main
 from swe_aiida.screening import ledger
 from swe_aiida.screening.ledger import Need, Task
 from swe_aiida.screening.settings import Plan, Settings, Stage
+from tests.daemon import wait_for
 
 HBN = graphene("BN", a=2.504, vacuum=5)
 
@@ -94,9 +94,9 @@ def test_a_funnel_that_is_killed_and_taken_up_again(home, cheap_settings):
 
     submitted = home.swe(*command, "--submit")
     assert submitted.returncode == 0, submitted.stderr
-    wait_for(lambda: runs(home))
+    wait_for(lambda: runs(home), 600, pause=2)
     home.verdi("process", "kill", re.search(r"verdi process kill (\d+)", submitted.stdout)[1])
-    wait_for(lambda: [run["state"] for run in runs(home).values()] == ["killed"])
+    wait_for(lambda: [run["state"] for run in runs(home).values()] == ["killed"], 600, pause=2)
     earlier = len(home.jobs())
 
     # A second command, while the first is at work, must start nothing twice.
@@ -114,13 +114,6 @@ def test_a_funnel_that_is_killed_and_taken_up_again(home, cheap_settings):
     assert most_at_once(jobs) == 2
     # Both stages are PBE here, so the second needs the solver alone.
     assert [job[0] for job in jobs].count("PwCalculation") == 2 * 3
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 600
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(2)
 
 
 @pytest.mark.parametrize(
