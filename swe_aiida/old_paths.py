@@ -12,7 +12,7 @@ _ROOMS = {
     "solver.engines": (
         "checkpoint clock davidson kubo lanczos multistep progress sizes system time_step"
     ),
-    "solver.engines.compiled": ("crystal eigenstates kernels layout reflection"),
+    "solver.engines.compiled": ("crystal eigenstates kernels layout"),
     "solver.job": ("defaults text_tables"),
     "solver.model": (
         "bands directions model_file model_source occupation point_group presets "
@@ -31,6 +31,7 @@ MOVED = {name: f"{room}.{name}" for room, names in _ROOMS.items() for name in na
     "planes": "solver.engines.compiled.hermitian_packing",
     "propagator": "solver.engines.compiled.evolution",
     "pulse_keys": "solver.pulses.keys",
+    "reflection": "solver.model.field_symmetry",
     "storage": "solver.results.result_file",
     "tables": "solver.engines.compiled.kernel_inputs",
     "transient": "solver.tasks.transient_absorption",

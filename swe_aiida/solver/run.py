@@ -147,6 +147,7 @@ class _Run:
         if scissor := _scissor(job, model):
             model = scissored(model, occupation, scissor, rough=job.scissor_eV == "auto")
         parts: dict[str, Any] = {}
+        compared: dict[str, Any] = {}
         system = System(
             model,
             occupation,
@@ -160,13 +161,16 @@ class _Run:
             surroundings=job.media() if model.dimensions == 2 else Surroundings(),
             scissor=scissor,
         )
-        asked = {name: task for name, task in TASKS.items() if getattr(job, name)}
-        for name, task in asked.items():
-            parts[name] = task.solve(system, getattr(job, name))
         independent = replace(system, interaction_keys=None)
-        for name, task in asked.items():
+        for name, task in TASKS.items():
+            if not (keys := getattr(job, name)):
+                continue
+            climbed: list[Any] = []
             if job.compare_independent and task.interaction == "optional":
-                parts[f"independent_{name}"] = task.solve(independent, getattr(job, name))
+                compared[f"independent_{name}"] = part = task.solve(independent, keys)
+                climbed = [tuple(map(int, x)) for x in getattr(part, "supercells_tried", ())]
+            parts[name] = task.solve(replace(system, climbed=climbed), keys)
+        parts |= compared
         warnings += [w for part in parts.values() for w in getattr(part, "warnings", ())]
         warnings = list(dict.fromkeys(warnings))
         return Result(job=filled, warnings=tuple(warnings), terms=self.own.term_names, **parts)

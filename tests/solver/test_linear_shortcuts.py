@@ -113,7 +113,7 @@ def test_symmetry_spares_recursions_and_k_points_and_changes_nothing(name, monke
     found = spectra(*job)
     assert len(recursions) == needed
     if name in ("cubic", "hexagonal", "sheet", "spinors"):
-        assert all(equation.crystal.reflection for equation, *_ in recursions)
+        assert all(equation.crystal.symmetry for equation, *_ in recursions)
     forget_symmetry(monkeypatch)
     for fast, plain in zip(found, spectra(*job, engine="numpy"), strict=True):
         assert_alike(fast, plain)

@@ -22,7 +22,7 @@ from ..model import Model
 from ..version import NUMERICS_VERSION, check_format, format_header
 
 FORMAT = "swe-aiida checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 laid a run under way out otherwise: compiled/format_1.py
 
 Arrays = dict[str, np.ndarray]
 _log = logging.getLogger(__name__)

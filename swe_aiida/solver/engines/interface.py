@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -56,6 +56,10 @@ class Trajectory:
     snapshots: np.ndarray  # delta at the clock's snapshots as the engine stores it, cells last
     # Of the user's operators, shape (n, operators). A checkpoint of format 1 may lack them.
     expectation_values: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
+    single_precision: bool = False
+
+
+Suffices = Callable[[Trajectory], bool]
 
 
 class Pairs(NamedTuple):
@@ -143,8 +147,12 @@ class Crystal(ABC):
         clock: Clock,
         operators: Operators,
         progress: Progress,
+        suffices: Suffices | None = None,
     ) -> Trajectory:
-        """Steps from the ground state through the clock's times. It may raise `Diverged`."""
+        """Steps from the ground state through the clock's times. It may raise `Diverged`.
+
+        An engine may try single precision first, if it is told how to see whether that `suffices`.
+        """
 
     @abstractmethod
     def linearised(self) -> LinearisedEquation: ...

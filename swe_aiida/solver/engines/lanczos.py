@@ -90,13 +90,13 @@ def _converge(
     equation.iterate(0, 1)
     done, check_at, before = 1, 1, None
     # Version 0.1.0 used less symmetry. Its vectors are of no use, and lack the mark.
-    if (saved := progress.saved_state()) and "symmetric" in saved:
+    if (saved := progress.saved_state()) and "on_wedge" in saved:
         done = len(saved["overlaps"])
         equation.basis[...], equation.overlaps[:done] = saved["basis"], saved["overlaps"]
 
     def state() -> Arrays:
         overlaps = equation.overlaps[:done]
-        return {"basis": equation.basis, "overlaps": overlaps, "symmetric": np.array(True)}
+        return {"basis": equation.basis, "overlaps": overlaps, "on_wedge": np.array(True)}
 
     while check_at < limit:
         check_at = min(check_at + max(check_at // 10, expected // 40, 10), limit)

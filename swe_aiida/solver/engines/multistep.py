@@ -31,6 +31,9 @@ ALPHA, BETA = _of_fourth_order(
     [2.139008, -2.244020, 0.637259, 1.107761, -1.316808, 0.676801],
     [2.527708, -6.017092, 8.538037, -5.935191, 2.475878, -0.118789],
 )
+# The same method for the changes d(n+1) = y(n+1) - y(n). They are far smaller than y, and so is
+# their rounding, which the parasitic roots amplify.
+ALPHA_OF_CHANGES = np.cumsum(ALPHA)[:-1] - 1
 
 
 def decay_over_step(rates: np.ndarray, step: float) -> np.ndarray:

@@ -51,6 +51,7 @@ class Progress:
         return max(1, min(int(_BATCH_SECONDS * gained / elapsed), 16 * gained))
 
     def finish(self) -> None:
+        self._first = None  # the stage may start over
         _log.info("%s: done in %s", self.task, duration(time.monotonic() - self._started))
 
 

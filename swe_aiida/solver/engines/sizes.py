@@ -1,6 +1,7 @@
 """The supercells that `supercell: auto` tries, and the refusal of one that cannot fit in memory."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,11 +22,19 @@ _FIRST_EDGE = {1: 120 * ANGSTROM, 2: 55 * ANGSTROM, 3: 25 * ANGSTROM}
 
 
 class Ladder:
-    """Supercells with edges of about equal length, from a small one up to `max_cells`."""
+    """Supercells with edges of about equal length, from a small one up to `max_cells`.
 
-    def __init__(self, model: Model, max_cells: int, least_radius: float = 0.0) -> None:
+    After a run that has `climbed` it already, it starts where that ended, with its last but one
+    supercell `below`.
+    """
+
+    def __init__(
+        self, model: Model, max_cells: int, least_radius: float = 0.0, climbed: Sequence[Shape] = ()
+    ) -> None:
         self.model, self.max_cells = model, min(max_cells, cells_that_fit(model))
-        self._edge = _FIRST_EDGE[model.dimensions]
+        self._edge, self._spent = _FIRST_EDGE[model.dimensions], 0
+        while climbed and self._at(self._edge).size < math.prod(climbed[-1]):
+            self._edge *= 1.02
         while self._at(self._edge).inner_radius < least_radius and self._fits(1.1 * self._edge):
             self._edge *= 1.1
         while not self._fits(self._edge):
@@ -35,7 +44,9 @@ class Ladder:
                     f"max_cells is {max_cells}; supercell: auto needs at least {least}"
                 )
             self._edge /= 1.1
-        self.cell = self._at(self._edge)
+        self.cell, self.below = self._at(self._edge), None
+        if len(climbed) > 1 and math.prod(climbed[-2]) < self.cell.size:
+            self.below = Supercell(model.lattice, model.periodic, climbed[-2])
 
     def climb(self, factor: float) -> bool:
         """Lengthens the edges by about this factor, or as far as the budget goes."""
@@ -46,6 +57,14 @@ class Ladder:
             self._edge *= 1.02
         self.cell = self._at(self._edge)
         return self.cell.shape != before
+
+    def leap(self, factor: float) -> bool:
+        """As `climb`, but so far that the runs up to here cost at most half of the next."""
+        self._spent += self.cell.size + (self.below.size if self.below and not self._spent else 0)
+        moved = self.climb(factor)
+        while self.cell.size < 2 * self._spent and self.climb(1):
+            pass
+        return moved
 
     def _fits(self, edge: float) -> bool:
         cell = self._at(edge)

@@ -22,7 +22,7 @@ from ..terms.term import Term
 from ..units import ANGSTROM, EV
 from .checkpoint import Arrays, Checkpoint
 from .clock import Clock
-from .interface import Crystal, Diverged, KernelsUnavailable, Trajectory
+from .interface import Crystal, Diverged, KernelsUnavailable, Suffices, Trajectory
 from .lanczos import check_stability
 from .numpy.crystal import NumpyCrystal
 from .progress import Progress
@@ -50,6 +50,7 @@ class System:
     operators: Operators = NO_OPERATORS
     surroundings: Surroundings = field(default_factory=Surroundings)  # vacuum, unless a sheet
     scissor: float = 0.0  # what `model` has already had added to its gap
+    climbed: Sequence[Shape] = ()  # the supercells that independent particles tried for this task
 
     @property
     def level(self) -> str:
@@ -60,26 +61,34 @@ class System:
 
     def ladder(self, max_cells: int | None) -> Ladder:
         cutoff = (self.interaction_keys and self.interaction_keys.cutoff_angstrom) or 0.0
-        return Ladder(self.model, max_cells or default_max_cells(self.model), cutoff * ANGSTROM)
+        most = max_cells or default_max_cells(self.model)
+        return Ladder(self.model, most, cutoff * ANGSTROM, self.climbed)
 
     def interaction(self, cell: Supercell) -> Interaction | None:
         return Interaction.from_keys(self.interaction_keys, self.model, cell)
 
     def crystal(
-        self, cell: Supercell, sectors: Sectors, mirrored: np.ndarray | None = None
+        self,
+        cell: Supercell,
+        sectors: Sectors,
+        field_axes: np.ndarray | None = None,
+        across_cells: bool = False,
     ) -> Crystal:
         """With a stable ground state.
 
-        The kernels treat the `sectors` apart, and use a mirror that keeps the axes `mirrored`.
+        The kernels treat the `sectors` apart, and use the operations that keep the `field_axes`.
+        `find_symmetry` says when these may take an orbital `across_cells`.
         """
-        crystal = self._lay_out(cell, sectors, mirrored)
+        crystal = self._lay_out(cell, sectors, field_axes, across_cells)
         # No exciton is bound by more than W(0), and the Hartree term only repels.
         if crystal.interaction and crystal.interaction.strongest >= crystal.gap:
-            whole = self._lay_out(cell, Sectors.whole(self.model.orbitals), None)
+            whole = self._lay_out(cell, Sectors.whole(self.model.orbitals), None, False)
             check_stability(whole.linearised(), self.progress("the check of stability", cell))
         return crystal
 
-    def _lay_out(self, cell: Supercell, sectors: Sectors, mirrored: np.ndarray | None) -> Crystal:
+    def _lay_out(
+        self, cell: Supercell, sectors: Sectors, field_axes: np.ndarray | None, across_cells: bool
+    ) -> Crystal:
         electrons = self.model, self.occupation, cell, self.interaction(cell)
         if self.engine == "numpy":
             return NumpyCrystal(*electrons, self.terms)
@@ -87,7 +96,7 @@ class System:
             from .compiled.crystal import CompiledCrystal
         except (ImportError, OSError) as error:  # of llvmlite, which loads the kernels
             raise KernelsUnavailable(str(error)) from error
-        return CompiledCrystal(*electrons, sectors, self.threads, mirrored)
+        return CompiledCrystal(*electrons, sectors, self.threads, field_axes, across_cells)
 
     def sectors(self, axes: np.ndarray, key: str) -> Sectors:
         """For fields along these axes, of which one at least must move something."""
@@ -115,6 +124,7 @@ class System:
         pulses: Sequence[Pulse],
         clock: Clock,
         operators: Operators = NO_OPERATORS,
+        suffices: Suffices | None = None,
     ) -> Trajectory:
         """`task` must differ between the runs of one job on one supercell and step."""
         if clock.steps > _MOST_STEPS:
@@ -126,7 +136,9 @@ class System:
 
         def evolve() -> Arrays:
             try:
-                return vars(crystal.evolve(decoherence, pulses, clock, operators, progress))
+                return vars(
+                    crystal.evolve(decoherence, pulses, clock, operators, progress, suffices)
+                )
             except Diverged:
                 return {}
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from ...common.key_types import Shape
 from ..model import Model
+from ..model.velocity import largest_pair_speed
 from ..pulses.keys import PulseKeys
 from ..pulses.pulse import Pulse, span
-from ..terms.decoherence import default_range
+from ..terms.decoherence import Decoherence, DecoherenceKeys, default_range
 from ..units import ANGSTROM, FS
 from .keys import Job
 
@@ -39,7 +40,8 @@ def within_budget(job: Job, model: Model) -> tuple[Job, list[str]]:
     if "cutoff_angstrom" not in dephasing:  # an incident pulse's field within is not known yet
         dephasing["cutoff_angstrom"] = default_range(_pulses(hhg)) / ANGSTROM
         changes.append("the range of real-space dephasing is taken from the field that arrives")
-    wanted = _radius_needed(model, dephasing)
+    decoherence = Decoherence.from_keys(DecoherenceKeys(real_space=dephasing), [])
+    wanted = decoherence.reach_of_pairs(largest_pair_speed(model), _DECAYS)
 
     excess = math.prod(_around(model, wanted)) * _duration_fs(hhg) / cell_fs
     if excess > 1 and (widths := _shorten(hhg, excess)):
@@ -58,23 +60,6 @@ def within_budget(job: Job, model: Model) -> tuple[Job, list[str]]:
     hhg["supercell"] = _around(model, radius)
     warning = f"to fit the supercell that hhg.budget allows, {', and '.join(changes)}"
     return Job.model_validate(keys), [warning] if changes else []
-
-
-def _radius_needed(model: Model, dephasing: dict[str, Any]) -> float:
-    """From the integral of beta (r - cutoff)^alpha over the time that the fastest pair takes."""
-    power = dephasing["alpha"] + 1
-    depth = (_DECAYS * power * _pair_speed(model) / dephasing["beta_au"]) ** (1 / power)
-    return float(dephasing["cutoff_angstrom"] * ANGSTROM + depth)
-
-
-def _pair_speed(model: Model) -> float:
-    """The largest speed of one band against another, on a sample of k points."""
-    rng, step = np.random.default_rng(0), 1e-4
-    k = rng.random((200, 3)) * model.periodic
-    axes = np.linalg.qr(model.periodic_vectors.T)[0].T
-    moved = [model.energies(k + step * model.lattice @ axis / (2 * np.pi)) for axis in axes]
-    slopes = (np.array(moved) - model.energies(k)) / step
-    return float(np.linalg.norm(slopes[..., None] - slopes[..., None, :], axis=0).max())
 
 
 def _around(model: Model, radius: float) -> Shape:

@@ -38,7 +38,7 @@ def symmetries(model: Model) -> Symmetries:
 
 
 def _operations(model: Model) -> Symmetries:
-    rng, candidates = np.random.default_rng(0), np.array(_lattice_operations(model))
+    rng, candidates = np.random.default_rng(0), np.array(lattice_operations(model))
     k = rng.random((4, 3)) * model.periodic @ np.linalg.inv(model.lattice).T
     vectors = rng.normal(size=(3, 3)) / 4
     turns = np.concatenate([np.eye(3)[None], candidates]).swapaxes(1, 2)
@@ -66,7 +66,8 @@ def _is_group(found: Symmetries) -> bool:
     return len(S) > 0 and bool((equal & alike).any(axis=-1).all())
 
 
-def _lattice_operations(model: Model) -> list[np.ndarray]:
+def lattice_operations(model: Model) -> list[np.ndarray]:
+    """Cartesian matrices that take the lattice to itself."""
     vectors, n = model.periodic_vectors, model.dimensions
     metric = vectors @ vectors.T
     whole = np.array(list(product((1, 0, -1), repeat=n * n))).reshape(-1, n, n)

@@ -62,14 +62,14 @@ def connected(linked: np.ndarray) -> np.ndarray:
     return label
 
 
-def generic_sums(couplings: np.ndarray) -> list[np.ndarray]:
+def _generic_sums(couplings: np.ndarray) -> list[np.ndarray]:
     """Two Hermitian sums with random weights. The seed is fixed, and whatever is found with them
     is then checked on every coupling."""
     weights = np.exp(2j * np.pi * np.random.default_rng(0).random((2, len(couplings))))
     return [x + dagger(x) for x in np.tensordot(weights, couplings, 1)]
 
 
-def permutation(
+def _permutation(
     D: np.ndarray, before: np.ndarray, after: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Where each orbital goes and its phase, if D is such a map and D before D^+ = after."""
@@ -85,12 +85,12 @@ def permutation(
 
 def _mirror(couplings: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """A generic sum has its eigenvectors within the blocks, so a second links those of one."""
-    first, second = generic_sums(couplings)
+    first, second = _generic_sums(couplings)
     vectors = np.linalg.eigh(first)[1]
     links = abs(dagger(vectors) @ second @ vectors)
     block = connected(links > 1e-4 * links.max())
     parity = (vectors * np.where(block == 0, 1, -1)) @ dagger(vectors)
-    return permutation(parity, couplings, couplings) if block.any() else None
+    return _permutation(parity, couplings, couplings) if block.any() else None
 
 
 def _keeps_distances(model: Model, image: np.ndarray) -> bool:

@@ -29,6 +29,16 @@ def velocity(model: Model, k_reduced: np.ndarray) -> np.ndarray:
     return model.bloch(gradient(model), k_reduced) + commutator(r, h)
 
 
+def largest_pair_speed(model: Model) -> float:
+    """Of one band against another, on a sample of k points."""
+    rng, step = np.random.default_rng(0), 1e-4
+    k = rng.random((200, 3)) * model.periodic
+    axes = np.linalg.qr(model.periodic_vectors.T)[0].T
+    moved = [model.energies(k + step * model.lattice @ axis / (2 * np.pi)) for axis in axes]
+    slopes = (np.array(moved) - model.energies(k)) / step
+    return float(np.linalg.norm(slopes[..., None] - slopes[..., None, :], axis=0).max())
+
+
 def product_reach(model: Model) -> np.ndarray:
     """How many cells a product of r and h reaches along each lattice vector."""
     carries_dipole = model.position.any(axis=(0, 2, 3))

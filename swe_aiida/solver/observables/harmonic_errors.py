@@ -16,7 +16,7 @@ from . import spectrum
 DECADES = 10  # of intensity, below the strongest harmonic, that a converged spectrum must cover
 
 # Of the supercell's estimated error, from benchmarks/calibration.py.
-_MARGIN, _WORST_MISS = 8, 30
+_MARGIN, WORST_MISS = 8, 30
 
 ELECTRON_COUNT_WITHIN = 1e-8
 POPULATIONS_WITHIN = 0.02  # they are interpolated from the moving k grid onto the fixed one
@@ -35,7 +35,11 @@ class Evidence:
         orders = 1 + np.arange(len(self.amplitudes))
         # Close to Nyquist's frequency the crystal emits nothing: what is there is numerical.
         floor = np.median((abs(acceleration[frequency > 0.8 * frequency[-1]]) ** 2).sum(axis=1))
-        self.noise_floor, noise = float(floor), np.sqrt(floor * photon)
+        if run.single_precision:
+            # Rounding is level in the acceleration up to twice `top`, and rises beyond.
+            level = acceleration[(1.25 * top < frequency) & (frequency < 2 * top)]
+            floor = min(floor, (abs(level) ** 2).sum(axis=1).mean()) if len(level) else floor
+        self.noise_floor = float(floor)
 
         strong = self.amplitudes >= self.amplitudes.max() * 10 ** (-DECADES / 2)
         self.required_order = int(orders[strong & (orders * photon <= top)].max(initial=0))
@@ -46,7 +50,8 @@ class Evidence:
         detuning = np.maximum(orders * photon - top, 0) + 1 / memory
         emitted = multistep.frequency_error(orders * photon, clock.step) / detuning
         in_flight = multistep.phase_error(clock.step, top, memory)
-        self.step_error = np.maximum(np.maximum(emitted, in_flight), noise / self._scale)
+        self.noise_error = np.sqrt(floor * photon) / self._scale
+        self.step_error = np.maximum(np.maximum(emitted, in_flight), self.noise_error)
 
         # A supercell fails when pairs go round it and meet again. Those half-way round are seen,
         # and so is the share that survived the last quarter; two quarters are still to go.
@@ -59,7 +64,7 @@ class Evidence:
     def confirm(self, smaller: "Evidence | None") -> None:
         """Replaces the estimate by a safer one: the change from a smaller supercell, unless
         the estimate is so low that even its worst miss would not matter."""
-        self.supercell_error = _WORST_MISS * self.supercell_error
+        self.supercell_error = WORST_MISS * self.supercell_error
         if smaller and smaller.clock == self.clock:
             change = self.change(self.run.current, smaller.run.current)
             self.supercell_error = np.minimum(self.supercell_error, change)
@@ -121,6 +126,12 @@ class Checks:
     @property
     def populations_hold(self) -> bool:
         return max(-self.lowest_population, self.highest_population - 1) <= POPULATIONS_WITHIN
+
+    @property
+    def rounding_passes(self) -> bool:
+        """The checks that single precision could fail."""
+        count, balance = self.electron_count_error, self.energy_balance_error
+        return count <= ELECTRON_COUNT_WITHIN and balance <= ENERGY_BALANCE_WITHIN
 
     def failures(self, from_dephasing: bool = False) -> list[str]:
         """`from_dephasing` says that the supercell is not what moves the populations."""

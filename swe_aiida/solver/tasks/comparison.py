@@ -46,7 +46,9 @@ def converge(
     if keys.supercell == "auto":
         ladder = system.ladder(keys.max_cells)
         tried, found, error = [ladder.cell], compute(ladder.cell), np.inf
-        while error > tolerance and ladder.climb(_GROWTH):
+        if ladder.below:
+            tried, error = [ladder.below, *tried], change(compute(ladder.below), found)
+        while error > tolerance and ladder.leap(_GROWTH):
             tried.append(ladder.cell)
             before, found = found, compute(ladder.cell)
             error = change(before, found)

@@ -15,9 +15,10 @@ from ..engines.interface import Crystal, Diverged, Trajectory
 from ..engines.system import System
 from ..engines.time_step import top_frequency
 from ..model.supercell import Supercell
+from ..model.velocity import largest_pair_speed
 from ..observables import excitation, harmonic_analysis, spectrum
 from ..observables.focus import Focus, FocusKeys, sample_focus
-from ..observables.harmonic_errors import Checks, Evidence, holds_up_to
+from ..observables.harmonic_errors import WORST_MISS, Checks, Evidence, holds_up_to
 from ..observables.resolved import RESOLVED
 from ..observables.snapshots import snapshots
 from ..observables.surface import Surface
@@ -29,11 +30,19 @@ from .keys import OnSupercell, Pulses
 from .task import Task
 
 _log = logging.getLogger(__name__)
-# A supercell whose error is above so many tolerances grows by this factor along each edge.
-_GROWTH, _LEAST_GROWTH = ((100, 2.0), (5, 1.5)), 1.2
+# A supercell whose error is above so many tolerances grows to so many times its cells.
+_GROWTH = (100, 8), (5, 4)
+_MOST_GROWTH = 2.0  # of an edge
 _WIDER_BANDS = 1.02  # a top frequency that grows by less keeps its time step
 _RETRIES, _SHORTER = 2, 1.5  # of a run that diverges
 _MOST_BINDING = 0.4  # of an exciton, over the gap
+# If pairs fall by so many factors of e on their way to the supercell's edge, it does not matter
+# which image a cell there takes, and operations that move orbitals to other cells hold too.
+_DECAYS_TO_EMPTY_EDGE = 0.5
+_TOLERANCE_FOR_SINGLE = 0.05  # single precision seldom meets a tighter one
+# In steps times matrix elements. A run below the first takes under a second in any precision. One
+# above the second takes so long that a small supercell is asked first if single precision will do.
+_WORTH_SINGLE, _WORTH_A_PILOT = 5e7, 5e9
 
 
 class HHGKeys(OnSupercell):
@@ -45,6 +54,7 @@ class HHGKeys(OnSupercell):
     resolved_by: list[Literal["spin", "valley"]] = Field(default_factory=list)
     budget: Count | None = None
     tolerance: Tolerance = 0.1
+    precision: Literal["auto", "double"] = "auto"
     time_step_au: Annotated[float, Field(ge=1e-6)] | None = None
 
     @model_validator(mode="after")
@@ -79,6 +89,8 @@ def harmonics(system: System, keys: HHGKeys) -> Harmonics:
         attempt = problem.attempt(ladder.cell)
         evidence = attempt.evidence
         excess = evidence.worst(evidence.supercell_error) / keys.tolerance
+        if ladder.below and not attempts and 1 / WORST_MISS < excess <= 1:
+            attempts.append(problem.attempt(ladder.below))  # cheaper than a larger one
         evidence.confirm(attempts[-1].evidence if attempts else None)
         attempts.append(attempt)
         holds = evidence.worst(evidence.supercell_error) <= keys.tolerance
@@ -86,9 +98,8 @@ def harmonics(system: System, keys: HHGKeys) -> Harmonics:
             attempt.checks.populations_hold or problem.dephasing_moves_populations(attempt)
         ):
             break
-        if not ladder.climb(
-            next((factor for above, factor in _GROWTH if excess > above), _LEAST_GROWTH)
-        ):
+        cells = next((factor for above, factor in _GROWTH if excess > above), 1)
+        if not ladder.leap(min(cells ** (1 / system.model.dimensions), _MOST_GROWTH)):
             break
     return problem.report(attempts)
 
@@ -112,6 +123,14 @@ class _Problem:
         self.memory = 1 / max(
             1 / half_cycle, self.decoherence.dephasing + self.decoherence.relaxation
         )
+        speed = largest_pair_speed(system.model) if self.decoherence.beta else 0.0
+        self._reach = self.decoherence.reach_of_pairs(speed, _DECAYS_TO_EMPTY_EDGE)
+        self._single_will_do: bool | None = None  # the noise is the same on any supercell
+        if (keys.precision, system.engine) != (
+            "auto",
+            "compiled",
+        ) or keys.tolerance < _TOLERANCE_FOR_SINGLE:
+            self._single_will_do = False
         self.top = self.step = 0.0
         self.start, end = span(self.pulses)
         self.end = end + keys.after_pulse_fs * FS
@@ -122,19 +141,24 @@ class _Problem:
             )
 
     def attempt(self, cell: Supercell) -> _Attempt:
-        # Under a vertical mirror the kernels keep only half of the state.
-        mirrored = None if self.keys.snapshots_fs or self.operators else all_axes(self.pulses)
-        crystal = self.system.crystal(cell, self.sectors, mirrored)
+        # With the field's symmetry the kernels keep only a part of the state.
+        whole = self.keys.snapshots_fs or self.operators
+        crystal = self.system.crystal(cell, self.sectors) if whole else self._symmetric(cell)
         top = top_frequency(crystal, self.pulses)
         # Supercells are compared on one clock, unless a finer k grid finds wider bands.
         if top > _WIDER_BANDS * self.top:
             self.top, self.step = top, self._choose_step(top, crystal.fastest_rate)
         clock, run = self._evolve(crystal)
-        evidence = Evidence(
-            run, clock, self.pulses[0].frequency, self.top, crystal.gap, self.memory
-        )
+        evidence = self._evidence(run, clock, crystal.gap)
         inside = snapshots(crystal, self.pulses, clock, run.snapshots)
         return _Attempt(cell, crystal.gap, evidence, Checks.of(run, clock), inside)
+
+    def _symmetric(self, cell: Supercell) -> Crystal:
+        edge_is_empty = cell.inner_radius >= self._reach
+        return self.system.crystal(cell, self.sectors, all_axes(self.pulses), edge_is_empty)
+
+    def _evidence(self, run: Trajectory, clock: Clock, gap: float) -> Evidence:
+        return Evidence(run, clock, self.pulses[0].frequency, self.top, gap, self.memory)
 
     def dephasing_moves_populations(self, attempt: _Attempt) -> bool:
         """Real-space dephasing does not keep rho positive, and no supercell would mend that.
@@ -154,16 +178,34 @@ class _Problem:
             )
         return given or own
 
+    def _tries_single(self, cell: Supercell, clock: Clock) -> bool:
+        work = clock.steps * cell.size * self.system.model.orbitals**2
+        if self._single_will_do is None and work > _WORTH_A_PILOT:
+            first, second, third = (max(n // 3, min(n, 2)) for n in cell.shape)
+            pilot = _Problem(self.system, self.keys)
+            pilot.attempt(self.system.supercell((first, second, third)))
+            self._single_will_do = pilot._single_will_do
+        return work > _WORTH_SINGLE and self._single_will_do is not False
+
     def _evolve(self, crystal: Crystal, retries: int = _RETRIES) -> tuple[Clock, Trajectory]:
         # Six samples to the fastest oscillation leave room to interpolate the current.
         sample_every = max(1, int(1 / (self.top * self.step)))
         longest = max(np.ptp(pulse.joints) for pulse in self.pulses)
         moments = tuple(t * FS for t in self.keys.snapshots_fs)
         clock = Clock(self.start, self.end, self.step, sample_every, longest, moments)
+
+        def suffices(run: Trajectory) -> bool:
+            evidence, checks = self._evidence(run, clock, crystal.gap), Checks.of(run, clock)
+            quiet = evidence.worst(evidence.noise_error) <= self.keys.tolerance
+            return quiet and checks.rounding_passes
+
+        single = self._tries_single(crystal.cell, clock)
+        drive = self.decoherence, self.pulses, clock, self.operators
         try:
-            return clock, self.system.propagate(
-                "HHG", crystal, self.decoherence, self.pulses, clock, self.operators
-            )
+            run = self.system.propagate("HHG", crystal, *drive, suffices if single else None)
+            if single:
+                self._single_will_do = bool(run.single_precision)
+            return clock, run
         except Diverged:
             if self.keys.time_step_au or not retries:
                 raise
@@ -229,6 +271,7 @@ class _Problem:
             required_order=required,
             step_converged_order=in_step,
             supercell_converged_order=in_supercell,
+            single_precision=bool(run.single_precision),
             noise_floor_au=evidence.noise_floor,
             **asdict(last.checks),
             converged=not faults,
@@ -282,7 +325,7 @@ class _Problem:
     def _focus(self, last: _Attempt, keys: FocusKeys) -> Focus:
         """The weaker fields take the centre's supercell, time step and decoherence."""
         evidence, clock = last.evidence, replace(last.evidence.clock, snapshots=())
-        crystal = self.system.crystal(last.cell, self.sectors, all_axes(self.pulses))
+        crystal = self._symmetric(last.cell)
 
         def current_at(share: float) -> np.ndarray:
             task = f"HHG at {100 * share:.4g} % of the peak field"

@@ -57,6 +57,7 @@ class Harmonics(Part):
     step_converged_order: int
     supercell_converged_order: int
     noise_floor_au: float
+    single_precision: bool = False
     electron_count_error: float
     lowest_population: float
     highest_population: float

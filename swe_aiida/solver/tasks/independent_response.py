@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .conductivity import ConductivityKeys
 
 _BROADEST_EV = 1.0
-_GROWTH = 3  # in cells: all the supercells before the last then cost half as much as it does
+_GROWTH = 3  # in cells: a `Ladder` leaps so far in the long run
 _AIM = 0.7  # of the tolerance; the error falls more slowly the further it has fallen
 
 
@@ -87,10 +87,7 @@ class _KuboSums:
                 # These sums cost little beside what follows, so the least supercell is the aim.
                 ladder.climb(1.5 if excess[-1] > 3 else 1.2)
             else:
-                ladder.climb(_leap(tried, excess, model.dimensions, ladder.max_cells))
-                least = (_GROWTH - 1) * sum(cell.size for cell in tried)
-                while ladder.cell.size < least and ladder.climb(1):
-                    pass
+                ladder.leap(_leap(tried, excess, model.dimensions, ladder.max_cells))
             if ladder.cell.shape == tried[-1].shape:
                 return found
 

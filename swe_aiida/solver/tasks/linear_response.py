@@ -3,8 +3,6 @@
 Only the columns that the crystal's symmetry leaves independent get a recursion.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,14 +10,11 @@ import numpy as np
 
 from ...common.errors import InputError
 from ..engines.checkpoint import Arrays
-from ..engines.interface import LinearisedEquation
 from ..engines.kubo import moving_axes, photon_energies
 from ..engines.lanczos import conductivity_column
 from ..engines.numpy.crystal import NumpyCrystal
 from ..engines.progress import Progress
 from ..engines.system import System
-from ..model import Model
-from ..model.home_cell import in_one_plane
 from ..model.irreducible import independent_columns, keeping_grid
 from ..model.sectors import find_sectors
 from ..model.supercell import Supercell
@@ -89,45 +84,26 @@ def _with_excitons(
     if not axes:
         return np.zeros((2, len(z), 3, 0))
     shared = _kept_by_interaction(system, group)
-    # The kernels halve the k points by a mirror across a lattice vector that keeps the field.
-    mirrors = _lattice_mirrors(system.model, group if len(shared) == len(group) else group[:0])
-    halving = {a: normal for normal in mirrors for a in axes if abs(normal[a]) < 1e-7}
-    # A mirror that keeps z takes d orbitals to one another, where others mix them.
-    few, spread = independent_columns(shared, axes, preferred=sorted(halving, reverse=True))
-    equation, columns, strongest = _equations(system, cell), [], np.zeros(len(z))
+    # The more operations keep the field, the fewer k points a recursion takes. Among equals, z is
+    # the axis of the orbitals and spins, which its operations then do not mix.
+    keeping = {axis: int((shared[:, axis, axis] > 0.999).sum()) for axis in axes}
+    few, spread = independent_columns(shared, axes, sorted(axes, key=lambda a: (-keeping[a], -a)))
+    columns, strongest = [], np.zeros(len(z))
 
     def allowed(size: np.ndarray) -> np.ndarray:
         """A share of the tolerance, and for a column far weaker than another at most all of it."""
         return tolerance * np.clip(_RECURSION_SHARE * strongest, _RECURSION_SHARE * size, size)
 
     def column(axis: int, progress: Progress) -> Arrays:
-        linearised = equation(axis, halving.get(axis))  # a resumed run may not need it
-        return {"sigma": conductivity_column(linearised, axis, z, progress, allowed)}
+        field = np.eye(3)[[axis]]
+        crystal = system.crystal(cell, find_sectors(system.model, field), field, across_cells=True)
+        return {"sigma": conductivity_column(crystal.linearised(), axis, z, progress, allowed)}
 
     for axis in few:
         progress = system.progress(f"the conductivity along {'xyz'[axis]}", cell)
         columns.append(progress.once(partial(column, axis, progress))["sigma"])
         np.maximum(strongest, abs(columns[-1]).max(axis=(0, 2)), out=strongest)
     return np.tensordot(np.stack(columns, axis=-1), spread, 2)
-
-
-def _equations(
-    system: System, cell: Supercell
-) -> Callable[[int, np.ndarray | None], LinearisedEquation]:
-    """Gives the equation for a field along an axis; the last one again, if that will do."""
-    kept: dict[bytes, LinearisedEquation] = {}
-
-    def equation(axis: int, normal: np.ndarray | None) -> LinearisedEquation:
-        model = system.model if normal is None else in_one_plane(system.model, normal)
-        field = np.eye(3)[[axis]]
-        sectors, mirrored = find_sectors(model, field), None if normal is None else field
-        parts = sectors.image, sectors.group, sectors.phase.round(6), field * (normal is not None)
-        if (key := b"".join(x.tobytes() for x in parts)) not in kept:
-            kept.clear()
-            kept[key] = replace(system, model=model).crystal(cell, sectors, mirrored).linearised()
-        return kept[key]
-
-    return equation
 
 
 def _kept_by_interaction(system: System, group: np.ndarray) -> np.ndarray:
@@ -146,12 +122,3 @@ def _kept_by_interaction(system: System, group: np.ndarray) -> np.ndarray:
     coupling = np.array([[np.vdot(y, force).real for force in forces] for y in u])
     change = abs(group @ coupling @ group.swapaxes(1, 2) - coupling).max(axis=(1, 2))
     return group[change <= _SAME_COUPLING * abs(coupling).max() + change.min()]
-
-
-def _lattice_mirrors(model: Model, group: np.ndarray) -> np.ndarray:
-    """The directions (n, 3) of the lattice vectors across which the group has a mirror."""
-    normals = model.periodic_vectors / np.linalg.norm(model.periodic_vectors, axis=1)[:, None]
-    # Last, and so chosen, is one along x, y or z: it mixes no orbitals that are defined by these.
-    normals = normals[abs(normals).max(axis=1).argsort()]
-    mirrors = np.eye(3) - 2 * normals[:, :, None] * normals[:, None]
-    return normals[(abs(mirrors[:, None] - group).max(axis=(2, 3)) < 1e-3).any(axis=1)]

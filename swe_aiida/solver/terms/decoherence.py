@@ -59,6 +59,13 @@ class Decoherence:
         """The rate at which a coherence over this distance returns to the ground state's."""
         return self.relaxation + self._real_space.gamma(distance)
 
+    def reach_of_pairs(self, speed: float, decays: float) -> float:
+        """How far a pair gets before real-space dephasing has weakened it by exp(-decays)."""
+        if not self.beta:
+            return np.inf
+        power = self.alpha + 1  # from the integral of beta (r - cutoff)^alpha over its flight
+        return float(self.cutoff + (decays * power * speed / self.beta) ** (1 / power))
+
 
 def default_range(pulses: Sequence[Pulse]) -> float:
     """The paper's 4 pi w / E0, for the pulse that makes it shortest."""

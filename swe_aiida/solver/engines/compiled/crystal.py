@@ -1,11 +1,12 @@
-"""A crystal for the kernels: split into blocks of bands, halved by a mirror, packed in planes."""
+"""A crystal for the kernels: split into blocks of bands, cut to a wedge, packed in planes."""
 
+import logging
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from ...model import Model
+from ...model.field_symmetry import find_symmetry
 from ...model.occupation import Occupation
 from ...model.operators import Operators
 from ...model.sectors import Sectors
@@ -14,18 +15,21 @@ from ...pulses.pulse import Pulse
 from ...terms.decoherence import Decoherence
 from ...terms.interaction import Interaction
 from ..clock import Clock
-from ..interface import Crystal, Trajectory
+from ..interface import Crystal, Suffices, Trajectory
 from ..progress import Progress
 from .eigenstates import Eigenstates
 from .evolution import Evolution
+from .format_1 import migrated
 from .hermitian_packing import Planes
 from .layout import Layout
 from .linearised import Linearised
-from .reflection import find_reflection
+from .stored_planes import StoredPlanes
+
+_log = logging.getLogger(__name__)
 
 
 class CompiledCrystal(Crystal):
-    """It is halved by a mirror that keeps the field's axes `mirrored`, if it has one."""
+    """It uses the operations that keep the `field_axes`, as `find_symmetry` gives them."""
 
     def __init__(
         self,
@@ -35,26 +39,26 @@ class CompiledCrystal(Crystal):
         interaction: Interaction | None,
         sectors: Sectors,
         threads: int,
-        mirrored: np.ndarray | None = None,
+        field_axes: np.ndarray | None = None,
+        across_cells: bool = False,
     ) -> None:
         self.model, self.occupation, self.cell = model, occupation, cell
         self.interaction, self.bases, self.threads = interaction, sectors.bases, threads
-        self.reflection = None if mirrored is None else find_reflection(model, mirrored, cell.shape)
-        self.planes, self.layout = Planes(sectors), Layout(cell.shape, self.reflection)
+        self.field_axes, self.symmetry = field_axes, None
+        if field_axes is not None:
+            stretch = interaction.own.stretch if interaction and interaction.own else None
+            self.symmetry = find_symmetry(model, field_axes, cell.shape, stretch, across_cells)
+        self.planes, self.layout = Planes(sectors), Layout(cell.shape, self.symmetry)
+        self.stored = StoredPlanes(self.planes, model, self.symmetry)
         self.states = states = Eigenstates(model, occupation, self.planes, self.layout, threads)
         self.k, self.energies, self.filling = states.k, states.energies, states.filling
 
-    @cached_property
-    def distances(self) -> np.ndarray:
-        """|tau_b + R - tau_a|, shape (planes, N)."""
-        return self.cell.distances(self.planes.offsets(self.model.centres))
-
     @property
     def screened(self) -> np.ndarray:
-        """W between the same orbitals."""
+        """W(tau_b + R - tau_a), shape (stored planes, N)."""
         if not self.interaction:
-            return np.zeros((len(self.planes), self.cell.size))
-        return self.interaction.on_cells(self.cell, self.planes.offsets(self.model.centres))
+            return np.zeros((len(self.stored), self.cell.size))
+        return self.interaction.on_cells(self.cell, self.stored.offsets)
 
     def evolve(
         self,
@@ -63,8 +67,18 @@ class CompiledCrystal(Crystal):
         clock: Clock,
         operators: Operators,
         progress: Progress,
+        suffices: Suffices | None = None,
     ) -> Trajectory:
-        return Evolution(self, decoherence, pulses, clock, operators).run(progress)
+        saved, drive = progress.saved_state(), (decoherence, pulses, clock, operators)
+        if saved and "history" not in saved:
+            saved = migrated(self, saved)
+        if saved["history"].dtype == np.single if saved else suffices:
+            run = Evolution(self, *drive, "single").run(progress, saved)
+            if suffices and suffices(run):
+                return run
+            _log.info("%s: too noisy in single precision; once more in double", progress.task)
+            saved = None
+        return Evolution(self, *drive).run(progress, saved)
 
     def linearised(self) -> Linearised:
         return Linearised(self)

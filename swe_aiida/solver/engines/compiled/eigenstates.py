@@ -22,7 +22,7 @@ class Eigenstates:
         self, model: Model, occupation: Occupation, planes: Planes, layout: Layout, threads: int
     ) -> None:
         self.model, self.planes, self.threads = model, planes, threads
-        self.point, self._weight = layout.k_point.ravel(), layout.k_weight.ravel()
+        self.point, self.weight = layout.k_point.ravel(), layout.k_weight.ravel()
         self.real = self.point >= 0  # the other slots only pad
         self.k = k_grid(layout.shape)[self.point]
         self.sizes = [basis.shape[1] for basis in planes.sectors.bases]
@@ -64,17 +64,16 @@ class Eigenstates:
             table[vector, :, :, 0, lane], table[vector, :, :, 1, lane] = U.real, U.imag
 
     def ground_state(self) -> np.ndarray:
-        """rho0(k) = U f U^+ in planes, shape (planes, N), in the order of `k_grid`."""
-        packed = np.empty((len(self.planes), self.real.sum()), complex)
+        """rho0(k) = U f U^+ in planes, shape (planes, slots that do not pad)."""
+        packed = np.empty((len(self.planes), len(self.k)), complex)
 
         def fill(part: slice) -> None:
             pairs = zip(self.planes.sectors.bases, self.blocks(part), strict=True)
             U = np.concatenate([basis @ by_slots(table) for basis, (_, table) in pairs], axis=-1)
-            rho = self.planes.pack((U * self.filling[part, None]) @ dagger(U))
-            packed[:, self.point[part][self.real[part]]] = rho[:, self.real[part]]
+            packed[:, part] = self.planes.pack((U * self.filling[part, None]) @ dagger(U))
 
         in_parallel(fill, self.chunks(), self.threads)
-        return packed
+        return packed[:, self.real]
 
     def tables(self) -> Bands:
         joined = np.zeros(self.energies.shape, bool)
@@ -92,7 +91,7 @@ class Eigenstates:
             for x in (np.arange(self.model.orbitals) - below, below + above + 1)
         )
         # Where a band has one and the same rank in all lanes, they are added up at once.
-        unused = by_lanes(self._weight)[:, None] == 0
+        unused = by_lanes(self.weight)[:, None] == 0
         alike = ((first == first[..., :1]) & (count == 1) | unused).all(axis=-1)
         return Bands(
             vectors=self.vectors,
@@ -103,7 +102,7 @@ class Eigenstates:
                 np.maximum.reduceat(longest_run, ends - self.sizes, axis=1)
             ),
             filling=to_lanes(by_lanes(self.filling)),
-            points=to_lanes(by_lanes(self._weight)),
+            points=to_lanes(by_lanes(self.weight)),
             index=np.ascontiguousarray(np.where(alike, first[..., 0], -1)),
             level=np.ascontiguousarray(np.stack([first, count], axis=-1)),
         )

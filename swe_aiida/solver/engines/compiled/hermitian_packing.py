@@ -45,7 +45,7 @@ class Planes:
         """From (planes, n) at k to (n, M, M)."""
         size, both = len(self.sectors.image), (planes, planes.conj())
         matrices = np.zeros((planes.shape[1], size, size), complex)
-        for (a, b), terms in self.elements().items():
+        for (a, b), terms in self._elements().items():
             matrices[:, a, b] = sum(c * both[bar][plane] for (plane, bar), c in terms.items())
         return matrices
 
@@ -58,7 +58,7 @@ class Planes:
         images = np.take(flat, image[a] * size + image[b], axis=-1)
         return (elements + images * (phase[a].conj() * phase[b])) / 2
 
-    def contents(self) -> list[list[tuple[int, int, complex]]]:
+    def _contents(self) -> list[list[tuple[int, int, complex]]]:
         """Each plane as a sum of terms c X_ab."""
         contents: list[list[tuple[int, int, complex]]] = []
         for a, b, diagonal in zip(self.a.tolist(), self.b.tolist(), self.diagonal, strict=True):
@@ -68,10 +68,10 @@ class Planes:
                 contents.append([(a, a, 1)] if b == _EMPTY else [(a, a, 1), (b, b, 1j)])
         return contents
 
-    def elements(self) -> dict[tuple[int, int], dict[tuple[int, int], complex]]:
+    def _elements(self) -> dict[tuple[int, int], dict[tuple[int, int], complex]]:
         """Each X_ab at k as a sum of c z, keyed by the plane z and whether it is conjugated."""
         found: dict[tuple[int, int], dict[tuple[int, int], complex]] = defaultdict(dict)
-        for plane, parts in enumerate(self.contents()):
+        for plane, parts in enumerate(self._contents()):
             for a, b, c in parts:
                 if a == b:
                     found[a, a] = {(plane, 0): 0.5 / c, (plane, 1): 0.5 * c}
@@ -87,14 +87,16 @@ class Planes:
         """tau_b - tau_a for each plane."""
         return np.where(self.diagonal[:, None], 0.0, centres[self.b] - centres[self.a])
 
-    def blocks(self, hartree: np.ndarray | None) -> Blocks:
-        """For the kernels. `hartree` is the potential on orbital a of an electron on b."""
-        charge_plane = np.flatnonzero(self.diagonal & (hartree is not None))
-        orbital = np.c_[self.a, self.b][charge_plane].ravel()
+    def coupling(self, hartree: np.ndarray) -> np.ndarray:
+        """Between the real and imaginary parts of the diagonal planes, for a potential `hartree`
+        on orbital a of an electron on b."""
+        orbital = np.c_[self.a, self.b][self.diagonal].ravel()
         every = np.arange(len(self.sectors.image))[:, None]
         holds = (every == orbital) | (self.sectors.image[:, None] == orbital)
-        coupling = np.zeros(0) if hartree is None else hartree[orbital] @ holds
-        coupling[orbital == _EMPTY] = 0
+        return np.where((orbital == _EMPTY)[:, None], 0.0, hartree[orbital] @ holds)
+
+    def blocks(self) -> Blocks:
+        """For the kernels."""
         fold, unfold = self._mixings()
         return Blocks(
             planes=len(self),
@@ -103,9 +105,6 @@ class Planes:
             mirrored=self.mirrored,
             fold=fold,
             unfold=unfold,
-            charges=len(charge_plane),
-            charge_plane=charge_plane,
-            hartree=coupling,
         )
 
     def _mixings(self) -> tuple[Mixing, Mixing]:

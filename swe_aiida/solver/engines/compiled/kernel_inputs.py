@@ -1,7 +1,7 @@
 """Works out, once, everything that the time-stepping kernel reads."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -15,13 +15,20 @@ from .. import multistep
 from ..clock import Clock
 from ..far_pairs import far_probes, strong_cells
 from ..sizes import check_bytes
+from .kernels import structs
 from .kernels.structs import HISTORY, LANES, Propagation, Stencil, zeros
-from .reflection import halving
 
 if TYPE_CHECKING:
     from .crystal import CompiledCrystal
 
 _NO_CHARGE = -1  # for a plane that holds no diagonal element, or with no Hartree term
+
+
+class Operator(NamedTuple):
+    """X(R) on cells that may lie outside the supercell."""
+
+    cells: np.ndarray
+    values: np.ndarray  # (components, stored planes, cells)
 
 
 def tabulate(
@@ -30,26 +37,31 @@ def tabulate(
     pulses: Sequence[Pulse],
     clock: Clock,
     operators: np.ndarray,
-) -> Propagation:
+    precision: str,
+) -> tuple[Propagation, np.ndarray]:
+    """And for the kernel's first sums, the constants that it leaves out of them."""
+    model, cell, states, stored = crystal.model, crystal.cell, crystal.states, crystal.stored
     layout, mesh = crystal.layout, crystal.layout.mesh
-    blocks = crystal.planes.blocks(crystal.hartree)
-    halves = halving(crystal.planes, crystal.reflection, layout.mirror_twist)
-    stored = halves.plane
-    stencils = _stencils(crystal, stored)
+    blocks = np.concatenate([model.hamiltonian[None], model.position, gradient(model)])
+    hops, probes = Operator(model.cells, stored.pack(blocks)), _probes(crystal)
+    stencils, wrapped = _stencils(crystal, hops, probes)
     reach = np.max([abs(stencil.origin).max(axis=0) for stencil in stencils.values()], axis=0)
     reach[layout.lane_axis] = max(reach[layout.lane_axis], LANES)
 
-    angles = total_potential(pulses, clock.step_times) @ crystal.model.lattice.T
-    rates = decoherence.damping(crystal.distances[stored])
-    damping = multistep.decay_over_step(rates, clock.step)
-    charge_stored = np.searchsorted(stored, blocks.charge_plane)
-    charge_column = np.full_like(stored, _NO_CHARGE)
-    charge_column[charge_stored] = range(blocks.charges)
-    return Propagation(
+    ground = cell.to_real(stored.on_grid(states.k[states.real], states.ground_state(), cell.shape))
+    angles = total_potential(pulses, clock.step_times) @ (layout.basis @ model.lattice).T
+    offsets, offset = np.unique(stored.offsets.round(10), axis=0, return_inverse=True)
+    rates = decoherence.damping(cell.distances(offsets))
+    damping = multistep.decay_over_step(rates, clock.step)[offset.ravel()]
+    hartree = stored.hartree(crystal.hartree)
+    charge_column = np.full(len(stored), _NO_CHARGE)
+    charge_column[hartree.source[: hartree.sources]] = range(hartree.sources)
+    shared = Propagation(
         mesh=mesh,
-        blocks=blocks,
-        halving=halves,
-        bands=crystal.states.tables(),
+        blocks=crystal.planes.blocks(),
+        copies=stored.copies(layout),
+        hartree=hartree,
+        bands=states.tables(),
         **stencils,
         lane_axis=layout.lane_axis,
         reach=reach,
@@ -57,21 +69,37 @@ def tabulate(
         excitons=crystal.interaction is not None,
         dephasing=decoherence.dephasing,
         sample_every=clock.sample_every,
-        alpha=multistep.ALPHA,
+        alpha=multistep.ALPHA_OF_CHANGES,
         beta=multistep.BETA * clock.step,
         drive=np.hstack([total_field(pulses, clock.step_times), np.cos(angles), np.sin(angles)]),
-        ground=layout.real_space(crystal.cell.to_real(crystal.states.ground_state()[stored])),
-        weights=layout.real_space(crystal.screened[stored] + 1j * damping),
+        ground=layout.real_space(ground),
+        wrapped=layout.real_space(wrapped[None]),
+        weights=layout.real_space(crystal.screened + 1j * damping),
         damped=bool(rates.any()),
-        rates=layout.real_space(rates) if rates.any() else zeros(0),
+        rates=layout.real_space(rates[offset.ravel()]) if rates.any() else zeros(0),
         charge_column=charge_column,
-        charge_stored=charge_stored,
-        charges=np.zeros((clock.samples, blocks.charges, 2), complex),
+        charges=np.zeros((clock.samples, hartree.sources, 2), complex),
         operator_count=len(operators),
         operators=operators,
-        state=zeros(mesh.strips, len(stored), mesh.rows, HISTORY, 2),
-        mixed=zeros(len(mesh.k_rows), 3, blocks.planes, mesh.pitch, 2),
+        state=zeros(mesh.strips, len(stored), mesh.rows, HISTORY, 2, dtype=precision),
+        rounded_off=zeros(len(stored), 2),
+        mixed=zeros(len(mesh.k_rows), 3, len(stored), mesh.pitch, 2, dtype=precision),
     )
+    return shared.in_precision(precision), _at_rest(crystal, hops, probes, ground * ~wrapped)
+
+
+def _at_rest(
+    crystal: "CompiledCrystal", hops: Operator, probes: Operator, ground: np.ndarray
+) -> np.ndarray:
+    def trace(X: Operator) -> np.ndarray:
+        rho = crystal.stored.weight[:, None] * ground[:, crystal.cell.index(X.cells)]
+        return np.einsum("cpn,pn->c", X.values, rho.conj()).real
+
+    sums, of_hops = np.zeros(structs.POPULATIONS), trace(hops)
+    sums[structs.VELOCITY : structs.VELOCITY + len(probes.values)] = trace(probes)
+    sums[structs.BAND_ENERGY] = of_hops[0]
+    sums[structs.GRADIENT : structs.GRADIENT + 3] = of_hops[4:]
+    return sums
 
 
 def pack_operators(
@@ -79,7 +107,7 @@ def pack_operators(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The user's X(R) as the kernel reads them, and their values in the ground state for one spin.
 
-    The crystal must not be halved by a mirror, which an operator need not have.
+    The crystal must not use a symmetry, which an operator need not have.
     """
     model, cell, mesh = crystal.model, crystal.cell, crystal.layout.mesh
     count, planes = len(operators.names(model, crystal.occupation)), len(crystal.planes)
@@ -100,31 +128,38 @@ def pack_operators(
     return on_cells, in_ground_state.mean(axis=1)
 
 
-def _stencils(crystal: "CompiledCrystal", stored: np.ndarray) -> dict[str, Stencil]:
-    model, stencil = crystal.model, crystal.layout.stencil
-    hops = np.concatenate([model.hamiltonian[None], model.position, gradient(model)])
-    cells, probes = _probes(crystal)
-    strong = strong_cells(probes[:3])
-    strongest = probes[:3, stored][..., strong]
-    half_way, quarter_way = far_probes(crystal)
-    images, shares = crystal.cell.nearest_images()
-    x, y, z = (images @ model.lattice).T
-    return {
+def _stencils(
+    crystal: "CompiledCrystal", hops: Operator, probes: Operator
+) -> tuple[dict[str, Stencil], np.ndarray]:
+    """And the cells on which some operator's Peierls phase is not the cell's own."""
+    cell, stencil = crystal.cell, crystal.layout.stencil
+    images, shares = cell.nearest_images()
+    x, y, z = (images @ cell.lattice).T
+    stencils = {
         # Four real numbers for each image, as two complex ones.
         "images": stencil(images, shares * np.array([[1 + 1j * x], [y + 1j * z]])),
-        "hops": stencil(model.cells, crystal.planes.pack(hops)[:, stored]),
-        "probes": stencil(cells, probes[:, stored]),
-        "half_way": stencil(cells[strong], half_way.weight * strongest, half_way.shifts),
-        "quarter_way": stencil(cells[strong], quarter_way.weight * strongest, quarter_way.shifts),
+        "hops": stencil(*hops),
+        "probes": stencil(*probes),
     }
+    own, wrapped = np.zeros((cell.size, 3), int), np.zeros(cell.size, bool)
+    own[cell.index(images)] = images
+    for cells in images, hops.cells, probes.cells:
+        wrapped[cell.index(cells[(own[cell.index(cells)] != cells).any(axis=1)])] = True
+    strong = strong_cells(probes.values[:3])
+    cells, strongest = probes.cells[strong], probes.values[:3][..., strong]
+    for name, probe in zip(("half_way", "quarter_way"), far_probes(crystal), strict=True):
+        # A stored plane holds a trace only with an operator that has the symmetry too.
+        turned = [probe.shifts @ g.turn for g in crystal.stored.operations] or [probe.shifts]
+        shifts, counts = np.unique(np.vstack(turned) % cell.shape, axis=0, return_counts=True)
+        stencils[name] = stencil(cells, strongest, shifts, probe.weight * counts / len(turned))
+        wrapped[cell.index((cells + shifts[:, None]).reshape(-1, 3))] = True
+    return stencils, wrapped
 
 
-def _probes(crystal: "CompiledCrystal") -> tuple[np.ndarray, np.ndarray]:
-    """Cells, and on them v(R) in planes, shape (3, planes, cells).
-
-    The conserving current needs -i [y, z], -i [z, x] and -i [x, y] too, unless they vanish.
-    """
-    model, pack = crystal.model, crystal.planes.pack
+def _probes(crystal: "CompiledCrystal") -> Operator:
+    """v(R). The conserving current needs -i [y, z], -i [z, x] and -i [x, y] too, unless they
+    vanish."""
+    model, pack = crystal.model, crystal.stored.pack
 
     def curvature(r: np.ndarray) -> np.ndarray:
         return pack(commutator(r[[1, 2, 0]], r[[2, 0, 1]]))
@@ -135,4 +170,4 @@ def _probes(crystal: "CompiledCrystal") -> tuple[np.ndarray, np.ndarray]:
     def at_k(v: np.ndarray, r: np.ndarray) -> np.ndarray:
         return np.concatenate([pack(v), curvature(r)]) if curved else pack(v)
 
-    return product_on_cells(model, at_k, crystal.threads)
+    return Operator(*product_on_cells(model, at_k, crystal.threads))

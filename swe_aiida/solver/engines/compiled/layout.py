@@ -6,37 +6,45 @@ from functools import cache
 import numpy as np
 
 from ....common.key_types import Shape
+from ...model.field_symmetry import FieldSymmetry
 from .kernels.structs import LANES, RADICES, Mesh, Stencil, Transform, from_lanes, to_lanes, zeros
-from .reflection import Reflection
 
 
 class Layout:
     """One axis runs along the columns, and the others down the rows. A chain has no others, so
-    it is folded: cell n lies in row n // columns."""
+    it is folded: cell n lies in row n // columns.
 
-    def __init__(self, shape: Shape, reflection: Reflection | None = None) -> None:
+    With a `symmetry` the axes are those of its basis, so that it takes rows of k points to rows.
+    Without one, the columns run along any axis but `across`.
+    """
+
+    def __init__(
+        self, shape: Shape, symmetry: FieldSymmetry | None = None, across: int | None = None
+    ) -> None:
         self.shape, size = shape, math.prod(shape)
         long_axes = [axis for axis in range(3) if shape[axis] > 1]
-        choices = [axis for axis in long_axes[::-1] if not reflection or axis != reflection.axis]
+        choices = [symmetry.axis] if symmetry else [a for a in long_axes[::-1] if a != across]
         self.lane_axis = min(choices, key=lambda axis: _padding(size, shape[axis]))
+        self.basis = symmetry.basis if symmetry else np.eye(3, dtype=int)
+        self._to_basis = np.linalg.inv(self.basis).round().astype(int)
         other_axes = [axis for axis in range(3) if axis != self.lane_axis]
-        numbers = np.arange(size).reshape(shape).transpose(*other_axes, self.lane_axis)
+        steps = np.indices(shape).transpose(*np.add([*other_axes, self.lane_axis], 1), 0)
         folded = len(long_axes) == 1
         self.columns = _fold(size) if folded else shape[self.lane_axis]
         self.rows, self.strips = size // self.columns, -(-self.columns // LANES)
-        self._cell = numbers.reshape(self.rows, self.columns)
-        self._place = np.argsort(numbers.ravel())
+        self._cell = self._number(steps @ self.basis).reshape(self.rows, self.columns)
+        self._place = np.argsort(self._cell.ravel())
 
         down_rows, k_row = _transform([self.rows] if folded else [shape[a] for a in other_axes])
         along_columns, k_column = _transform([self.columns])
-        k = k_row[:, None] + self.rows * k_column if folded else self._cell[k_row][:, k_column]
-        k_strips, k_rows = self._assign(k, k_row, reflection)
+        k = self._number(steps @ self._to_basis.T).reshape(self.rows, -1)[k_row][:, k_column]
+        k_rows = self._assign(k_row[:, None] + self.rows * k_column if folded else k, symmetry)
         twist = np.exp(2j * np.pi / size * np.outer(np.arange(self.columns * folded), k_row))
         self.mesh = Mesh(
             rows=self.rows,
             columns=self.columns,
             strips=self.strips,
-            k_strips=k_strips,
+            k_strips=len(self.k_point),
             k_rows=k_rows,
             pitch=self.strips * LANES + 1,  # odd, so that planes do not share cache sets
             down_rows=down_rows,
@@ -45,34 +53,26 @@ class Layout:
             twist=to_lanes(_in_strips(twist, 0)),
         )
 
-    def _assign(
-        self, k: np.ndarray, k_row: np.ndarray, reflection: Reflection | None
-    ) -> tuple[int, np.ndarray]:
-        """Deals the rows of k points out to the lanes; returns the mesh's k_strips and k_rows.
+    def _number(self, steps: np.ndarray) -> np.ndarray:
+        """Of cells or k points, from their three indices along the last axis."""
+        return np.ravel_multi_index(tuple(np.moveaxis(steps, -1, 0)), self.shape, mode="wrap")
+
+    def _assign(self, k: np.ndarray, symmetry: FieldSymmetry | None) -> np.ndarray:
+        """Deals one row of k points of each star out to the lanes; returns the mesh's k_rows.
 
         `k_point` is the point in each [k strip][column][lane], or -1 where the slot only pads,
-        and `k_weight` for how many points the kernels let that slot stand.
+        and `k_weight` for how many points it stands. `first_points` are those of column 0.
         """
-        kept, twins = np.arange(self.rows), []
-        weight, self.mirror_twist = np.ones(k.shape, int), zeros(0)
-        if reflection:
-            reduced = np.array(np.unravel_index(k, self.shape))
-            across = reduced[reflection.axis]
-            steps = reflection.shear * self.shape // self.shape[reflection.axis]
-            mirrored = np.ravel_multi_index(
-                tuple(reduced + steps[:, None, None] * across), self.shape, mode="wrap"
-            )
-            twin = np.argsort(k_row)[self._place[mirrored[:, 0]] // self.columns]
-            kept, alone = kept[kept <= twin], (kept == twin)[:, None]
-            weight, twins = np.where(alone, 1, 2 * weight), [(twin, np.where(alone, -1, mirrored))]
-            turns = np.outer(np.arange(self.columns), steps[self.lane_axis] * across[kept, 0])
-            self.mirror_twist = to_lanes(_in_strips(np.exp(-2j * np.pi * turns / self.columns), 0))
-        halves = [(np.arange(self.rows), k), *twins]
-        self.k_point = np.concatenate([_in_strips(points[kept].T, -1) for _, points in halves])
-        self.k_weight = np.zeros_like(self.k_point)
-        k_strips = len(self.k_point) // len(halves)
-        self.k_weight[:k_strips] = _in_strips(weight[kept].T, 0)
-        return k_strips, np.concatenate([_in_strips(rows[kept], self.rows) for rows, _ in halves])
+        first = np.array(np.unravel_index(k[:, 0], self.shape)).T / self.shape
+        images = [g.image(first) for g in symmetry.operations] if symmetry else [first]
+        numbers = self._number(np.rint(np.multiply(images, self.shape)).astype(int))
+        stars = np.argsort(k.ravel())[numbers] // self.columns
+        kept = stars[0] == stars.min(axis=0)
+        weight = len(stars) // (stars == stars[0]).sum(axis=0)
+        self.k_point = _in_strips(k[kept].T, -1)
+        self.k_weight = np.broadcast_to(_in_strips(weight[kept], 0)[:, None], self.k_point.shape)
+        self.first_points = _in_strips(first[kept].T, 0).swapaxes(1, 2)
+        return np.concatenate([_in_strips(rows[kept], self.rows) for rows in stars])
 
     def real_space(self, planes: np.ndarray) -> np.ndarray:
         """From (planes, N) to [strip][plane][row]."""
@@ -84,19 +84,22 @@ class Layout:
         return rows[..., : self.columns].reshape(len(rows), -1)[:, self._place]
 
     def stencil(
-        self, cells: np.ndarray, values: np.ndarray, shifts: np.ndarray | None = None
+        self,
+        cells: np.ndarray,
+        values: np.ndarray,
+        shifts: np.ndarray | None = None,
+        weights: np.ndarray | None = None,
     ) -> Stencil:
         """For values (components, planes, n) at n distinct cells, which may lie outside.
 
-        With `shifts`, one copy lies that far from its cells for each, and keeps their phases.
+        With `shifts`, one copy of that weight lies so far from its cells, and keeps their phases.
         """
         shifts = np.zeros((1, 3), int) if shifts is None else shifts
         copy, item = np.indices((len(shifts), len(cells))).reshape(2, -1)
-        cells, spots = cells[item], cells[item] + shifts[copy]
-        place = self._place[np.ravel_multi_index(tuple(spots.T), self.shape, mode="wrap")]
+        place = self._place[self._number(cells[item] + shifts[copy])]
         row, column = np.divmod(place, self.columns)
         strip, lane = np.divmod(column, LANES)
-        origin = cells - np.outer(lane, np.arange(3) == self.lane_axis)
+        origin = cells[item] @ self._to_basis - np.outer(lane, np.arange(3) == self.lane_axis)
         offset = origin - origin.min(axis=0)
         key = np.ravel_multi_index(
             (strip, copy, *offset.T), (self.strips, len(shifts), *offset.max(axis=0) + 1)
@@ -111,6 +114,8 @@ class Layout:
             part = stored[first[s] * per_run : first[s + 1] * per_run]
             part = part.reshape(planes, components, -1).swapaxes(0, 1)
             at, taken = (run[here] - first[s]) * 2 * LANES + lane[here], values[..., item[here]]
+            if weights is not None:
+                taken *= weights[copy[here]]
             part[..., at], part[..., at + LANES] = taken.real, taken.imag
         return Stencil(
             components=components,

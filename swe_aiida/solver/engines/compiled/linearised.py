@@ -15,7 +15,6 @@ from .eigenstates import by_lanes, by_slots
 from .kernels import native
 from .kernels.structs import LANES, Recurser, Recursion, to_lanes, zeros
 from .kernels.team import Team
-from .reflection import halving
 
 if TYPE_CHECKING:
     from .crystal import CompiledCrystal
@@ -47,47 +46,46 @@ class _Window:
 
 
 class Linearised(LinearisedEquation):
-    """Valid for fields along the directions for which its sectors and its mirror were found."""
+    """Valid for fields along the directions for which its sectors and its symmetry were found."""
 
     crystal: "CompiledCrystal"
 
     def __init__(self, crystal: "CompiledCrystal") -> None:
         self.crystal, self.kernel = crystal, native.load("recurse")
-        states, mesh, planes = crystal.states, crystal.layout.mesh, len(crystal.planes)
+        states, mesh, stored = crystal.states, crystal.layout.mesh, crystal.stored
         filling = np.split(states.filling, np.cumsum(states.sizes)[:-1], axis=1)
         self.windows = [_Window.of(f) for f in filling]
         shape = mesh.k_strips * mesh.columns, sum(w.lower * w.upper for w in self.windows)
         self.amplitude, self.frequency = zeros(*shape), zeros(*shape)
         self.probes, self.basis = zeros(6, *shape, 2), zeros(3, *shape, 2)
-        k = states.k[: shape[0] * LANES]  # without the twins that a mirror gives
-        tabulate = partial(self._tabulate, GridVelocity(crystal.model, k))
-        in_parallel(tabulate, parts(crystal.model, len(k), LANES), crystal.threads)
+        tabulate = partial(self._tabulate, GridVelocity(crystal.model, states.k))
+        in_parallel(tabulate, parts(crystal.model, len(states.k), LANES), crystal.threads)
         self.top_frequency = float(self.frequency.max(initial=0))
         self.axes = moving_axes(self.probes[:3])
         for slot, axis in enumerate(self.axes):
             self.probes[slot] = self.probes[axis]
 
-        halves = halving(crystal.planes, crystal.reflection, crystal.layout.mirror_twist)
         self.shared = Recursion(
             mesh=mesh,
-            blocks=crystal.planes.blocks(crystal.hartree),
-            halving=halves,
-            points=to_lanes(crystal.layout.k_weight[: mesh.k_strips, 0]),
+            blocks=crystal.planes.blocks(),
+            copies=stored.copies(crystal.layout),
+            hartree=stored.hartree(crystal.hartree),
+            points=to_lanes(crystal.layout.k_weight[:, 0]),
             vectors=states.vectors,
             vectors_per_k=states.vectors.shape[1],
             windows=np.array([(w.lower, w.first_upper, w.upper) for w in self.windows]),
             pairs_per_k=shape[1],
             amplitude=self.amplitude,
             frequency=self.frequency,
-            screened=crystal.layout.real_space(crystal.screened[halves.plane] / crystal.cell.size),
-            mixed=zeros(mesh.k_strips * (1 + halves.halved), 3, planes, mesh.pitch, 2),
-            charges=np.zeros(planes, complex),
+            screened=crystal.layout.real_space(crystal.screened / crystal.cell.size),
+            mixed=zeros(len(mesh.k_rows), len(stored), mesh.pitch, 2),
+            home=zeros(len(stored), 2),
             basis=self.basis,
             probe_count=0,
             probes=self.probes,
             overlaps=np.zeros(0),
         )
-        self.team = Team(crystal.threads, mesh, self.shared.blocks)
+        self.team = Team(crystal.threads, self.shared, self.kernel.precision)
         self._make_room(iterations=1, probes=0)
 
     def _tabulate(self, velocity: GridVelocity, part: slice) -> None:
@@ -103,8 +101,8 @@ class Linearised(LinearisedEquation):
             flat = len(a), window.lower * window.upper
             columns.append(((w * (a > 0)).reshape(flat), a.reshape(flat), u.reshape(3, *flat)))
         w, a, u = (np.concatenate(column, axis=-1) for column in zip(*columns, strict=True))
-        if mirror := crystal.reflection:  # across it, the currents of a point and its twin cancel
-            u = np.tensordot(np.eye(3) - np.outer(mirror.normal, mirror.normal), u, 1)
+        if crystal.symmetry:  # in other directions, the currents of a point's images cancel
+            u = np.tensordot(crystal.symmetry.projector, u, 1)
         at = slice(part.start // LANES, part.stop // LANES)
         self.frequency[at], self.amplitude[at] = by_lanes(w), by_lanes(a)
         for axis in range(3):

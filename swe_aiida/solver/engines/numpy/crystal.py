@@ -17,7 +17,7 @@ from ...terms.state import State
 from ...terms.term import Term
 from ..clock import Clock
 from ..far_pairs import far_probes
-from ..interface import Crystal, Trajectory
+from ..interface import Crystal, Suffices, Trajectory
 from ..progress import Progress
 from ..sizes import check_bytes
 from .evolution import Evolution
@@ -63,6 +63,7 @@ class NumpyCrystal(Crystal):
         clock: Clock,
         operators: Operators,
         progress: Progress,
+        suffices: Suffices | None = None,
     ) -> Trajectory:
         evolution = Evolution(self.ground, self.terms(decoherence), pulses, clock)
         return evolution.run(Measurement(self.ground, operators, far_probes(self)), progress)

@@ -18,6 +18,7 @@ from numba.core.typing import Signature
 
 from .lanes import (
     complex_lanes,
+    complex_scalar,
     conj,
     inline,
     intrinsic,
@@ -28,7 +29,7 @@ from .lanes import (
     transpose_to_rows,
     wrap,
 )
-from .structs import LANES, RADICES, Complexes, ComplexLanes, Mesh, Transform
+from .structs import LANES, RADICES, ComplexLanes, Factors, Mesh, Transform
 
 
 def dft(x: list[Any], sign: int) -> list[Any]:
@@ -115,7 +116,7 @@ def _emit_pass(
             values = dft(values, sign)
         for j in range(1, radix if twiddles else 0):
             index = builder.add(builder.mul(loop.index, word(radix)), word(j))
-            turn = wrap(builder, types.complex128, builder.load(builder.gep(twiddles, [index])))
+            turn = wrap(builder, complex_scalar, builder.load(builder.gep(twiddles, [index])))
             values[j] = values[j] * (turn if sign > 0 else turn.conjugate())
         if sign < 0:
             values = dft(values, sign)
@@ -133,7 +134,7 @@ def _general_pass(
     """Any radix, straight from the definition."""
     entry = plan.plan + 4 * index
     radix, stride = entry[0], entry[1]
-    roots: Complexes = plan.twiddles + entry[3]
+    roots: Factors = plan.twiddles + entry[3]
     for start in range(0, plan.length, radix * stride):
         for offset in range(stride):
             slots, turns = x + (start + offset), plan.twiddles + (entry[2] + offset * radix)

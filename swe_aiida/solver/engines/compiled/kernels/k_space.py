@@ -1,7 +1,9 @@
 """The terms of the equation of motion that are local in k."""
 
+from .copies import gather, planes_at, scatter
 from .fourier import k_to_mixed, mixed_to_k, strip_length
 from .lanes import (
+    accumulate,
     add_product,
     as_floats,
     as_real_lanes,
@@ -17,10 +19,9 @@ from .matrices import even, largest, mix, pack, planes_of, prefetch_column, put,
 from .structs import (
     HISTORY,
     LANES,
-    LOWEST,
-    LOWEST_HOLE,
     POPULATIONS,
     ComplexLanes,
+    Hartree,
     Propagator,
     RealLanes,
 )
@@ -90,26 +91,21 @@ def band_diagonal(
 @inline
 def count_populations(work: Propagator, k: int, first: int, changes: RealLanes, size: int) -> None:
     """Adds to each band's total. A degenerate level shares its electrons evenly."""
-    bands, sums, points = work.shared.bands, work.sums, work.shared.bands.points[k]
+    bands, least, points = work.shared.bands, work.least, work.shared.bands.points[k]
+    totals = work.sums + POPULATIONS * LANES
     for m in range(size):
         at, change = first + m, points * changes[m]
-        sums[LOWEST] = lesser(sums[LOWEST], bands.filling[at] + changes[m])
-        sums[LOWEST_HOLE] = lesser(
-            sums[LOWEST_HOLE], lanes(1.0, 0.0).real - bands.filling[at] - changes[m]
-        )
+        least[0] = lesser(least[0], bands.filling[at] + changes[m])
+        least[1] = lesser(least[1], lanes(1.0, 0.0).real - bands.filling[at] - changes[m])
         if bands.index[at] >= 0:
-            sums[POPULATIONS + bands.index[at]] += change
+            accumulate(totals + bands.index[at] * LANES, change)
             continue
         changes[m] = change
         for lane in range(LANES):
-            start, members = (
-                bands.level[2 * (at * LANES + lane)],
-                bands.level[2 * (at * LANES + lane) + 1],
-            )
+            level = bands.level + 2 * (at * LANES + lane)
+            start, members = level[0], level[1]
             for band in range(start, start + members):
-                as_floats(sums + (POPULATIONS + band))[lane] += (
-                    as_floats(changes + m)[lane] / members
-                )
+                totals[band * LANES + lane] += as_floats(changes + m)[lane] / members
 
 
 @inline
@@ -173,58 +169,34 @@ def _spared(work: Propagator, delta: ComplexLanes, pitch: int, k: int, sampling:
 
 
 @kernel
-def _add_hartree(work: Propagator, H: ComplexLanes) -> None:
-    """Adds sum_b X_ab delta_bb(0) to H_aa at every k."""
-    blocks, mesh, state = work.shared.blocks, work.shared.mesh, as_floats(work.shared.state)
-    plane_pitch = mesh.rows * HISTORY * 2 * LANES
-    for i in range(blocks.charges):
-        row = blocks.hartree + 4 * i * blocks.charges
+def add_hartree(
+    hartree: Hartree, H: ComplexLanes, pitch: int, home: ComplexLanes, home_pitch: int
+) -> None:
+    """Adds sum_b X_ab delta_bb(0) to H_aa at every k. `home` has R = 0 in its first lane."""
+    for i in range(hartree.targets):
+        row = hartree.coupling + 4 * i * hartree.sources
         first = second = 0.0
-        for j in range(2 * blocks.charges):
-            charge = state[work.shared.charge_stored[j >> 1] * plane_pitch + (j & 1) * LANES]
+        for j in range(2 * hartree.sources):
+            charge = as_floats(home + hartree.source[j >> 1] * home_pitch)[(j & 1) * LANES]
             first += row[j] * charge
-            second += row[2 * blocks.charges + j] * charge
-        H[blocks.charge_plane[i] * mesh.pitch] += lanes(first, second)
-
-
-@kernel
-def _reflect(work: Propagator, k_strip: int, field: ComplexLanes, to_twin: bool) -> None:
-    """X(s k) = D X(k) D^+, half-way to real space, where conj(X(k)) is conj(X(-column)).
-
-    Gives the twin strip the planes that real space stores, or takes the others from it.
-    """
-    mesh, halving, planes = work.shared.mesh, work.shared.halving, work.shared.blocks.planes
-    twin, twist = (
-        field + mesh.k_strips * 3 * planes * mesh.pitch,
-        halving.twist + k_strip * mesh.columns,
-    )
-    for plane in range(planes if halving.halved else 0):
-        if halving.dropped[plane] == to_twin:
-            continue
-        target = (twin if to_twin else field) + plane * mesh.pitch
-        for term in range(halving.first[plane], halving.first[plane + 1]):
-            source = (field if to_twin else twin) + halving.source[2 * term] * mesh.pitch
-            for j in range(mesh.columns):
-                z = (
-                    conj(source[mesh.columns - j if j else 0])
-                    if halving.source[2 * term + 1]
-                    else source[j]
-                )
-                z = (twist[j] if to_twin else conj(twist[j])) * (halving.factor[term] * z)
-                target[j] = z if term == halving.first[plane] else target[j] + z
+            second += row[2 * hartree.sources + j] * charge
+        H[hartree.target[i] * pitch] += lanes(first, second)
 
 
 @kernel
 def sweep_k_strip(work: Propagator, k_strip: int, sampling: bool) -> None:
     """Turns rho_P, H and delta_L of one k strip into the commutator and the spared part."""
-    mesh, blocks, folded = work.shared.mesh, work.shared.blocks, work.member.folded
-    planes, pitch, spare = blocks.planes, mesh.pitch, work.member.strips + 4 * strip_length(mesh)
-    rho = work.shared.mixed + k_strip * 3 * planes * pitch
-    H, delta = rho + planes * pitch, rho + 2 * planes * pitch
+    shared, member = work.shared, work.member
+    mesh, blocks, copies, folded = shared.mesh, shared.blocks, shared.copies, member.folded
+    planes, pitch, spare = blocks.planes, mesh.pitch, member.strips + 4 * strip_length(mesh)
+    field = copies.planes * pitch
+    mixed = shared.mixed + k_strip * 3 * field
+    rho = planes_at(copies, mixed, member.planes)
+    H = rho + planes * pitch
 
-    _reflect(work, k_strip, rho, False)
-    _reflect(work, k_strip, H, False)
-    _add_hartree(work, H)
+    gather(mesh, copies, member, k_strip, rho, mixed, 3 * field)
+    gather(mesh, copies, member, k_strip, H, mixed + field, 3 * field)
+    add_hartree(shared.hartree, H, pitch, shared.state, mesh.rows * HISTORY)
     mixed_to_k(mesh, k_strip, rho, 2 * planes, spare)
     for j in range(mesh.columns):
         if blocks.mirrored:
@@ -237,11 +209,12 @@ def sweep_k_strip(work: Propagator, k_strip: int, sampling: bool) -> None:
         else:
             _coherent(work, rho + j, H + j, pitch)
     k_to_mixed(mesh, k_strip, rho, planes, spare)
-    _reflect(work, k_strip, rho, True)
+    scatter(mesh, copies, member, k_strip, rho, mixed, 3 * field)
 
-    if not (sampling or work.shared.dephasing):
+    if not (sampling or shared.dephasing):
         return
-    _reflect(work, k_strip, delta, False)
+    delta = planes_at(copies, mixed + 2 * field, member.planes)
+    gather(mesh, copies, member, k_strip, delta, mixed + 2 * field, 3 * field)
     mixed_to_k(mesh, k_strip, delta, planes, spare)
     for j in range(mesh.columns):
         k = k_strip * mesh.columns + j
@@ -253,4 +226,4 @@ def sweep_k_strip(work: Propagator, k_strip: int, sampling: bool) -> None:
         else:
             _spared(work, delta + j, pitch, k, sampling)
     k_to_mixed(mesh, k_strip, delta, planes, spare)
-    _reflect(work, k_strip, delta, True)
+    scatter(mesh, copies, member, k_strip, delta, mixed + 2 * field, 3 * field)

@@ -5,6 +5,7 @@ equation for one cell, and runs on LANES cells with each instruction on any proc
 """
 
 import operator
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
@@ -20,10 +21,14 @@ from numba.core.typing import Signature
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .structs import LANES, Lanes, Struct
+from .structs import LANES, PRECISION_VARIABLE, Lanes, Struct
 
-_DOUBLE, _WORD, _INDEX = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-_VECTOR = ir.VectorType(_DOUBLE, LANES)
+_SINGLE = os.environ.get(PRECISION_VARIABLE) == "single"
+_BYTES, _NUMBER = (4, ir.FloatType()) if _SINGLE else (8, ir.DoubleType())
+real_scalar = types.float32 if _SINGLE else types.float64
+complex_scalar = types.complex64 if _SINGLE else types.complex128
+_WORD, _INDEX = ir.IntType(64), ir.IntType(32)
+_VECTOR, _DOUBLES = ir.VectorType(_NUMBER, LANES), ir.VectorType(ir.DoubleType(), LANES)
 _PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
 
 # The compiled code runs without Python or numba, so it may neither allocate nor raise.
@@ -112,6 +117,8 @@ _ITEMS = {
     "int": types.int64,
     "float": types.float64,
     "complex": types.complex128,
+    "real scalar": real_scalar,
+    "complex scalar": complex_scalar,
     "real lanes": real_lanes,
     "complex lanes": complex_lanes,
 }
@@ -127,13 +134,18 @@ class _Model(models.PrimitiveModel):
 
 def wrap(builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> Any:
     """A scalar is repeated in every lane."""
-    if kind in (complex_lanes, types.complex128):
-        part = real_lanes if kind == complex_lanes else types.float64
+    if kind == complex_lanes or isinstance(kind, types.Complex):
+        part = real_lanes if kind == complex_lanes else kind.underlying_float
         return Complex(*(wrap(builder, part, builder.extract_value(value, i)) for i in (0, 1)))
-    if kind == types.float64:
-        first = builder.insert_element(_VECTOR(ir.Undefined), value, _INDEX(0))
-        value = builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)([0] * LANES))
+    if isinstance(kind, types.Float):
+        return _repeated(builder, value if kind == real_scalar else builder.fptrunc(value, _NUMBER))
     return Real(builder, value)
+
+
+def _repeated(builder: ir.IRBuilder, value: ir.Value) -> Real:
+    first = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, _INDEX(0))
+    everywhere = ir.VectorType(_INDEX, LANES)([0] * LANES)
+    return Real(builder, builder.shuffle_vector(first, first, everywhere))
 
 
 def _define(function: Callable[..., Any], emit: Any, *signatures: tuple[Any, ...]) -> None:
@@ -179,12 +191,16 @@ def _add_product(total: Complex, a: Complex, b: Complex) -> Complex:
     return Complex(real, total.imag + a.real * b.imag + a.imag * b.real)
 
 
-_R, _C, _F, _Z = real_lanes, complex_lanes, types.float64, types.complex128
+_R, _C, _F = real_lanes, complex_lanes, types.float64
+_REALS, _COMPLEXES = (_F, real_scalar, _R), (types.complex128, complex_scalar, _C)
 for _operator in operator.add, operator.iadd, operator.sub, operator.isub:
     _emit = operator.add if _operator in (operator.add, operator.iadd) else operator.sub
-    _define(_operator, _emit, (_R, _R, _R), (_C, _C, _C), (_C, _Z, _C))
+    _define(_operator, _emit, (_R, _R, _R), (_C, _C, _C))
 _define(
-    operator.mul, operator.mul, *((a, _C, _C) for a in (_F, _Z, _R, _C)), (_F, _R, _R), (_R, _R, _R)
+    operator.mul,
+    operator.mul,
+    *((a, _C, _C) for a in _REALS + _COMPLEXES),
+    *((a, _R, _R) for a in _REALS),
 )
 _define(operator.neg, operator.neg, (_R, _R), (_C, _C))
 _define(lanes, Complex, (_R, _R, _C), (_F, _F, _C), (_R, _F, _C))  # from its two parts
@@ -192,7 +208,7 @@ _define(conj, Complex.conjugate, (_C, _C))
 _define(times_i, lambda z: z * 1j, (_C, _C))
 _define(dot, lambda a, b: a.real * b.real + a.imag * b.imag, (_C, _C, _R))  # Re(conj(a) b)
 _define(lesser, _lesser, (_R, _R, _R))
-_define(add_product, _add_product, (_C, _C, _C, _C))
+_define(add_product, _add_product, *((_C, a, _C, _C) for a in _COMPLEXES))
 
 
 @type_callable(operator.add)
@@ -227,7 +243,44 @@ def _reinterpret(item: types.Type) -> Any:
     return cast
 
 
-as_real_lanes, as_floats = _reinterpret(real_lanes), _reinterpret(types.float64)
+as_real_lanes, as_floats = _reinterpret(real_lanes), _reinterpret(real_scalar)
+
+
+@intrinsic
+def accumulate(_: Any, sums: Any, values: Any) -> Any:
+    """Adds real lanes to as many doubles. Then the order of a long sum matters in no precision."""
+
+    def emit(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> None:
+        total = builder.bitcast(values[0], _DOUBLES.as_pointer())
+        more = builder.fpext(values[1], _DOUBLES) if _SINGLE else values[1]
+        builder.store(builder.fadd(builder.load(total, align=8), more), total, align=8)
+
+    return types.void(types.CPointer(types.float64), real_lanes), emit
+
+
+@intrinsic
+def rounded_product(_: Any, z: Any, parts: Any) -> Any:
+    """z times LANES complex doubles, whose real parts come first. It is rounded only once."""
+
+    def emit(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        values: Sequence[ir.Value],
+    ) -> ir.Value:
+        first = builder.bitcast(values[1], _DOUBLES.as_pointer())
+        halves = (builder.load(builder.gep(first, [_WORD(i)]), align=8) for i in (0, 1))
+        factor = Complex(*(_repeated(builder, builder.extract_value(values[0], i)) for i in (0, 1)))
+        exact = factor * Complex(*(Real(builder, half) for half in halves))
+        rounded = (builder.fptrunc(part.value, _VECTOR) for part in (exact.real, exact.imag))
+        return Complex(*(Real(builder, part) for part in rounded)).value
+
+    return complex_lanes(types.complex128, types.CPointer(types.float64)), emit
 
 
 def _field_type(annotation: Any) -> types.Type:
@@ -327,7 +380,7 @@ def prefetch(_: Any, pointer: Any) -> Any:
         first = builder.bitcast(values[0], ir.IntType(8).as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [first.type, _INDEX, _INDEX, _INDEX])
         fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        for line in range(0, 16 * LANES, 64):  # to read, into the second cache, as data
+        for line in range(0, 2 * _BYTES * LANES, 64):  # to read, into the second cache, as data
             builder.call(fetch, [builder.gep(first, [_WORD(line)]), *map(_INDEX, (0, 2, 1))])
 
     return types.void(pointer), emit

@@ -22,7 +22,7 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from ...interface import KernelsUnavailable
-from .structs import Struct
+from .structs import PRECISION_VARIABLE, Struct
 
 _log = logging.getLogger(__name__)
 SYMBOL = "swe_kernel"
@@ -33,7 +33,8 @@ _SIGNATURE = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3, *[ctypes.c
 class Kernel:
     """A compiled function of a struct and a range of steps. It runs without Python's lock."""
 
-    def __init__(self, code: bytes) -> None:
+    def __init__(self, code: bytes, precision: str) -> None:
+        self.precision = precision
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
@@ -42,25 +43,25 @@ class Kernel:
     def __call__(self, work: Struct, first: int, last: int) -> None:
         result, exception = ctypes.c_void_p(), ctypes.c_void_p()
         slots = ctypes.addressof(result), ctypes.addressof(exception)
-        if status := self._function(*slots, work.record.ctypes.data, first, last):
+        if status := self._function(*slots, work.record(self.precision).ctypes.data, first, last):
             raise RuntimeError(f"a kernel stopped with status {status}")
 
 
 @cache
-def load(name: str) -> Kernel:
+def load(name: str, precision: str = "double") -> Kernel:
     try:
-        return Kernel(_code(name))
+        return Kernel(_code(name, precision), precision)
     except (OSError, RuntimeError) as error:
         raise KernelsUnavailable(str(error)) from error
 
 
-def _code(name: str) -> bytes:
-    file_name = f"{name}-{_fingerprint()}.o"
+def _code(name: str, precision: str) -> bytes:
+    file_name = f"{name}-{precision}-{_fingerprint()}.o"
     if (code := _cached(file_name)) is None:
         with _turn_to_compile(file_name):
             if (code := _cached(file_name)) is None:
                 _log.info("compiling the %s kernel for this processor; this is done once", name)
-                code = _compile(name)
+                code = _compile(name, precision)
                 _store(file_name, code + hashlib.sha256(code).digest())
     return code
 
@@ -131,10 +132,11 @@ def _fingerprint() -> str:
     return digest.hexdigest()[:20]
 
 
-def _compile(name: str) -> bytes:
+def _compile(name: str, precision: str) -> bytes:
     """In a process of its own, which keeps numba's settings and memory out of ours."""
     settings = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
     settings |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(sys.path)}
+    settings[PRECISION_VARIABLE] = precision
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", f"{__package__}.build", name, f"{folder}/kernel.o"]
         build = subprocess.run(command, env=settings, capture_output=True, text=True, check=False)

@@ -1,14 +1,14 @@
 """The Peierls phase p(R) = exp(i A.R), on the cells of a strip and of the operators."""
 
-from .lanes import as_floats, inline, kernel, lanes, times_i
-from .structs import LANES, Complexes, ComplexLanes, Lanes, Propagation, Propagator, Stencil
+from .lanes import inline, kernel, lanes, rounded_product, times_i
+from .structs import LANES, Complexes, ComplexLanes, Floats, Lanes, Propagation, Propagator, Stencil
 
 DRIVE = 9  # numbers for each step: E, then the cosines and the sines of A.a
 
 
 @kernel
-def raise_powers(shared: Propagation, step: int, powers: Complexes, along: ComplexLanes) -> None:
-    """exp(i n A.a) for each lattice vector a, and along[0] for the offsets of the lanes."""
+def raise_powers(shared: Propagation, step: int, powers: Complexes, along: Floats) -> None:
+    """exp(i n A.a) for each lattice vector a, and `along` for the offsets of the lanes."""
     drive = shared.drive + DRIVE * step
     for axis in range(3):
         centre = powers + (axis * shared.span + shared.span // 2)
@@ -16,14 +16,15 @@ def raise_powers(shared: Propagation, step: int, powers: Complexes, along: Compl
         for n in range(shared.reach[axis] + 1):
             centre[n], centre[-n] = power, power.conjugate()
             if axis == shared.lane_axis and n < LANES:
-                as_floats(along)[n], as_floats(along)[LANES + n] = power.real, power.imag
+                along[n], along[LANES + n] = power.real, power.imag
             power *= turn
 
 
 @inline
-def _phase(span: int, stencil: Stencil, run: int, powers: Complexes, along: Lanes) -> Lanes:
+def _phase(span: int, stencil: Stencil, run: int, powers: Complexes, along: Floats) -> Lanes:
     origin, centre = stencil.origin + 3 * run, powers + span // 2
-    return centre[origin[0]] * centre[span + origin[1]] * centre[2 * span + origin[2]] * along
+    first = centre[origin[0]] * centre[span + origin[1]] * centre[2 * span + origin[2]]
+    return rounded_product(first, along)
 
 
 @kernel
@@ -32,19 +33,19 @@ def phases_of_runs(
     stencil: Stencil,
     strip: int,
     powers: Complexes,
-    along: ComplexLanes,
+    along: Floats,
     out: ComplexLanes,
 ) -> None:
     first = stencil.first[strip]
     for run in range(first, stencil.first[strip + 1]):
-        out[run - first] = _phase(span, stencil, run, powers, along[0])
+        out[run - first] = _phase(span, stencil, run, powers, along)
 
 
 @kernel
 def phases_of_strip(work: Propagator, strip: int, step: int, sampling: bool) -> None:
     """Fills `work.phases`. A cell with several nearest images takes their mean."""
     shared, images, rows = work.shared, work.shared.images, work.shared.mesh.rows
-    E, span, along = shared.drive + DRIVE * step, shared.span, work.phases + 6 * rows
+    E, span, along = shared.drive + DRIVE * step, shared.span, work.along
     now, rate, later = work.phases, work.phases + rows, work.phases + 2 * rows
     moment = work.phases + 3 * rows
     for row in range(6 * rows if sampling else 3 * rows):
@@ -53,12 +54,12 @@ def phases_of_strip(work: Propagator, strip: int, step: int, sampling: bool) -> 
     for run in range(runs):
         row = images.row[first + run]
         share_x, y_z = images.values[2 * first + run], images.values[2 * first + runs + run]
-        phase = _phase(span, images, first + run, work.powers, along[0])
+        phase = _phase(span, images, first + run, work.powers, along)
         now[row] += share_x.real * phase
         # dA/dt = -E
         rate[row] -= times_i((E[0] * share_x.imag + E[1] * y_z.real + E[2] * y_z.imag) * phase)
         later[row] += share_x.real * _phase(
-            span, images, first + run, work.powers + 3 * span, along[1]
+            span, images, first + run, work.powers + 3 * span, along + 2 * LANES
         )
         if sampling:
             moment[row] += share_x.imag * phase

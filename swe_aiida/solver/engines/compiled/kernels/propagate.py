@@ -21,8 +21,10 @@ from .structs import HISTORY, LANES, Floats, Propagator
 
 
 @kernel
-def _step(work: Propagator, strip: int, plane: int) -> None:
-    """delta(n+1) = sum_j D^(j+1) (alpha_j delta(n-j) + dt beta_j slope(n-j)), and what follows.
+def _step(work: Propagator, strip: int, plane: int, advancing: bool) -> None:
+    """delta(n+1) = D delta(n) + d(n+1), and what follows from it, where
+
+        d(n+1) = sum_j D^(j+1) (alpha_j d(n-j) + dt beta_j slope(n-j)).
 
     D is the damping over one step, so relaxation and real-space dephasing are taken exactly.
     """
@@ -30,18 +32,23 @@ def _step(work: Propagator, strip: int, plane: int) -> None:
     rho, H, delta_L, _ = strips_of(work)
     now, rate, later = work.phases, work.phases + rows, work.phases + 2 * rows
     per_cell, gamma = 1 / (rows * shared.mesh.columns), shared.dephasing
-    at = (strip * shared.halving.planes + plane) * rows
+    at, alpha, beta = (strip * shared.copies.planes + plane) * rows, shared.alpha, shared.beta
     for row in range(rows):
         past, ground = shared.state + (at + row) * HISTORY, shared.ground[at + row]
         delta, W, damping = past[0], shared.weights[at + row].real, shared.weights[at + row].imag
-        slope = add_product(per_cell * rho[row], -rate[row], ground)
-        if gamma:
-            slope += gamma * (per_cell * (now[row] * delta_L[row]) - delta)
-        for j in range(HISTORY - 1):
-            past[j] = damping * (past[j + 1] + shared.alpha[j] * delta + shared.beta[j] * slope)
-        last = HISTORY - 1
-        past[last] = damping * (shared.alpha[last] * delta + shared.beta[last] * slope)
-        delta = past[0]
+        if advancing:
+            slope = add_product(per_cell * rho[row], -rate[row], ground)
+            if gamma:
+                slope += gamma * (per_cell * (now[row] * delta_L[row]) - delta)
+            change = damping * (past[1] + beta[0] * slope)
+            for j in range(1, HISTORY - 1):
+                past[j] = damping * (past[j + 1] + beta[j] * slope) + alpha[j - 1] * change
+            last = HISTORY - 1
+            past[last] = damping * (beta[last] * slope) + alpha[last - 1] * change
+            if strip == row == 0:  # R = 0 counts the electrons, so its rounding must not add up
+                change += shared.rounded_off[plane]
+                shared.rounded_off[plane] = change - (damping * delta + change - damping * delta)
+            past[0] = delta = damping * delta + change
         rho[row] = add_product(delta, later[row], ground)
         H[row] = -W * delta
         delta_L[row] = conj(later[row]) * delta
@@ -51,75 +58,72 @@ def _step(work: Propagator, strip: int, plane: int) -> None:
 def _add_hops(work: Propagator, strip: int, plane: int, E: Floats) -> None:
     """H += p (h + E.r), which then shares its transform with Sigma."""
     hops, H = work.shared.hops, strips_of(work)[1]
-    h, runs = values_of(hops, strip, plane, work.shared.halving.planes)
+    h, runs = values_of(hops, strip, plane, work.shared.copies.planes)
     for run in range(runs):
         x, y, z = h[runs + run], h[2 * runs + run], h[3 * runs + run]
-        row, element = hops.row[hops.first[strip] + run], h[run] + E[0] * x + E[1] * y + E[2] * z
+        row, element = hops.row[hops.first[strip] + run], h[run] + (E[0] * x + E[1] * y + E[2] * z)
         H[row] = add_product(H[row], work.run_phases[work.runs + run], element)
 
 
 @kernel
 def _prepare_strip(work: Propagator, strip: int, step: int, sampling: bool) -> None:
     shared, span, out = work.shared, work.shared.span, work.run_phases
-    along = work.phases + 6 * shared.mesh.rows
+    now, later = work.along, work.along + 2 * LANES
     phases_of_strip(work, strip, step, sampling)
-    phases_of_runs(span, shared.hops, strip, work.powers + 3 * span, along + 1, out + work.runs)
+    phases_of_runs(span, shared.hops, strip, work.powers + 3 * span, later, out + work.runs)
     if sampling:
-        phases_of_runs(span, shared.hops, strip, work.powers, along, out)
+        phases_of_runs(span, shared.hops, strip, work.powers, now, out)
         for i, stencil in enumerate((shared.probes, shared.half_way, shared.quarter_way)):
-            phases_of_runs(span, stencil, strip, work.powers, along, out + (2 + i) * work.runs)
+            phases_of_runs(span, stencil, strip, work.powers, now, out + (2 + i) * work.runs)
 
 
 @kernel
-def _sweep_real_space(work: Propagator, step: int, sampling: bool) -> None:
-    shared, mesh, halving = work.shared, work.shared.mesh, work.shared.halving
-    along = work.phases + 6 * mesh.rows
-    raise_powers(shared, step, work.powers, along)
-    raise_powers(shared, step + 1, work.powers + 3 * shared.span, along + 1)
+def _sweep_real_space(work: Propagator, step: int, sampling: bool, advancing: bool) -> None:
+    shared, mesh, planes = work.shared, work.shared.mesh, work.shared.copies.planes
+    raise_powers(shared, step, work.powers, work.along)
+    raise_powers(shared, step + 1, work.powers + 3 * shared.span, work.along + 2 * LANES)
     rho, H, delta_L, spare = strips_of(work)
-    field = shared.blocks.planes * mesh.pitch
-    received = mesh.k_strips * (1 + halving.halved)
-    # The twin strips are sent only for the planes that follow from them.
-    sent = received if halving.planes < shared.blocks.planes else mesh.k_strips
-    tasks, prepared = mesh.strips * halving.planes, -1
+    field, k_strips = planes * mesh.pitch, shared.copies.count * mesh.k_strips
+    tasks, prepared = mesh.strips * planes, -1
     for taken in range(tasks + 1):
         task = next_task(work.member, 1, tasks, taken)
         if task < 0:
             break
-        strip, plane = task // halving.planes, task % halving.planes
+        strip, plane = task // planes, task % planes
         if strip != prepared:
             _prepare_strip(work, strip, step, sampling)
             prepared = strip
-        mixed = shared.mixed + (halving.plane[plane] * mesh.pitch + strip * LANES)
-        mixed_to_strip(mesh, rho, mixed, 3 * field, received, spare)
+        mixed = shared.mixed + (plane * mesh.pitch + strip * LANES)
+        mixed_to_strip(mesh, rho, mixed, 3 * field, k_strips, spare)
         if sampling or shared.dephasing:
-            mixed_to_strip(mesh, delta_L, mixed + 2 * field, 3 * field, received, spare)
+            mixed_to_strip(mesh, delta_L, mixed + 2 * field, 3 * field, k_strips, spare)
         if sampling:
             observe(work, strip, plane, (step - 1) // shared.sample_every)
-        _step(work, strip, plane)
+        _step(work, strip, plane, advancing)
         _add_hops(work, strip, plane, shared.drive + DRIVE * (step + 1))
-        strip_to_mixed(mesh, rho, mixed, 3 * field, sent, spare)
-        strip_to_mixed(mesh, H, mixed + field, 3 * field, sent, spare)
+        strip_to_mixed(mesh, rho, mixed, 3 * field, k_strips, spare)
+        strip_to_mixed(mesh, H, mixed + field, 3 * field, k_strips, spare)
         if shared.dephasing or step % shared.sample_every == 0:
-            strip_to_mixed(mesh, delta_L, mixed + 2 * field, 3 * field, sent, spare)
+            strip_to_mixed(mesh, delta_L, mixed + 2 * field, 3 * field, k_strips, spare)
 
 
 def propagate(work: Propagator, first: int, last: int) -> None:
     """Takes the steps from `first` up to `last`.
 
     Step 0 starts before the field, from an empty `mixed`, and only fills it. Samples are of the
-    state at steps 1, 1 + sample_every, and so on.
+    state at steps 1, 1 + sample_every, and so on. With no step to take, it fills `mixed` from the
+    state as the step before would have: a checkpoint holds only the state.
     """
-    shared, member = work.shared, work.member
-    for step in range(first, last):
-        sampling = step > 0 and (step - 1) % shared.sample_every == 0
+    shared, member, advancing = work.shared, work.member, first < last
+    for step in range(min(first, last - 1), last):
+        sampling = advancing and step > 0 and (step - 1) % shared.sample_every == 0
         for taken in range(shared.mesh.k_strips + 1):
             k_strip = next_task(member, 0, shared.mesh.k_strips, taken)
             if k_strip < 0:
                 break
             sweep_k_strip(work, k_strip, sampling)
         wait_for_team(member)
-        _sweep_real_space(work, step, sampling)
+        _sweep_real_space(work, step, sampling, advancing)
         if sampling:
             record(work, (step - 1) // shared.sample_every)
         wait_for_team(member)

@@ -11,8 +11,9 @@ Re(y^+ G y'), so the recursion has no diagonal: b' q' = -i w G q + b q_before.
 import math
 
 from .barrier import share, wait_for_team
+from .copies import gather, planes_at, scatter
 from .fourier import k_to_mixed, mixed_to_k, mixed_to_strip, strip_length, strip_to_mixed
-from .k_space import _reflect
+from .k_space import add_hartree
 from .lanes import as_floats, as_real_lanes, conj, dot, inline, kernel, lanes, times_i
 from .matrices import even, largest, mix, pack, planes_of, put, tile, unpack
 from .structs import LANES, ComplexLanes, Floats, Ints, RealLanes, Recurser
@@ -82,7 +83,8 @@ def _to_bands(
 def _send(work: Recurser, k_strip: int, vector: ComplexLanes) -> None:
     """Takes one k strip of a vector to the orbitals, and half-way to real space."""
     shared, mesh, blocks, member = work.shared, work.shared.mesh, work.shared.blocks, work.member
-    mixed, matrix = shared.mixed + k_strip * 3 * blocks.planes * mesh.pitch, member.matrices
+    copies, k_pitch, matrix = shared.copies, shared.copies.planes * mesh.pitch, member.matrices
+    mixed = planes_at(copies, shared.mixed + k_strip * k_pitch, member.planes)
     for j in range(mesh.columns):
         k = k_strip * mesh.columns + j
         U, pair = shared.vectors + k * shared.vectors_per_k, k * shared.pairs_per_k
@@ -97,44 +99,35 @@ def _send(work: Recurser, k_strip: int, vector: ComplexLanes) -> None:
         if blocks.mirrored:
             mix(blocks.unfold, mixed + j, mesh.pitch, member.folded, 1)
     k_to_mixed(mesh, k_strip, mixed, blocks.planes, member.strips + strip_length(mesh))
-    _reflect(work, k_strip, mixed, True)
+    scatter(mesh, copies, member, k_strip, mixed, shared.mixed + k_strip * k_pitch, k_pitch)
 
 
 @kernel
 def _screen(work: Recurser) -> None:
     """Sigma(R) = -W(R) delta(R), and the charges that the Hartree term needs."""
-    shared, mesh, halving = work.shared, work.shared.mesh, work.shared.halving
+    shared, mesh, planes = work.shared, work.shared.mesh, work.shared.copies.planes
     x, spare = work.member.strips, work.member.strips + strip_length(mesh)
-    stride, received = 3 * shared.blocks.planes * mesh.pitch, mesh.k_strips * (1 + halving.halved)
-    # The twin strips are sent only for the planes that follow from them.
-    sent = received if halving.planes < shared.blocks.planes else mesh.k_strips
-    start, stop = share(work.member, mesh.strips * halving.planes)
+    k_pitch, k_strips = planes * mesh.pitch, shared.copies.count * mesh.k_strips
+    start, stop = share(work.member, mesh.strips * planes)
     for task in range(start, stop):
-        strip, plane = task // halving.planes, halving.plane[task % halving.planes]
+        strip, plane = task // planes, task % planes
         mixed = shared.mixed + (plane * mesh.pitch + strip * LANES)
-        mixed_to_strip(mesh, x, mixed, stride, received, spare)
+        mixed_to_strip(mesh, x, mixed, k_pitch, k_strips, spare)
         if strip == 0:
-            home = complex(as_floats(x)[0], as_floats(x)[LANES])
-            shared.charges[plane] = home / (mesh.rows * mesh.columns)
+            shared.home[plane] = 1 / (mesh.rows * mesh.columns) * x[0]
         for row in range(mesh.rows):
             x[row] = -shared.screened[task * mesh.rows + row] * x[row]
-        strip_to_mixed(mesh, x, mixed, stride, sent, spare)
+        strip_to_mixed(mesh, x, mixed, k_pitch, k_strips, spare)
 
 
 @kernel
 def _receive(work: Recurser, k_strip: int, vector: ComplexLanes, out: ComplexLanes) -> None:
     """Brings Sigma of one k strip back to the bands: out = G vector."""
     shared, mesh, blocks, member = work.shared, work.shared.mesh, work.shared.blocks, work.member
-    mixed, matrix = shared.mixed + k_strip * 3 * blocks.planes * mesh.pitch, member.matrices
-    _reflect(work, k_strip, mixed, False)
-    charges = as_floats(shared.charges)
-    for i in range(2 * blocks.charges):
-        potential = 0.0
-        for j in range(2 * blocks.charges):
-            charge = charges[2 * blocks.charge_plane[j >> 1] + (j & 1)]
-            potential += blocks.hartree[2 * i * blocks.charges + j] * charge
-        home = as_real_lanes(mixed + blocks.charge_plane[i >> 1] * mesh.pitch)
-        home[i & 1] += lanes(potential, 0.0).real
+    copies, k_pitch, matrix = shared.copies, shared.copies.planes * mesh.pitch, member.matrices
+    mixed = planes_at(copies, shared.mixed + k_strip * k_pitch, member.planes)
+    gather(mesh, copies, member, k_strip, mixed, shared.mixed + k_strip * k_pitch, k_pitch)
+    add_hartree(shared.hartree, mixed, mesh.pitch, shared.home, 1)
     mixed_to_k(mesh, k_strip, mixed, blocks.planes, member.strips + strip_length(mesh))
     in_bands = matrix + largest(blocks)
     for j in range(mesh.columns):

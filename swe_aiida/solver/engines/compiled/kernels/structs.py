@@ -1,10 +1,11 @@
 """What the kernels are given: sizes, and NumPy arrays that they see as bare pointers."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Annotated, Any, dataclass_transform
+from typing import Annotated, Any, Self, dataclass_transform
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 # Each arithmetic instruction works on this many cells, or k points, at once.
 LANES = 8
@@ -21,18 +22,22 @@ SIGNALS_PER_THREAD = 16
 Ints = Annotated[Any, "int"]
 Floats = Annotated[Any, "float"]
 Complexes = Annotated[Any, "complex"]
+# These four have the kernel's precision, single or double.
+Weights = Annotated[Any, "real scalar"]
+Factors = Annotated[Any, "complex scalar"]
 RealLanes = Annotated[Any, "real lanes"]  # shape (..., LANES)
 ComplexLanes = Annotated[Any, "complex lanes"]  # shape (..., 2, LANES): real, imaginary
 Lanes = Any  # one item of either, inside a kernel
 
-_DTYPES = {"int": np.int64, "complex": np.complex128}
+# Tells the process that compiles a kernel its precision.
+PRECISION_VARIABLE = "SWE_KERNEL_PRECISION"
 
 
-def zeros(*shape: int) -> np.ndarray:
+def zeros(*shape: int, dtype: DTypeLike = float) -> np.ndarray:
     """Zeros of shape (*shape, LANES) that start on a cache line, as vector loads need."""
     size = int(np.prod(shape)) * LANES
-    raw = np.zeros(size + 8)
-    start = -raw.ctypes.data % 64 // 8
+    raw = np.zeros(size + 16, dtype)
+    start = -raw.ctypes.data % 64 // raw.itemsize
     return raw[start : start + size].reshape(*shape, LANES)
 
 
@@ -58,25 +63,55 @@ class Struct:
     def __init_subclass__(cls) -> None:
         dataclass(cls, eq=False, frozen=True, kw_only=True, repr=False)
 
+    def in_precision(self, precision: str) -> Self:
+        """For a kernel of this precision. Arrays that have it already are shared."""
+        changed = {}
+        for name, value, kind in self._items():
+            if isinstance(value, Struct):
+                changed[name] = value.in_precision(precision)
+            elif kind and value.dtype != (dtype := _dtype(kind, precision)):
+                changed[name] = zeros(-(-value.size // LANES) * 2, dtype=precision).ravel()
+                changed[name] = changed[name].view(dtype)[: value.size].reshape(value.shape)
+                np.copyto(changed[name], value, casting="same_kind")
+        return replace(self, **changed)  # type: ignore[type-var]
+
+    def record(self, precision: str) -> np.ndarray:
+        """As the kernel sees it. A pointer is not checked there, so its array is checked here."""
+        if precision not in self._records:
+            words = []
+            for name, value, kind in self._items():
+                if isinstance(value, Struct):
+                    value = value.record(precision).ctypes.data
+                elif kind:
+                    value = _address(value, kind, precision, name)
+                elif self.__annotations__[name] is float:
+                    value = np.float64(value).view(np.int64)
+                words.append(value)
+            self._records[precision] = np.array(words, np.int64)
+        return self._records[precision]
+
     @cached_property
-    def record(self) -> np.ndarray:
-        words = []
-        for field in fields(self):  # type: ignore[arg-type]
-            value, kind = getattr(self, field.name), field.type
-            if kind is float:
-                value = np.float64(value).view(np.int64)
-            elif isinstance(value, Struct):
-                value = value.record.ctypes.data
-            elif kind is not int:
-                value = _address(value, kind.__metadata__[0], field.name)  # type: ignore[union-attr]
-            words.append(value)
-        return np.array(words, np.int64)
+    def _records(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def _items(self) -> list[tuple[str, Any, str]]:
+        """Each field's name and value, and its kind if it is an array."""
+        return [
+            (f.name, getattr(self, f.name), getattr(f.type, "__metadata__", [""])[0])
+            for f in fields(self)  # type: ignore[arg-type]
+        ]
 
 
-def _address(array: np.ndarray, kind: str, name: str) -> int:
-    aligned = "lanes" not in kind or array.ctypes.data % (8 * LANES) == 0 or not array.size
-    if array.dtype != _DTYPES.get(kind, np.float64) or not (array.flags.c_contiguous and aligned):
-        raise TypeError(f"{name} should be a contiguous, aligned array of {kind}")
+def _dtype(kind: str, precision: str) -> np.dtype:
+    if kind in ("int", "float", "complex"):
+        return np.dtype(kind)
+    return np.result_type(precision, 1j if kind == "complex scalar" else 1.0)
+
+
+def _address(array: np.ndarray, kind: str, precision: str, name: str) -> int:
+    aligned = "lanes" not in kind or array.ctypes.data % (array.itemsize * LANES) == 0
+    if array.size and not (array.dtype == _dtype(kind, precision) and array.flags["C"] and aligned):
+        raise TypeError(f"{name} should be a contiguous, aligned array of {kind} in {precision}")
     return int(array.ctypes.data)
 
 
@@ -86,7 +121,7 @@ class Transform(Struct):
     length: int
     passes: int
     plan: Ints  # [pass]: radix, stride, first twiddle or -1, first root of unity
-    twiddles: Complexes
+    twiddles: Factors
 
 
 class Mesh(Struct):
@@ -95,8 +130,8 @@ class Mesh(Struct):
     rows: int
     columns: int
     strips: int
-    k_strips: int  # under a mirror, as many twin strips of the mirrored k points follow them
-    k_rows: Ints  # [k strip][lane]: its place in a transformed strip; `rows` where it only pads
+    k_strips: int  # of the wedge, if there is a group
+    k_rows: Ints  # [copy][k strip][lane]: its place in a transformed strip; `rows` if it pads
     pitch: int  # vectors from one plane of a k strip to the next
     down_rows: Transform
     along_columns: Transform
@@ -110,7 +145,7 @@ class Mixing(Struct):
     size: int
     terms: int
     source: Ints
-    weight: Floats
+    weight: Weights
 
 
 class Blocks(Struct):
@@ -122,23 +157,31 @@ class Blocks(Struct):
     mirrored: int
     fold: Mixing  # from the stored planes to those of the blocks
     unfold: Mixing
-    charges: int
-    charge_plane: Ints  # [charge]: the planes that hold two diagonal elements each
-    hartree: Floats  # [2 charges][2 charges]
 
 
-class Halving(Struct):
-    """What a mirror across the rows saves. Without one, real space stores every plane."""
+class Hartree(Struct):
+    """From delta(R = 0) to the potential. Each plane holds two real numbers of either."""
 
-    halved: int
+    targets: int
+    target: Ints  # the planes of the diagonal elements
+    sources: int
+    source: Ints  # the stored planes that hold them
+    coupling: Floats  # [2 targets][2 sources]
+
+
+class Copies(Struct):
+    """The images of a k strip under a group. A stored plane of each is a sum of terms."""
+
+    count: int
     planes: int  # how many real space stores
-    plane: Ints  # [stored plane]: which it is
-    weight: Floats  # [stored plane]: how many matrix elements it stands for
-    dropped: Ints  # [plane]
-    first: Ints  # [plane]: its first term
-    source: Ints  # [term]: a plane, and whether it is conjugated
-    factor: Complexes  # [term]
-    twist: ComplexLanes  # [k strip][column]
+    weight: Floats  # [stored plane]: how many times it counts in a trace
+    first: Ints  # [copy][stored plane]: its first term
+    plane: Ints  # [term]
+    conjugated: Ints  # [term]
+    there: Factors  # [term]
+    back: Factors  # [term]
+    twist: ComplexLanes  # [copy][k strip][column]
+    phase: ComplexLanes  # [copy][k strip][stored plane]
 
 
 class Stencil(Struct):
@@ -160,6 +203,8 @@ class Member(Struct):
     strips: ComplexLanes  # four strips, and room for a general butterfly
     matrices: ComplexLanes  # five matrices
     folded: ComplexLanes  # the planes of all blocks at one k
+    plane_count: int
+    planes: ComplexLanes  # [2][plane][column], if there is a group
 
 
 class Bands(Struct):
@@ -177,11 +222,12 @@ class Bands(Struct):
 
 
 class Propagation(Struct):
-    """Except in `mixed`, a plane is one of those that real space stores."""
+    """A plane is one of those that real space stores."""
 
     mesh: Mesh
     blocks: Blocks
-    halving: Halving
+    copies: Copies
+    hartree: Hartree
     bands: Bands
     images: Stencil  # each nearest image's share w, as w + i w x and w y + i w z
     hops: Stencil  # h, r and i R h
@@ -194,20 +240,21 @@ class Propagation(Struct):
     excitons: int
     dephasing: float
     sample_every: int
-    alpha: Floats
-    beta: Floats  # times the step
+    alpha: Weights
+    beta: Weights  # times the step
     drive: Floats  # [step]: E, and the cosines and sines of A.a
     ground: ComplexLanes  # [strip][plane][row]: rho0
+    wrapped: RealLanes  # [strip][row]: 1 where rho0 adds to an observable a part that changes
     weights: ComplexLanes  # [strip][plane][row]: W, and the damping over one step
     damped: int
     rates: RealLanes  # [strip][plane][row]: gamma_r + gamma_rs, if damped
     charge_column: Ints  # [plane]: its place in `charges`, or -1
-    charge_stored: Ints  # the inverse
-    charges: Complexes  # [sample][charge]: delta(R = 0), and its change by decoherence
+    charges: Complexes  # [sample][source of `hartree`]: delta(R = 0), and its change by decoherence
     operator_count: int
     operators: ComplexLanes  # [operator][strip][plane][row]: the user's, in the length gauge
-    state: ComplexLanes  # [strip][plane][row][HISTORY]: delta, then what past steps owe
-    mixed: ComplexLanes  # [k strip][field][plane][column]
+    state: ComplexLanes  # [strip][plane][row][HISTORY]: delta, then what past steps owe its change
+    rounded_off: ComplexLanes  # [plane]: what the first row of the first strip has yet to take
+    mixed: ComplexLanes  # [copy][k strip][field][plane][column]
 
 
 class Propagator(Struct):
@@ -216,10 +263,12 @@ class Propagator(Struct):
     shared: Propagation
     member: Member
     powers: Complexes  # [now, next][axis][span]: exp(i n A.a)
-    phases: ComplexLanes  # [6][row]: p and dp/dt now, p next, R p now; then the lanes' phases
+    along: Floats  # [now, next][real, imaginary][lane]: p of each lane's offset
+    phases: ComplexLanes  # [6][row]: p and dp/dt now, p next, R p now
     run_phases: ComplexLanes  # [hops now, hops next, probes, half way, quarter way][run]
     runs: int
-    sums: RealLanes  # [observable]
+    sums: Floats  # [observable][lane]
+    least: RealLanes  # the lowest f, and the lowest 1 - f
     samples: Floats  # [sample][observable, then the bands, then the operators]
     sample_width: int
 
@@ -229,6 +278,16 @@ VELOCITY, CURVATURE, INTRABAND = 0, 3, 6
 BAND_ENERGY, POSITION_RATE, GRADIENT, EXCHANGE_GRADIENT = 9, 10, 13, 16
 HALF_WAY, QUARTER_WAY, EXCHANGE_ENERGY, BATH_POWER, NORM = 19, 22, 25, 26, 27
 LOWEST, LOWEST_HOLE, POPULATIONS = 28, 29, 30  # the least f and 1 - f, then each band
+VECTORS = (
+    VELOCITY,
+    CURVATURE,
+    INTRABAND,
+    POSITION_RATE,
+    GRADIENT,
+    EXCHANGE_GRADIENT,
+    HALF_WAY,
+    QUARTER_WAY,
+)
 
 
 class Recursion(Struct):
@@ -236,7 +295,8 @@ class Recursion(Struct):
 
     mesh: Mesh
     blocks: Blocks
-    halving: Halving
+    copies: Copies
+    hartree: Hartree
     points: RealLanes  # [k strip]: for how many k points each of a lane's slots stands
     vectors: ComplexLanes
     vectors_per_k: int
@@ -245,8 +305,8 @@ class Recursion(Struct):
     amplitude: RealLanes
     frequency: RealLanes
     screened: RealLanes  # [strip][stored plane][row]: W over the number of cells
-    mixed: ComplexLanes  # [k strip][3][plane][column], as in a step; only the first is used
-    charges: Complexes
+    mixed: ComplexLanes  # [copy][k strip][stored plane][column]
+    home: ComplexLanes  # [stored plane]: the first row of the first strip, with R = 0
     basis: ComplexLanes  # [3]: the previous vector, this one, and the metric times this one
     probe_count: int
     probes: ComplexLanes

@@ -6,15 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from .native import Kernel
-from .structs import SIGNALS_PER_THREAD, Blocks, Member, Mesh, Struct, zeros
+from .structs import SIGNALS_PER_THREAD, Member, Propagation, Recursion, Struct, zeros
 
 
 class Team:
-    def __init__(self, threads: int, mesh: Mesh, blocks: Blocks) -> None:
+    def __init__(self, threads: int, shared: Propagation | Recursion, precision: str) -> None:
+        mesh, blocks = shared.mesh, shared.blocks
         size = max(1, min(threads, mesh.k_strips))
         self._signals = np.zeros(SIGNALS_PER_THREAD * (size + 1), np.int64)
         self._pool = ThreadPoolExecutor(max(size - 1, 1))
         strips = 4 * (mesh.rows + 1) + max(mesh.rows, mesh.columns)
+        room = 2 * blocks.planes * mesh.pitch if shared.copies.count > 1 else 0
         self.members = [
             Member(
                 rank=rank,
@@ -23,14 +25,16 @@ class Team:
                 strips=zeros(strips, 2),
                 matrices=zeros(4 * (blocks.sizes[0] + 1) ** 2, 2),
                 folded=zeros(blocks.fold.size, 2),
-            )
+                plane_count=blocks.planes,
+                planes=zeros(room, 2),
+            ).in_precision(precision)
             for rank in range(size)
         ]
 
     def run(self, kernel: Kernel, views: Sequence[Struct], first: int, last: int) -> None:
         """Each member runs the kernel on its own view."""
         for view in views:
-            view.record  # noqa: B018  (built here, so that no two threads build a shared one)
+            view.record(kernel.precision)  # here, so that no two threads build a shared one
         try:
             others = [self._pool.submit(kernel, view, first, last) for view in views[1:]]
             kernel(views[0], first, last)

@@ -1,0 +1,185 @@
+"""The planes that real space stores, where the crystal and the field share a group.
+
+The k points of a wedge then stand for all. In real space, the equation only multiplies an element
+by functions of its cell that the group leaves alone. So it treats a sum of elements between the
+same two sites as it would each of them, and one plane Z = T X can hold such a sum:
+
+    Z(g k) = exp(i g k . shift) T g X(k),      X(k) = mean over g of (T g)^+ Z(g k) / phase.
+
+The second equation undoes the first if the terms of each sum belong to different irreducible
+representations. With n operations, that leaves little more than one plane in n.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....common.key_types import Shape
+from ...model import Model, dagger
+from ...model.field_symmetry import FieldSymmetry, Operation
+from .hermitian_packing import Planes
+from .kernels.structs import Copies, Hartree, to_lanes, zeros
+from .layout import Layout
+
+_NOTHING = 1e-6  # of numbers that are either zero or simple fractions
+
+
+class StoredPlanes:
+    """Without a group, they are the `planes` themselves."""
+
+    def __init__(self, planes: Planes, model: Model, symmetry: FieldSymmetry | None) -> None:
+        self.planes, self.operations = planes, symmetry.operations if symmetry else []
+        self.weight, self.offsets = planes.weight, planes.offsets(model.centres)
+        if not symmetry:
+            return
+        # [plane][operation]: the cells by which the element between its two orbitals is moved.
+        shifts = np.stack([planes.offsets(g.shifts) for g in self.operations], axis=1)
+        bond, sign = _bonds(model, self.offsets, shifts)
+        # In these real coordinates each operation is orthogonal, and a bond has one direction.
+        scale = (np.sqrt(planes.weight)[:, None] * np.c_[np.ones_like(sign), sign]).ravel()
+        actions = np.array([scale[:, None] * action(planes, g) / scale for g in self.operations])
+        sums, example = _sums(actions, bond)
+        self.weight, self.offsets = np.ones(len(example)), (sign[:, None] * self.offsets)[example]
+        self._shifts = (sign[:, None, None] * shifts)[example]
+        self._real = sums @ actions * scale  # T g, between real and imaginary parts
+        self._real[abs(self._real) < 1e-12] = 0
+        of_parts = self._real[:, ::2] + 1j * self._real[:, 1::2]
+        of_real, of_imaginary = of_parts[..., ::2], of_parts[..., 1::2]
+        # [operation][stored plane][plane]: the factors of z, then those of conj(z).
+        self._factors = np.stack([of_real - 1j * of_imaginary, of_real + 1j * of_imaginary], -1) / 2
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    def pack(self, matrices: np.ndarray) -> np.ndarray:
+        """From (..., n, M, M) to (..., stored planes, n), at k or on the cells alike."""
+        if not self.operations:
+            return self.planes.pack(matrices)
+        plain, conjugated = np.moveaxis(self._factors[0], -1, 0)
+        packed = plain @ self.planes.pack(matrices)
+        return packed + conjugated @ self.planes.pack(dagger(matrices)).conj()
+
+    def on_grid(self, k: np.ndarray, planes: np.ndarray, shape: Shape) -> np.ndarray:
+        """From the planes (planes, n) at points that stand for the grid, to (stored planes, N)."""
+        stored = np.empty((len(self), np.prod(shape)), complex)
+        for points, values in self._copies(k, planes):
+            steps = np.rint(points * shape).astype(int)
+            stored[:, np.ravel_multi_index(tuple(steps.T), shape, mode="wrap")] = values
+        return stored
+
+    def _copies(self, k: np.ndarray, planes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        if not self.operations:
+            yield k, planes
+        for i, g in enumerate(self.operations):
+            plain, conjugated = np.moveaxis(self._factors[i], -1, 0).copy()
+            phase = np.exp(2j * np.pi * self._shifts[:, i] @ g.image(k).T)
+            yield g.image(k), phase * (plain @ planes + conjugated @ planes.conj())
+
+    def charges(self) -> tuple[np.ndarray, np.ndarray]:
+        """The stored planes that hold diagonal elements, and the real matrix that takes their
+        values in the home cell to those of the diagonal planes."""
+        diagonal = np.flatnonzero(self.planes.diagonal)
+        if not self.operations:
+            return diagonal, np.eye(2 * len(diagonal))
+        back = self._real.mean(axis=0).T / self.planes.weight.repeat(2)[:, None]
+        back = back[self.planes.diagonal.repeat(2)].reshape(2 * len(diagonal), -1, 2)
+        holding = np.flatnonzero(abs(back).max(axis=(0, 2)) > _NOTHING)
+        return holding, back[:, holding].reshape(len(back), -1)
+
+    def hartree(self, potential: np.ndarray | None) -> Hartree:
+        """For the kernels. `potential` is that on orbital a of an electron on b."""
+        targets, (sources, charges) = np.flatnonzero(self.planes.diagonal), self.charges()
+        acts = potential is not None
+        return Hartree(
+            targets=acts * len(targets),
+            target=targets,
+            sources=acts * len(sources),
+            source=sources,
+            coupling=np.zeros(0)
+            if potential is None
+            else self.planes.coupling(potential) @ charges,
+        )
+
+    def copies(self, layout: Layout) -> Copies:
+        """For the kernels."""
+        count, none = max(len(self.operations), 1), np.zeros((1, 0, 0, 2), complex)
+        factors = self._factors if self.operations else none
+        copy, stored, plane, conjugated = np.nonzero(abs(factors) > 1e-12)
+        there = factors[copy, stored, plane, conjugated]
+        twist = phase = zeros(0)
+        if self.operations:
+            images = np.array([g.image(layout.first_points) for g in self.operations])
+            along = np.outer(np.arange(layout.columns), layout.basis[layout.lane_axis])
+            twist = to_lanes(np.exp(-2j * np.pi * np.einsum("gslx,jx->gsjl", images, along)))
+            phase = to_lanes(np.exp(2j * np.pi * np.einsum("gslx,pgx->gspl", images, self._shifts)))
+        return Copies(
+            count=count,
+            planes=len(self),
+            weight=self.weight,
+            first=np.searchsorted(copy * len(self) + stored, np.arange(count * len(self) + 1)),
+            plane=plane.copy(),
+            conjugated=conjugated.copy(),
+            there=there,
+            back=np.where(conjugated, there, there.conj()) / (count * self.planes.weight[plane]),
+            twist=twist,
+            phase=phase,
+        )
+
+
+def action(planes: Planes, operation: Operation) -> np.ndarray:
+    """X -> D X D^+, as a matrix between the real and imaginary parts of the planes at one k."""
+    units = planes.unpack(np.kron(np.eye(len(planes)), [1, 1j]))
+    turned = planes.pack(operation.D @ units @ dagger(operation.D))
+    return np.stack([turned.real, turned.imag], axis=1).reshape(len(units), -1)
+
+
+def _bonds(model: Model, offsets: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Labels the planes that real space treats alike, and gives -1 to those that point backwards.
+
+    The label is negative where both directions are alike too, as on a single site.
+    """
+    along_cells = offsets @ np.linalg.pinv(model.periodic_vectors)
+    directed = np.c_[along_cells, shifts.reshape(len(shifts), -1)]
+    leading = directed[np.arange(len(directed)), (abs(directed) > _NOTHING).argmax(axis=1)]
+    sign = np.where(leading < -_NOTHING, -1, 1)
+    keys = np.c_[sign[:, None] * directed, np.linalg.norm(offsets, axis=1)]
+    label = np.array([(abs(keys - key).max(axis=1) < 1e-4).argmax() for key in keys])
+    return np.where(abs(leading) > _NOTHING, label, -1 - label), sign
+
+
+def _sums(actions: np.ndarray, bond: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """T, two real rows for each stored plane; and for each of these one plane of its bond."""
+    left, rows, example = actions[0].copy(), [], []  # projects on what no sum holds yet
+    for label in np.unique(bond):
+        members = np.flatnonzero(bond == label)
+        parts = 2 * members[:, None] + [0, 1]
+        # With no direction, a real and an imaginary part are each a quantity of their own.
+        sums = _sums_of_bond(actions, left, parts.reshape(-1, 1) if label < 0 else parts)
+        rows += [*sums, *np.zeros((len(sums) % 2, len(left)))]
+        example += [members[0]] * (len(rows) // 2 - len(example))
+    return np.array(rows), np.array(example)
+
+
+def _sums_of_bond(actions: np.ndarray, left: np.ndarray, parts: np.ndarray) -> list[np.ndarray]:
+    """Adds each element to the first sum that has room for it, and takes it out of `left`."""
+    sums: list[np.ndarray] = []
+    filled: list[np.ndarray] = []
+    for part in parts:
+        used = np.flatnonzero(abs(left[part]).max(axis=0) > _NOTHING)
+        if not used.size:
+            continue
+        # The element and its images span `states`. How the group moves them about is `pattern`.
+        images = (left[part][:, used] @ actions[:, used]).reshape(-1, len(left))
+        pattern, sizes, states = np.linalg.svd(images, full_matrices=False)
+        pattern, states = pattern[:, sizes > _NOTHING], states[sizes > _NOTHING]
+        touched = np.flatnonzero(abs(states).max(axis=0) > 1e-13)
+        left[touched[:, None], touched] -= states[:, touched].T @ states[:, touched]
+        term, room = np.sqrt(len(actions)) * pattern[: len(part)] @ states, pattern @ pattern.T
+        free = [i for i, taken in enumerate(filled) if abs(np.vdot(taken, room)) < 1e-12]
+        if free:
+            sums[free[0]] += term
+            filled[free[0]] += room
+        else:
+            sums.append(term)
+            filled.append(room)
+    return [row for each in sums for row in each]

@@ -1,0 +1,215 @@
+"""The rotations and mirrors that a crystal keeps under a field, and what they do to its orbitals.
+
+An operation takes cell R to R @ turn, and mixes the orbitals by a unitary D. Orbital a then lies in
+the cell `shifts[a]`, so that for h, and at all times for the density matrix,
+
+    X_ab(R @ turn + shifts[b] - shifts[a]) = (D X(R) D^+)_ab.
+
+They are found from h and r alone, without atoms or orbital characters.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+
+from ...common.key_types import Shape
+from .irreducible import keeping_grid
+from .point_group import lattice_operations
+from .sectors import NO_DIPOLE, NO_HOPPING, SAME_PLACE, connected
+from .tight_binding import Model, dagger
+
+_SAME_DIRECTION = 1e-6
+_UNIQUE = 1e-8  # the misfit of the second-best D, as a share of the worst one's
+_EXACT = 1e-9  # for the products of two D
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    rotation: np.ndarray  # Cartesian
+    turn: np.ndarray
+    D: np.ndarray
+    shifts: np.ndarray  # (M, 3), in cells, counted from that of the first orbital
+
+    def image(self, k: np.ndarray) -> np.ndarray:
+        """Of points in reduced coordinates."""
+        return k @ np.linalg.inv(self.turn).round().T
+
+
+@dataclass(frozen=True, eq=False)
+class FieldSymmetry:
+    """A group that takes each lattice plane of one family to itself. The identity comes first."""
+
+    operations: list[Operation]
+    basis: np.ndarray  # other lattice vectors, in cells, that span the same supercell
+    axis: int  # which of them leads from one plane to the next; the others lie within
+
+    @property
+    def projector(self) -> np.ndarray:
+        """On the directions in which a current can flow."""
+        return _projector(self.operations)
+
+
+def find_symmetry(
+    model: Model,
+    axes: np.ndarray,
+    shape: Shape,
+    tensor: np.ndarray | None = None,
+    across_cells: bool = False,
+) -> FieldSymmetry | None:
+    """The largest group that keeps the field's `axes` (n, 3), the supercell and a `tensor`.
+
+    Only `across_cells` may an operation take an orbital to another cell. Peierls's phase is that of
+    a cell's nearest image, so on the supercell's edge such an operation does not hold in time.
+    """
+    if model.dimensions == 1:
+        return None
+    S = keeping_grid(model, np.array(lattice_operations(model)), shape)
+    tensor = np.eye(3) if tensor is None else tensor
+    changes = (axes @ S - axes, *(S @ x @ S.swapaxes(1, 2) - x for x in (tensor, np.eye(3))))
+    S = S[np.all([abs(change).max(axis=(1, 2)) < _SAME_DIRECTION for change in changes], axis=0)]
+    # A sheet's own plane leaves every cell in place, and is the business of `sectors`.
+    found = {np.eye(3, dtype=int).tobytes(): _identity(model)}
+    for rotation in S:
+        if (key := _turn(model, rotation).tobytes()) not in found:
+            operation = on_orbitals(model, rotation)
+            if operation and (across_cells or not operation.shifts.any()):
+                found[key] = operation
+    choices = [
+        FieldSymmetry(group, *planes)
+        for group in _subgroups(model, list(found.values()))
+        for planes in _kept_planes(model, group, shape)
+    ]
+    return max(choices, key=lambda choice: _merit(choice, shape), default=None)
+
+
+def on_orbitals(model: Model, rotation: np.ndarray) -> Operation | None:
+    """The operation with this Cartesian matrix, if the model has one."""
+    k = np.random.default_rng(0).random((3, 3)) * model.periodic @ np.linalg.inv(model.lattice).T
+    before, after = _couplings(model, k), _couplings(model, k @ rotation.T)
+    before[1:] = np.tensordot(rotation, before[1:], 1)
+    # The six decimals of each cell add up at random.
+    rounding = np.c_[[NO_HOPPING, *[NO_DIPOLE] * 3]].repeat(len(k)) * 2 * len(model.cells) ** 0.5
+    before, after = (x.reshape(-1, model.orbitals, model.orbitals) for x in (before, after))
+    group = connected((abs(before) > rounding[:, None, None]).any(axis=0))
+    moved, to_cells = model.centres @ rotation.T, np.linalg.pinv(model.periodic_vectors)
+    for translation in model.centres[np.unique(model.centres, True, axis=0)[1]] - moved[0]:
+        offsets = moved + translation - model.centres[:, None]
+        steps = np.rint(offsets @ to_cells)
+        arrives = abs(offsets - steps @ model.periodic_vectors).max(axis=-1) < SAME_PLACE
+        D = _intertwiner(before, after, arrives, group)
+        if D is None or (abs(D @ before @ dagger(D) - after).max(axis=(1, 2)) > rounding).any():
+            continue
+        own = steps[np.arange(model.orbitals), abs(D).argmax(axis=1)]
+        if not ((steps != own[:, None]).any(axis=-1) & (D != 0)).any():
+            shifts = np.zeros((model.orbitals, 3), int)
+            shifts[:, list(model.periodic)] = own - own[0]
+            return Operation(rotation, _turn(model, rotation), D, shifts)
+    return None
+
+
+def _identity(model: Model) -> Operation:
+    nowhere = np.zeros((model.orbitals, 3), int)
+    return Operation(np.eye(3), np.eye(3, dtype=int), np.eye(model.orbitals), nowhere)
+
+
+def _turn(model: Model, rotation: np.ndarray) -> np.ndarray:
+    turn, periodic = np.eye(3, dtype=int), np.flatnonzero(model.periodic)
+    vectors = model.periodic_vectors
+    turn[periodic[:, None], periodic] = np.rint(vectors @ rotation.T @ np.linalg.pinv(vectors))
+    return turn
+
+
+def _couplings(model: Model, k: np.ndarray) -> np.ndarray:
+    """h, and r from each orbital's centre, at Cartesian k / 2 pi; shape (4, n, M, M).
+
+    With the centres in their Bloch phases, X(S k) = D X(k) D^+ whatever cell an orbital goes to.
+    """
+    reduced, phases = k @ model.lattice.T, np.exp(2j * np.pi * k @ model.centres.T)
+    h, r = model.bloch(model.hamiltonian, reduced), model.bloch(model.position, reduced)
+    r = r - model.centres.T[:, None, None] * np.eye(model.orbitals)
+    return np.concatenate([h[None], r]) * phases.conj()[:, :, None] * phases[:, None]
+
+
+def _intertwiner(
+    before: np.ndarray, after: np.ndarray, allowed: np.ndarray, group: np.ndarray
+) -> np.ndarray | None:
+    """The D on the allowed elements with the least |after D - D before|^2, unless there are
+    several. Each group of orbitals, which nothing couples to another, is taken to itself."""
+    D = np.zeros(allowed.shape, complex)
+    after_squared, before_squared = ((x @ x).sum(axis=0) for x in (after, before))
+    for members in group == np.unique(group)[:, None]:
+        i, j = np.nonzero(allowed & members & members[:, None])
+        if min(len(set(i)), len(set(j))) < members.sum():
+            return None
+        ik, lj = (i[:, None], i), (j, j[:, None])
+        misfit = after_squared[ik] * (j[:, None] == j) + before_squared[lj] * (i[:, None] == i)
+        misfit -= 2 * sum(a[ik] * b[lj] for a, b in zip(after, before, strict=True))
+        values, vectors = np.linalg.eigh(misfit)
+        if (values[1:2] <= _UNIQUE * values[-1]).any():
+            return None
+        largest = vectors[abs(vectors[:, 0]).argmax(), 0]
+        D[i, j] = vectors[:, 0] * abs(largest) / largest * np.sqrt(members.sum())
+    # Crystal rotations mix orbitals by roots of simple fractions, which a file's rounding blurs.
+    parts = D.view(float)
+    simple = np.sign(parts) * np.sqrt(np.round(64 * parts**2) / 64)
+    return np.where(abs(parts - simple) < 1e-5, simple, parts).view(complex)
+
+
+def _subgroups(model: Model, operations: list[Operation]) -> list[list[Operation]]:
+    """Those about one axis have at most two generators. A glide or a screw is of no use: it would
+    move an orbital along the field, and so change its Peierls phase."""
+    table = [[_product(operations, g, h) for h in operations] for g in operations]
+    closed = set()
+    for generators in combinations_with_replacement(range(1, len(operations)), 2):
+        members, before = {0, *generators}, set[int]()
+        while members != before and -1 not in members:
+            before, members = members, {table[g][h] for g in members for h in members}
+        if -1 not in members:
+            closed.add(tuple(sorted(members)))
+    groups = ([operations[i] for i in members] for members in sorted(closed))
+    return [
+        group
+        for group in groups
+        if all(abs(g.shifts @ model.lattice @ _projector(group)).max() < 1e-3 for g in group)
+    ]
+
+
+def _product(operations: list[Operation], g: Operation, h: Operation) -> int:
+    """Which is g after h, up to a phase for each group of orbitals; -1 if none."""
+    for i, both in enumerate(operations):
+        if np.array_equal(both.turn, h.turn @ g.turn):
+            rest = dagger(both.D) @ g.D @ h.D
+            phases = np.diagonal(rest)
+            # Between coupled orbitals, only errors of D can set these apart.
+            apart = abs(phases[:, None] - phases)
+            diagonal = abs(abs(rest) - np.eye(len(rest))).max() < _EXACT
+            return i if diagonal and not ((apart > _EXACT) & (apart < 1e-3)).any() else -1
+    return -1
+
+
+def _projector(group: list[Operation]) -> np.ndarray:
+    return np.mean([g.rotation for g in group], axis=0).round(12)
+
+
+def _kept_planes(
+    model: Model, group: list[Operation], shape: Shape
+) -> list[tuple[np.ndarray, int]]:
+    """A basis and its axis for each family of lattice planes, by their Miller indices."""
+    indices = np.array(list(product(*([0, 1, -1, 2, -2] if p else [0] for p in model.periodic))))
+    kept = np.all([indices @ g.turn.T == indices for g in group], axis=(0, 2))
+    found = []
+    for miller in indices[kept & (np.gcd.reduce(indices, axis=1) == 1)]:
+        if len(set(np.array(shape)[miller != 0])) == 1:  # only edges of one length may be mixed
+            axis = int(np.flatnonzero(abs(miller) == 1)[-1])
+            basis = np.eye(3, dtype=int)
+            basis[:, axis] = -miller * miller[axis]
+            basis[axis, axis] = 1
+            found.append((basis, axis))
+    return found
+
+
+def _merit(choice: FieldSymmetry, shape: Shape) -> tuple[int, int, int]:
+    """The most operations; then those that mix the fewest orbitals; then the most planes."""
+    mixed = sum(np.count_nonzero(g.D) for g in choice.operations)
+    return len(choice.operations), -mixed, shape[choice.axis]
