@@ -216,9 +216,9 @@ HEIGHTS = np.tile(np.repeat([0, 2.0, -2.0], 2), 2)
     [
         (with_mirrors([FLAT], HEIGHTS), (8, 6, 1), (1, 2, 0), [6, 6], False, 38),
         (with_mirrors([FLAT], HEIGHTS), (8, 6, 1), (1, 0, 1), [12], False, 72),
-        (with_mirrors([UPRIGHT], HEIGHTS), (9, 9, 1), (0, 2, 1), [12], True, 42),
+        (with_mirrors([UPRIGHT], HEIGHTS), (9, 9, 1), (0, 2, 1), [12], True, 39),
         (with_mirrors([UPRIGHT], HEIGHTS), (8, 6, 1), (0, 1, 0), [12], False, 72),
-        (with_mirrors([FLAT, UPRIGHT], HEIGHTS), (6, 12, 1), (0, 1, 0), [6, 6], True, 23),
+        (with_mirrors([FLAT, UPRIGHT], HEIGHTS), (6, 12, 1), (0, 1, 0), [6, 6], True, 20),
         (with_mirrors([SPINLESS], np.zeros(5)), (18, 18, 1), (0, 1, 1), [5], True, 13),
         (with_mirrors([SPINLESS], np.zeros(5), (True,) * 3), (6, 6, 5), (0, 1, 1), [5], True, 13),
         (preset("hbn"), (20, 20, 1), (0, 1, 0), [2], True, 2),
@@ -231,8 +231,8 @@ def test_blocks_and_mirrors_are_found_and_change_nothing(
 ):
     evolution, run = evolve(model, shape, direction)
     crystal = evolution.crystal
-    print(len(crystal.stored), planes)
     assert (crystal.states.sizes, bool(crystal.symmetry)) == (sizes, halved)
+    assert len(crystal.stored) == planes
     _, whole = evolve(model, shape, direction, reduce=False)
     assert abs(whole.current).max() > 1e-4
     for name in (*OBSERVABLES, "energy", "bath_power"):

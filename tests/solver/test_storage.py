@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from swe_aiida.solver import Checkpoint, InputError, Interrupted, read_result, solve, write_result
+from swe_aiida.solver.engines.compiled.evolution import Evolution
 from swe_aiida.solver.results.result import PARTS
 
 DATA = Path(__file__).parent / "data"
@@ -122,6 +123,22 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path, caplog):
     assert_alike(resumed, read_result(DATA / "result-format-1.h5"), 1e-8)
 
 
+def test_a_run_of_format_1_that_a_mirror_halved_goes_on_where_it_stopped(tmp_path, monkeypatch):
+    pulse = {"wavelength_um": 0.8, "peak_field_MV_cm": 40, "fwhm_fs": 2, "direction": "y"}
+    job = {
+        "model": {"preset": "mos2"},
+        "interaction": {"dielectric": 6, "r0_angstrom": 10},
+        "hhg": {"supercell": [3, 3, 1], "pulses": [pulse], "decoherence": {"t2_fs": 3}},
+    }
+    expected, starts, advance = solve(job, threads=1).hhg, [], Evolution.advance
+    monkeypatch.setattr(Evolution, "advance", lambda e, n: starts.append(e.done) or advance(e, n))
+    path = shutil.copy(DATA / "checkpoint-format-1-mirror.npz", tmp_path)
+    resumed = solve(job, threads=1, checkpoint=Checkpoint(path, resume=True)).hhg
+    assert starts[0] == 72
+    for name in "current_au", "conserving_current_au", "populations", "energy_balance_error":
+        np.testing.assert_allclose(getattr(resumed, name), getattr(expected, name), 0, 1e-12)
+
+
 def test_every_task_can_be_stopped_and_resumed(result, tmp_path):
     stages, resumed = set(), None
 
@@ -165,7 +182,7 @@ def test_other_files_are_refused_by_name(result, tmp_path):
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(InputError, match="not a whole HDF5 file"):
         read_result(path)
-    header = {"format": "swe-aiida checkpoint", "format_version": 2, "program_version": "9.0"}
+    header = {"format": "swe-aiida checkpoint", "format_version": 3, "program_version": "9.0"}
     np.savez(tmp_path / "newer.npz", header=json.dumps(header))
-    with pytest.raises(InputError, match=r"format version 2, from swe-aiida 9\.0"):
+    with pytest.raises(InputError, match=r"format version 3, from swe-aiida 9\.0"):
         solve(JOB, checkpoint=Checkpoint(tmp_path / "newer.npz", resume=True))

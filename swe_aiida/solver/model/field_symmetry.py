@@ -153,7 +153,7 @@ def _intertwiner(
     # Crystal rotations mix orbitals by roots of simple fractions, which a file's rounding blurs.
     parts = D.view(float)
     simple = np.sign(parts) * np.sqrt(np.round(64 * parts**2) / 64)
-    return np.where(abs(parts - simple) < 1e-5, simple, parts).view(complex)
+    return simple.view(complex) if abs(parts - simple).max() < 1e-5 else D * (abs(D) > 1e-9)
 
 
 def _subgroups(model: Model, operations: list[Operation]) -> list[list[Operation]]:

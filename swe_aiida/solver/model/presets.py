@@ -29,6 +29,7 @@ FILLINGS = {
     "gaas": Filling(1, 6),
     "gase_pbe": Filling(1, 14),
     "hbn_hse06": Filling(2, 3),
+    "lif": Filling(2, 3),
     "mgo": Filling(2, 3),
     "mos2_hse06": Filling(1, 14),
     "silicon": Filling(2, 4),

@@ -94,9 +94,7 @@ class Evolution:
         return samples
 
     def _charges(self) -> np.ndarray:
-        """The diagonal planes of delta(R = 0), and their change by decoherence, as the kernel's."""
-        if not self.shared.hartree.sources:
-            return self.shared.charges
+        """The diagonal planes of delta(R = 0), and their change by decoherence."""
         return _times_parts(self.crystal.stored.charges()[1], self.shared.charges)
 
     def _state(self) -> Arrays:
@@ -114,7 +112,7 @@ class Evolution:
         self.done, self.snapshots = int(saved["done"]), saved["snapshots"]
         self.shared.state[...] = saved.pop("history")
         self.shared.rounded_off[...] = saved.get("rounded_off", 0)
-        if self.shared.hartree.sources:
+        if saved["charges"].size:  # format 1 kept them only for the Hartree term
             inverse = np.linalg.pinv(self.crystal.stored.charges()[1], rcond=1e-6)
             self.shared.charges[...] = _times_parts(inverse, saved["charges"])
         self.views[0].samples[...] = saved["samples"]
@@ -152,6 +150,10 @@ class Evolution:
         hartree_energy, hartree_power = self._hartree()
         gained, measured = np.hsplit(sums[:, structs.POPULATIONS :], [self.crystal.model.orbitals])
         changes = gained / self.crystal.cell.size
+        if self.kernel.precision == "single":  # the state has their sum to more digits
+            planes, diagonal = self.crystal.planes, self._charges()[..., 0]
+            trace = (diagonal.real + diagonal.imag) @ planes.weight[planes.diagonal]
+            changes += (trace - changes.sum(axis=1))[:, None] / self.crystal.model.orbitals
         return Trajectory(
             field=field,
             current=current(structs.VELOCITY),

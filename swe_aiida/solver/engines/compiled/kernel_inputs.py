@@ -21,7 +21,7 @@ from .kernels.structs import HISTORY, LANES, Propagation, Stencil, zeros
 if TYPE_CHECKING:
     from .crystal import CompiledCrystal
 
-_NO_CHARGE = -1  # for a plane that holds no diagonal element, or with no Hartree term
+_NO_CHARGE = -1  # for a plane that holds no diagonal element
 
 
 class Operator(NamedTuple):
@@ -55,7 +55,7 @@ def tabulate(
     damping = multistep.decay_over_step(rates, clock.step)[offset.ravel()]
     hartree = stored.hartree(crystal.hartree)
     charge_column = np.full(len(stored), _NO_CHARGE)
-    charge_column[hartree.source[: hartree.sources]] = range(hartree.sources)
+    charge_column[hartree.source] = range(hartree.sources)
     shared = Propagation(
         mesh=mesh,
         blocks=crystal.planes.blocks(),

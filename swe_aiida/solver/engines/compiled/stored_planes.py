@@ -89,11 +89,10 @@ class StoredPlanes:
     def hartree(self, potential: np.ndarray | None) -> Hartree:
         """For the kernels. `potential` is that on orbital a of an electron on b."""
         targets, (sources, charges) = np.flatnonzero(self.planes.diagonal), self.charges()
-        acts = potential is not None
         return Hartree(
-            targets=acts * len(targets),
+            targets=0 if potential is None else len(targets),
             target=targets,
-            sources=acts * len(sources),
+            sources=len(sources),
             source=sources,
             coupling=np.zeros(0)
             if potential is None

@@ -1,0 +1,93 @@
+"""Harmonics in single precision, against the same run in double."""
+
+from contextlib import suppress
+
+import numpy as np
+import pytest
+
+from swe_aiida.solver import Checkpoint, Interrupted, solve
+from swe_aiida.solver.engines.clock import Clock
+from swe_aiida.solver.engines.compiled.evolution import Evolution
+from swe_aiida.solver.observables import spectrum
+from swe_aiida.solver.tasks import hhg
+from swe_aiida.solver.units import EV, FS
+
+
+def job(field_MV_cm=60, **keys):
+    pulse = {"wavelength_um": 2, "peak_field_MV_cm": field_MV_cm, "fwhm_fs": 12, "direction": "y"}
+    return {
+        "model": {"preset": "hbn"},
+        "interaction": {"dielectric": 1, "r0_angstrom": 10},
+        "hhg": {"supercell": [48, 48, 1], "pulses": [pulse], "decoherence": {"t2_fs": 3}} | keys,
+    }
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """The cells along an edge, and the precision, of each run. Any is long enough for single."""
+    made, original = [], Evolution.run
+
+    def run(self, *given):
+        made.append((self.crystal.cell.shape[0], self.kernel.precision))
+        return original(self, *given)
+
+    monkeypatch.setattr(Evolution, "run", run)
+    monkeypatch.setattr(hhg, "_WORTH_SINGLE", 0)
+    return made
+
+
+@pytest.mark.parametrize("engine", ["compiled", "numpy"])
+def test_the_noise_floor_tells_the_error_of_single_precision(engine, runs):
+    cells = {"supercell": [48 if engine == "compiled" else 16] * 2 + [1]}
+    single = solve(job(**cells), threads=1).hhg
+    double = solve(job(precision="double", **cells) | {"engine": engine}, threads=1).hhg
+    assert single.single_precision and not double.single_precision
+    assert single.electron_count_error < 1e-8 and single.energy_balance_error < 1e-3
+    start, end = single.time_fs[[0, -1]] * FS
+    clock = Clock(start, end, (end - start) / (len(single.time_fs) - 1), 1)
+    frequency, noise = spectrum.acceleration(clock, single.current_au - double.current_au)
+    emitted = frequency < single.required_order * single.photon_energy_eV * EV
+    assert (abs(noise[emitted]) ** 2).sum(axis=1).mean() < 2 * single.noise_floor_au
+    required = slice(single.required_order)
+    change = np.sqrt(single.harmonic_yield_au / double.harmonic_yield_au) - 1
+    assert 1e-8 < abs(change[required]).max() < single.step_error[required].max()
+
+
+def test_a_spectrum_that_falls_into_the_noise_is_taken_again_in_double(runs):
+    found = solve(job(5), threads=1).hhg
+    assert runs == [(48, "single"), (48, "double")] and not found.single_precision
+    expected = solve(job(5, precision="double"), threads=1).hhg
+    np.testing.assert_array_equal(found.current_au, expected.current_au)
+
+
+@pytest.mark.parametrize(
+    ("field", "expected"),
+    [(60, [(16, "single"), (48, "single")]), (5, [(16, "single"), (16, "double"), (48, "double")])],
+)
+def test_a_long_run_asks_a_small_supercell_first(field, expected, runs, monkeypatch):
+    monkeypatch.setattr(hhg, "_WORTH_A_PILOT", 5e6)
+    solve(job(field), threads=1)
+    assert runs == expected
+
+
+def test_a_tight_tolerance_keeps_double_precision(runs):
+    solve(job(tolerance=0.03, supercell=[12, 12, 1]), threads=1)
+    assert runs == [(12, "double")]
+
+
+@pytest.mark.parametrize("field", [60, 5])
+def test_stops_and_threads_change_no_digit_of_the_state(field, runs, tmp_path):
+    class StopsOften(Checkpoint):
+        def _offer(self, stage, share, state, worked):
+            if worked and int(share.split()[0]) >= self.next_stop:
+                self.stop()
+            super()._offer(stage, share, state, worked)
+
+    expected, resumed, stops = solve(job(field), threads=1).hhg, None, [1, 101]
+    while resumed is None:
+        with suppress(Interrupted):
+            checkpoint = StopsOften(tmp_path / "run", resume=True)
+            checkpoint.next_stop = stops.pop(0)
+            resumed = solve(job(field), threads=2, checkpoint=checkpoint).hhg
+    assert not stops and resumed.single_precision == (field == 60)
+    np.testing.assert_allclose(resumed.current_au, expected.current_au, 0, 1e-15)
