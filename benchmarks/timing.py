@@ -42,6 +42,7 @@ def best_time(function, seconds=1.0, least=3):
 @dataclass
 class Process:
     seconds: float
+    processor_seconds: float
     megabytes: float
     result: object
 
@@ -65,7 +66,10 @@ def run_process(job, threads, repeats=2):
             seconds = time.perf_counter() - start
             if best is None or seconds < best.seconds:
                 best = Process(
-                    seconds, usage.ru_maxrss / 1024, read_result(Path(folder, "result.h5"))
+                    seconds,
+                    usage.ru_utime + usage.ru_stime,
+                    usage.ru_maxrss / 1024,
+                    read_result(Path(folder, "result.h5")),
                 )
     return best
 

@@ -32,7 +32,7 @@ class _Budget(NamedTuple):
 # With excitons each costs about what the DFT of a preview does.
 _BUDGETS = {
     "conductivity": _Budget(120_000, "broadening_eV"),  # cells times bands
-    "hhg": _Budget(2_000_000, "decoherence"),  # and times femtoseconds
+    "hhg": _Budget(12_000_000, "decoherence"),  # and times femtoseconds
 }
 
 _widths: dict[str, Any] = {

@@ -8,8 +8,7 @@ import pytest
 from swe_aiida.solver import Checkpoint, Interrupted, solve
 from swe_aiida.solver.engines.clock import Clock
 from swe_aiida.solver.engines.compiled.evolution import Evolution
-from swe_aiida.solver.observables import spectrum
-from swe_aiida.solver.tasks import hhg
+from swe_aiida.solver.observables import precision, spectrum
 from swe_aiida.solver.units import EV, FS
 
 
@@ -32,7 +31,7 @@ def runs(monkeypatch):
         return original(self, *given)
 
     monkeypatch.setattr(Evolution, "run", run)
-    monkeypatch.setattr(hhg, "_WORTH_SINGLE", 0)
+    monkeypatch.setattr(precision, "_WORTH_TRYING", 0)
     return made
 
 
@@ -61,12 +60,19 @@ def test_a_spectrum_that_falls_into_the_noise_is_taken_again_in_double(runs):
 
 
 @pytest.mark.parametrize(
-    ("field", "expected"),
-    [(60, [(16, "single"), (48, "single")]), (5, [(16, "single"), (16, "double"), (48, "double")])],
+    ("field", "range_angstrom", "expected"),
+    [
+        (150, 8, [(24, "single"), (72, "single")]),
+        (150, 60, [(24, "single"), (72, "double")]),  # the small one is far from converged
+        (5, 8, [(24, "single"), (24, "double"), (72, "double")]),
+    ],
 )
-def test_a_long_run_asks_a_small_supercell_first(field, expected, runs, monkeypatch):
-    monkeypatch.setattr(hhg, "_WORTH_A_PILOT", 5e6)
-    solve(job(field), threads=1)
+def test_a_long_run_asks_a_small_supercell_first(
+    field, range_angstrom, expected, runs, monkeypatch
+):
+    monkeypatch.setattr(precision, "_WORTH_A_PILOT", 1e7)
+    decoherence = {"real_space": {"cutoff_angstrom": range_angstrom, "beta_au": 1e-3}}
+    solve(job(field, supercell=[72, 72, 1], decoherence=decoherence), threads=1)
     assert runs == expected
 
 

@@ -14,7 +14,7 @@ from swe_aiida.solver.engines.compiled.kernels import native
 @pytest.fixture(scope="module")
 def code():
     native.load("recurse")
-    name = f"recurse-{native._fingerprint()}.o"
+    name = f"recurse-double-{native._fingerprint()}.o"
     return next(
         p for folder in native._cache_folders() if (p := folder / name).exists()
     ).read_bytes()[:-32]
@@ -24,7 +24,7 @@ def code():
 def compilations(code, tmp_path, monkeypatch):
     """Empty caches, and a compiler that only counts its calls."""
     calls = []
-    monkeypatch.setattr(native, "_compile", lambda name: calls.append(name) or code)
+    monkeypatch.setattr(native, "_compile", lambda name, _: calls.append(name) or code)
     monkeypatch.setenv("SWE_CACHE_DIR", str(tmp_path / "chosen"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     monkeypatch.setattr(native.tempfile, "tempdir", str(tmp_path))

@@ -82,12 +82,16 @@ class System:
         crystal = self._lay_out(cell, sectors, field_axes, across_cells)
         # No exciton is bound by more than W(0), and the Hartree term only repels.
         if crystal.interaction and crystal.interaction.strongest >= crystal.gap:
-            whole = self._lay_out(cell, Sectors.whole(self.model.orbitals), None, False)
+            whole = self._lay_out(cell, Sectors.whole(self.model.orbitals), None)
             check_stability(whole.linearised(), self.progress("the check of stability", cell))
         return crystal
 
     def _lay_out(
-        self, cell: Supercell, sectors: Sectors, field_axes: np.ndarray | None, across_cells: bool
+        self,
+        cell: Supercell,
+        sectors: Sectors,
+        field_axes: np.ndarray | None,
+        across_cells: bool = False,
     ) -> Crystal:
         electrons = self.model, self.occupation, cell, self.interaction(cell)
         if self.engine == "numpy":

@@ -20,7 +20,7 @@ from ..units import ANGSTROM, FS
 from .keys import Job
 
 # The fastest pair's coherence falls by so many factors of e on its way to the supercell's edge.
-_DECAYS = 7.0
+_DECAYS = 3.0
 _LEAST_CYCLES = 2.0  # within a pulse's width; with fewer, its harmonics run into each other
 # Any nearer, and the dephasing would act on the bonds and make harmonics of its own.
 _LEAST_SHARE_OF_RANGE = 0.6
@@ -58,6 +58,7 @@ def within_budget(job: Job, model: Model) -> tuple[Job, list[str]]:
             "and rises faster"
         )
     hhg["supercell"] = _around(model, radius)
+    hhg["precision"] = "double"  # no smaller supercell could tell if single will do
     warning = f"to fit the supercell that hhg.budget allows, {', and '.join(changes)}"
     return Job.model_validate(keys), [warning] if changes else []
 

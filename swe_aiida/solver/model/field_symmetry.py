@@ -212,4 +212,4 @@ def _kept_planes(
 def _merit(choice: FieldSymmetry, shape: Shape) -> tuple[int, int, int]:
     """The most operations; then those that mix the fewest orbitals; then the most planes."""
     mixed = sum(np.count_nonzero(g.D) for g in choice.operations)
-    return len(choice.operations), -mixed, shape[choice.axis]
+    return len(choice.operations), -int(mixed), shape[choice.axis]

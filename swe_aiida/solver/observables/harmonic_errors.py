@@ -39,7 +39,7 @@ class Evidence:
             # Rounding is level in the acceleration up to twice `top`, and rises beyond.
             level = acceleration[(1.25 * top < frequency) & (frequency < 2 * top)]
             floor = min(floor, (abs(level) ** 2).sum(axis=1).mean()) if len(level) else floor
-        self.noise_floor = float(floor)
+        self.noise_floor, self.noise = float(floor), float(np.sqrt(floor * photon))
 
         strong = self.amplitudes >= self.amplitudes.max() * 10 ** (-DECADES / 2)
         self.required_order = int(orders[strong & (orders * photon <= top)].max(initial=0))
@@ -50,7 +50,7 @@ class Evidence:
         detuning = np.maximum(orders * photon - top, 0) + 1 / memory
         emitted = multistep.frequency_error(orders * photon, clock.step) / detuning
         in_flight = multistep.phase_error(clock.step, top, memory)
-        self.noise_error = np.sqrt(floor * photon) / self._scale
+        self.noise_error = self.noise / self._scale
         self.step_error = np.maximum(np.maximum(emitted, in_flight), self.noise_error)
 
         # A supercell fails when pairs go round it and meet again. Those half-way round are seen,
@@ -126,12 +126,6 @@ class Checks:
     @property
     def populations_hold(self) -> bool:
         return max(-self.lowest_population, self.highest_population - 1) <= POPULATIONS_WITHIN
-
-    @property
-    def rounding_passes(self) -> bool:
-        """The checks that single precision could fail."""
-        count, balance = self.electron_count_error, self.energy_balance_error
-        return count <= ELECTRON_COUNT_WITHIN and balance <= ENERGY_BALANCE_WITHIN
 
     def failures(self, from_dephasing: bool = False) -> list[str]:
         """`from_dephasing` says that the supercell is not what moves the populations."""

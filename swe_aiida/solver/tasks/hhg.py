@@ -19,6 +19,7 @@ from ..model.velocity import largest_pair_speed
 from ..observables import excitation, harmonic_analysis, spectrum
 from ..observables.focus import Focus, FocusKeys, sample_focus
 from ..observables.harmonic_errors import WORST_MISS, Checks, Evidence, holds_up_to
+from ..observables.precision import SinglePrecision
 from ..observables.resolved import RESOLVED
 from ..observables.snapshots import snapshots
 from ..observables.surface import Surface
@@ -39,10 +40,6 @@ _MOST_BINDING = 0.4  # of an exciton, over the gap
 # If pairs fall by so many factors of e on their way to the supercell's edge, it does not matter
 # which image a cell there takes, and operations that move orbitals to other cells hold too.
 _DECAYS_TO_EMPTY_EDGE = 0.5
-_TOLERANCE_FOR_SINGLE = 0.05  # single precision seldom meets a tighter one
-# In steps times matrix elements. A run below the first takes under a second in any precision. One
-# above the second takes so long that a small supercell is asked first if single precision will do.
-_WORTH_SINGLE, _WORTH_A_PILOT = 5e7, 5e9
 
 
 class HHGKeys(OnSupercell):
@@ -125,12 +122,8 @@ class _Problem:
         )
         speed = largest_pair_speed(system.model) if self.decoherence.beta else 0.0
         self._reach = self.decoherence.reach_of_pairs(speed, _DECAYS_TO_EMPTY_EDGE)
-        self._single_will_do: bool | None = None  # the noise is the same on any supercell
-        if (keys.precision, system.engine) != (
-            "auto",
-            "compiled",
-        ) or keys.tolerance < _TOLERANCE_FOR_SINGLE:
-            self._single_will_do = False
+        allowed = keys.precision == "auto" and system.engine == "compiled"
+        self.single = SinglePrecision(allowed, keys.tolerance)
         self.top = self.step = 0.0
         self.start, end = span(self.pulses)
         self.end = end + keys.after_pulse_fs * FS
@@ -148,17 +141,14 @@ class _Problem:
         # Supercells are compared on one clock, unless a finer k grid finds wider bands.
         if top > _WIDER_BANDS * self.top:
             self.top, self.step = top, self._choose_step(top, crystal.fastest_rate)
-        clock, run = self._evolve(crystal)
-        evidence = self._evidence(run, clock, crystal.gap)
+        evidence = self._evolve(crystal)
+        clock, run = evidence.clock, evidence.run
         inside = snapshots(crystal, self.pulses, clock, run.snapshots)
         return _Attempt(cell, crystal.gap, evidence, Checks.of(run, clock), inside)
 
     def _symmetric(self, cell: Supercell) -> Crystal:
         edge_is_empty = cell.inner_radius >= self._reach
         return self.system.crystal(cell, self.sectors, all_axes(self.pulses), edge_is_empty)
-
-    def _evidence(self, run: Trajectory, clock: Clock, gap: float) -> Evidence:
-        return Evidence(run, clock, self.pulses[0].frequency, self.top, gap, self.memory)
 
     def dephasing_moves_populations(self, attempt: _Attempt) -> bool:
         """Real-space dephasing does not keep rho positive, and no supercell would mend that.
@@ -178,34 +168,32 @@ class _Problem:
             )
         return given or own
 
-    def _tries_single(self, cell: Supercell, clock: Clock) -> bool:
-        work = clock.steps * cell.size * self.system.model.orbitals**2
-        if self._single_will_do is None and work > _WORTH_A_PILOT:
-            first, second, third = (max(n // 3, min(n, 2)) for n in cell.shape)
-            pilot = _Problem(self.system, self.keys)
-            pilot.attempt(self.system.supercell((first, second, third)))
-            self._single_will_do = pilot._single_will_do
-        return work > _WORTH_SINGLE and self._single_will_do is not False
+    def _pilot(self, cell: Supercell) -> SinglePrecision:
+        first, second, third = (max(n // 3, min(n, 2)) for n in cell.shape)
+        pilot = _Problem(self.system, self.keys)
+        pilot.attempt(self.system.supercell((first, second, third)))
+        return pilot.single
 
-    def _evolve(self, crystal: Crystal, retries: int = _RETRIES) -> tuple[Clock, Trajectory]:
+    def _evolve(self, crystal: Crystal, retries: int = _RETRIES) -> Evidence:
         # Six samples to the fastest oscillation leave room to interpolate the current.
         sample_every = max(1, int(1 / (self.top * self.step)))
         longest = max(np.ptp(pulse.joints) for pulse in self.pulses)
         moments = tuple(t * FS for t in self.keys.snapshots_fs)
         clock = Clock(self.start, self.end, self.step, sample_every, longest, moments)
 
-        def suffices(run: Trajectory) -> bool:
-            evidence, checks = self._evidence(run, clock, crystal.gap), Checks.of(run, clock)
-            quiet = evidence.worst(evidence.noise_error) <= self.keys.tolerance
-            return quiet and checks.rounding_passes
+        def evidence_of(run: Trajectory) -> Evidence:
+            photon = self.pulses[0].frequency
+            return Evidence(run, clock, photon, self.top, crystal.gap, self.memory)
 
-        single = self._tries_single(crystal.cell, clock)
+        work = clock.steps * crystal.cell.size * crystal.model.orbitals**2
+        single = self.single.is_worth_trying(work, lambda: self._pilot(crystal.cell))
+        suffices = (lambda run: self.single.suffices(evidence_of(run))) if single else None
         drive = self.decoherence, self.pulses, clock, self.operators
         try:
-            run = self.system.propagate("HHG", crystal, *drive, suffices if single else None)
+            evidence = evidence_of(self.system.propagate("HHG", crystal, *drive, suffices))
             if single:
-                self._single_will_do = bool(run.single_precision)
-            return clock, run
+                self.single.learn_from(evidence)
+            return evidence
         except Diverged:
             if self.keys.time_step_au or not retries:
                 raise

@@ -151,8 +151,7 @@ class Evolution:
         gained, measured = np.hsplit(sums[:, structs.POPULATIONS :], [self.crystal.model.orbitals])
         changes = gained / self.crystal.cell.size
         if self.kernel.precision == "single":  # the state has their sum to more digits
-            planes, diagonal = self.crystal.planes, self._charges()[..., 0]
-            trace = (diagonal.real + diagonal.imag) @ planes.weight[planes.diagonal]
+            trace = self.shared.charges[..., 0].copy().view(float) @ self.shared.trace
             changes += (trace - changes.sum(axis=1))[:, None] / self.crystal.model.orbitals
         return Trajectory(
             field=field,

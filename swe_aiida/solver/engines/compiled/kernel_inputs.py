@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .crystal import CompiledCrystal
 
 _NO_CHARGE = -1  # for a plane that holds no diagonal element
+_RESTORED = {"single": 0.1, "double": 0.0}  # of the electron count's drift, in each step
 
 
 class Operator(NamedTuple):
@@ -56,6 +57,7 @@ def tabulate(
     hartree = stored.hartree(crystal.hartree)
     charge_column = np.full(len(stored), _NO_CHARGE)
     charge_column[hartree.source] = range(hartree.sources)
+    identity = stored.pack(np.eye(model.orbitals)[None])[hartree.source, 0]
     shared = Propagation(
         mesh=mesh,
         blocks=crystal.planes.blocks(),
@@ -79,6 +81,8 @@ def tabulate(
         rates=layout.real_space(rates[offset.ravel()]) if rates.any() else zeros(0),
         charge_column=charge_column,
         charges=np.zeros((clock.samples, hartree.sources, 2), complex),
+        trace=stored.trace(),
+        restoring=_RESTORED[precision] / model.orbitals * identity.view(float),
         operator_count=len(operators),
         operators=operators,
         state=zeros(mesh.strips, len(stored), mesh.rows, HISTORY, 2, dtype=precision),

@@ -86,6 +86,10 @@ class StoredPlanes:
         holding = np.flatnonzero(abs(back).max(axis=(0, 2)) > _NOTHING)
         return holding, back[:, holding].reshape(len(back), -1)
 
+    def trace(self) -> np.ndarray:
+        """The weights that give tr X(R = 0) from the same real and imaginary parts."""
+        return self.planes.weight[self.planes.diagonal].repeat(2) @ self.charges()[1]
+
     def hartree(self, potential: np.ndarray | None) -> Hartree:
         """For the kernels. `potential` is that on orbital a of an electron on b."""
         targets, (sources, charges) = np.flatnonzero(self.planes.diagonal), self.charges()
@@ -148,7 +152,9 @@ def _bonds(model: Model, offsets: np.ndarray, shifts: np.ndarray) -> tuple[np.nd
 
 def _sums(actions: np.ndarray, bond: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """T, two real rows for each stored plane; and for each of these one plane of its bond."""
-    left, rows, example = actions[0].copy(), [], []  # projects on what no sum holds yet
+    left = actions[0].copy()  # projects on what no sum holds yet
+    rows: list[np.ndarray] = []
+    example: list[int] = []
     for label in np.unique(bond):
         members = np.flatnonzero(bond == label)
         parts = 2 * members[:, None] + [0, 1]

@@ -48,6 +48,7 @@ class Evolution:
             lowest_population=float(self.samples.pop("lowest_population").min()),
             highest_population=float(self.samples.pop("highest_population").max()),
             snapshots=self.snapshots,
+            single_precision=False,
             **self.samples,
         )
 

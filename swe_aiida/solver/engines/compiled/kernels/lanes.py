@@ -135,7 +135,7 @@ class _Model(models.PrimitiveModel):
 def wrap(builder: ir.IRBuilder, kind: types.Type, value: ir.Value) -> Any:
     """A scalar is repeated in every lane."""
     if kind == complex_lanes or isinstance(kind, types.Complex):
-        part = real_lanes if kind == complex_lanes else kind.underlying_float
+        part = kind.underlying_float if isinstance(kind, types.Complex) else real_lanes
         return Complex(*(wrap(builder, part, builder.extract_value(value, i)) for i in (0, 1)))
     if isinstance(kind, types.Float):
         return _repeated(builder, value if kind == real_scalar else builder.fptrunc(value, _NUMBER))

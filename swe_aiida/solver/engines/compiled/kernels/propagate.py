@@ -14,7 +14,7 @@ while the strip is in the cache.
 from .barrier import next_task, wait_for_team
 from .fourier import mixed_to_strip, strip_to_mixed
 from .k_space import sweep_k_strip
-from .lanes import add_product, conj, kernel
+from .lanes import add_product, as_floats, conj, kernel
 from .observables import observe, record, strips_of
 from .peierls import DRIVE, phases_of_runs, phases_of_strip, raise_powers, values_of
 from .structs import HISTORY, LANES, Floats, Propagator
@@ -107,6 +107,21 @@ def _sweep_real_space(work: Propagator, step: int, sampling: bool, advancing: bo
             strip_to_mixed(mesh, delta_L, mixed + 2 * field, 3 * field, k_strips, spare)
 
 
+@kernel
+def _keep_electrons(work: Propagator) -> None:
+    """Takes back a share of what rounding has added to their count. A true leak still shows."""
+    shared, hartree, count = work.shared, work.shared.hartree, 0.0
+    for i in range(2 * hartree.sources):
+        plane, part = hartree.source[i >> 1], (i & 1) * LANES
+        delta = as_floats(shared.state + plane * shared.mesh.rows * HISTORY)[part]
+        count += (
+            shared.trace[i] * delta + shared.trace[i] * as_floats(shared.rounded_off + plane)[part]
+        )
+    for i in range(2 * hartree.sources):
+        owed = as_floats(shared.rounded_off + hartree.source[i >> 1])
+        owed[(i & 1) * LANES] -= count * shared.restoring[i]
+
+
 def propagate(work: Propagator, first: int, last: int) -> None:
     """Takes the steps from `first` up to `last`.
 
@@ -117,6 +132,8 @@ def propagate(work: Propagator, first: int, last: int) -> None:
     shared, member, advancing = work.shared, work.member, first < last
     for step in range(min(first, last - 1), last):
         sampling = advancing and step > 0 and (step - 1) % shared.sample_every == 0
+        if advancing and member.rank == 0:
+            _keep_electrons(work)
         for taken in range(shared.mesh.k_strips + 1):
             k_strip = next_task(member, 0, shared.mesh.k_strips, taken)
             if k_strip < 0:

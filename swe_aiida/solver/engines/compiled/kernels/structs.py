@@ -65,14 +65,14 @@ class Struct:
 
     def in_precision(self, precision: str) -> Self:
         """For a kernel of this precision. Arrays that have it already are shared."""
-        changed = {}
+        changed: dict[str, Any] = {}
         for name, value, kind in self._items():
             if isinstance(value, Struct):
                 changed[name] = value.in_precision(precision)
             elif kind and value.dtype != (dtype := _dtype(kind, precision)):
-                changed[name] = zeros(-(-value.size // LANES) * 2, dtype=precision).ravel()
-                changed[name] = changed[name].view(dtype)[: value.size].reshape(value.shape)
-                np.copyto(changed[name], value, casting="same_kind")
+                aligned = zeros(2 * -(-value.size // LANES), dtype=precision).ravel().view(dtype)
+                changed[name] = aligned[: value.size].reshape(value.shape)
+                changed[name][...] = value
         return replace(self, **changed)  # type: ignore[type-var]
 
     def record(self, precision: str) -> np.ndarray:
@@ -250,6 +250,8 @@ class Propagation(Struct):
     rates: RealLanes  # [strip][plane][row]: gamma_r + gamma_rs, if damped
     charge_column: Ints  # [plane]: its place in `charges`, or -1
     charges: Complexes  # [sample][source of `hartree`]: delta(R = 0), and its change by decoherence
+    trace: Floats  # [source of `hartree`][real, imaginary]: its share in tr delta(R = 0)
+    restoring: Floats  # likewise: what a step takes off it for each electron too many
     operator_count: int
     operators: ComplexLanes  # [operator][strip][plane][row]: the user's, in the length gauge
     state: ComplexLanes  # [strip][plane][row][HISTORY]: delta, then what past steps owe its change
