@@ -93,7 +93,7 @@ def on_orbitals(model: Model, rotation: np.ndarray) -> Operation | None:
     before, after = (x.reshape(-1, model.orbitals, model.orbitals) for x in (before, after))
     group = connected((abs(before) > rounding[:, None, None]).any(axis=0))
     moved, to_cells = model.centres @ rotation.T, np.linalg.pinv(model.periodic_vectors)
-    for translation in model.centres[np.unique(model.centres, True, axis=0)[1]] - moved[0]:
+    for translation in np.unique(model.centres, axis=0) - moved[0]:
         offsets = moved + translation - model.centres[:, None]
         steps = np.rint(offsets @ to_cells)
         arrives = abs(offsets - steps @ model.periodic_vectors).max(axis=-1) < SAME_PLACE

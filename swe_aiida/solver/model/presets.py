@@ -32,8 +32,11 @@ FILLINGS = {
     "lif": Filling(2, 3),
     "mgo": Filling(2, 3),
     "mos2_hse06": Filling(1, 14),
+    "phosphorene_pbe": Filling(2, 10),
+    "quartz_pbe": Filling(2, 18),
     "silicon": Filling(2, 4),
     "wse2": Filling(1, 14),
+    "zno_pbe": Filling(2, 16),
 }
 _GAPS_EV = {"hbn": 4.52, "graphene": 0.0}
 READY = Path(__file__).with_name("ready")

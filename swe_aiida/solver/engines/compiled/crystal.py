@@ -26,6 +26,7 @@ from .linearised import Linearised
 from .stored_planes import StoredPlanes
 
 _log = logging.getLogger(__name__)
+_MOST_ORBITALS = 64  # for symmetry, whose set-up takes memory as their fourth power
 
 
 class CompiledCrystal(Crystal):
@@ -45,7 +46,7 @@ class CompiledCrystal(Crystal):
         self.model, self.occupation, self.cell = model, occupation, cell
         self.interaction, self.bases, self.threads = interaction, sectors.bases, threads
         self.field_axes, self.symmetry = field_axes, None
-        if field_axes is not None:
+        if field_axes is not None and model.orbitals <= _MOST_ORBITALS:
             stretch = interaction.own.stretch if interaction and interaction.own else None
             self.symmetry = find_symmetry(model, field_axes, cell.shape, stretch, across_cells)
         self.planes, self.layout = Planes(sectors), Layout(cell.shape, self.symmetry)

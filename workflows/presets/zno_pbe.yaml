@@ -1,0 +1,5 @@
+# Wurtzite ZnO: the run behind `preset: zno_pbe`.
+material: ZnO.vasp
+protocol: fast
+wannierize: {functional: pbe}
+response: {hhg: null, conductivity: null, scissor_eV: auto}
