@@ -62,9 +62,9 @@ def test_a_spectrum_that_falls_into_the_noise_is_taken_again_in_double(runs):
 @pytest.mark.parametrize(
     ("field", "range_angstrom", "expected"),
     [
-        (150, 8, [(24, "single"), (72, "single")]),
-        (150, 60, [(24, "single"), (72, "double")]),  # the small one is far from converged
-        (5, 8, [(24, "single"), (24, "double"), (72, "double")]),
+        (150, 8, [(24, "double"), (72, "single")]),
+        (60, 60, [(24, "double"), (72, "double")]),  # the small one is far from converged
+        (5, 8, [(24, "double"), (72, "double")]),
     ],
 )
 def test_a_long_run_asks_a_small_supercell_first(

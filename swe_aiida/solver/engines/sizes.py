@@ -17,6 +17,8 @@ from ..units import ANGSTROM
 _SIZES = sorted(
     6 * 2**twos * odd for twos in range(16) for odd in (1, 3, 5, 7) if odd < 7 or twos > 2
 )
+# In bulk one of those steps more than doubles the cost.
+_BULK_SIZES = sorted({*_SIZES, 40, 56, 64, 80})
 _BYTES_PER_ELEMENT, _BYTES_PER_IMAGE = 170, 150  # of rho; of a cell's candidates for the nearest
 _FIRST_EDGE = {1: 120 * ANGSTROM, 2: 55 * ANGSTROM, 3: 25 * ANGSTROM}
 
@@ -72,8 +74,9 @@ class Ladder:
 
     def _at(self, edge: float) -> Supercell:
         wanted = edge / np.linalg.norm(self.model.lattice, axis=1)
+        sizes = _BULK_SIZES if self.model.dimensions == 3 else _SIZES
         first, second, third = (
-            min(_SIZES, key=lambda size: abs(math.log(size / n))) if periodic else 1
+            min(sizes, key=lambda size: abs(math.log(size / n))) if periodic else 1
             for n, periodic in zip(wanted, self.model.periodic, strict=True)
         )
         return Supercell(self.model.lattice, self.model.periodic, (first, second, third))

@@ -29,7 +29,7 @@ class Evidence:
     def __init__(
         self, run: Trajectory, clock: Clock, photon: float, top: float, gap: float, memory: float
     ) -> None:
-        self.run, self.clock, self._photon = run, clock, photon
+        self.run, self.clock, self.photon = run, clock, photon
         frequency, acceleration = spectrum.acceleration(clock, run.current)
         self.amplitudes = self._by_harmonic(frequency, acceleration)
         orders = 1 + np.arange(len(self.amplitudes))
@@ -39,18 +39,18 @@ class Evidence:
             # Rounding is level in the acceleration up to twice `top`, and rises beyond.
             level = acceleration[(1.25 * top < frequency) & (frequency < 2 * top)]
             floor = min(floor, (abs(level) ** 2).sum(axis=1).mean()) if len(level) else floor
-        self.noise_floor, self.noise = float(floor), float(np.sqrt(floor * photon))
+        self.noise_floor = float(floor)
 
         strong = self.amplitudes >= self.amplitudes.max() * 10 ** (-DECADES / 2)
         self.required_order = int(orders[strong & (orders * photon <= top)].max(initial=0))
         if not run.field.any():
             self.required_order = 0
-        self._scale = _scale_of(self.amplitudes)
+        self.scale = _scale_of(self.amplitudes)
 
         detuning = np.maximum(orders * photon - top, 0) + 1 / memory
         emitted = multistep.frequency_error(orders * photon, clock.step) / detuning
         in_flight = multistep.phase_error(clock.step, top, memory)
-        self.noise_error = self.noise / self._scale
+        self.noise_error = np.sqrt(floor * photon) / self.scale
         self.step_error = np.maximum(np.maximum(emitted, in_flight), self.noise_error)
 
         # A supercell fails when pairs go round it and meet again. Those half-way round are seen,
@@ -59,7 +59,7 @@ class Evidence:
         share = min(float(np.linalg.norm(half) / (np.linalg.norm(quarter) + 1e-150)), 1.0)
         # A few ballistic pairs outlast that, and with no gap coherences fall only as a power.
         survival = max(_MARGIN * share**2, share if gap < photon else share / 2)
-        self.supercell_error = half * survival / self._scale
+        self.supercell_error = half * survival / self.scale
 
     def confirm(self, smaller: "Evidence | None") -> None:
         """Replaces the estimate by a safer one: the change from a smaller supercell, unless
@@ -81,7 +81,7 @@ class Evidence:
 
     def _by_harmonic(self, frequency: np.ndarray, acceleration: np.ndarray) -> np.ndarray:
         intensity = (abs(acceleration) ** 2).sum(axis=1)
-        return np.sqrt(spectrum.yields(frequency, intensity, self._photon))
+        return np.sqrt(spectrum.yields(frequency, intensity, self.photon))
 
 
 def _scale_of(amplitudes: np.ndarray) -> np.ndarray:

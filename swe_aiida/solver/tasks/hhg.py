@@ -168,11 +168,10 @@ class _Problem:
             )
         return given or own
 
-    def _pilot(self, cell: Supercell) -> SinglePrecision:
+    def _pilot(self, cell: Supercell) -> Evidence:
         first, second, third = (max(n // 3, min(n, 2)) for n in cell.shape)
-        pilot = _Problem(self.system, self.keys)
-        pilot.attempt(self.system.supercell((first, second, third)))
-        return pilot.single
+        pilot = _Problem(self.system, self.keys.model_copy(update={"precision": "double"}))
+        return pilot.attempt(self.system.supercell((first, second, third))).evidence
 
     def _evolve(self, crystal: Crystal, retries: int = _RETRIES) -> Evidence:
         # Six samples to the fastest oscillation leave room to interpolate the current.
@@ -191,8 +190,7 @@ class _Problem:
         drive = self.decoherence, self.pulses, clock, self.operators
         try:
             evidence = evidence_of(self.system.propagate("HHG", crystal, *drive, suffices))
-            if single:
-                self.single.learn_from(evidence)
+            self.single.learn_from(evidence, single)
             return evidence
         except Diverged:
             if self.keys.time_step_au or not retries:

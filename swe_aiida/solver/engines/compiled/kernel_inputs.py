@@ -169,7 +169,9 @@ def _probes(crystal: "CompiledCrystal") -> Operator:
         return pack(commutator(r[[1, 2, 0]], r[[2, 0, 1]]))
 
     generic = model.bloch(model.position, np.random.default_rng(0).random((3, 3)))
-    curved = crystal.interaction and abs(curvature(generic)).max() >= 1e-12
+    # Their current runs across the field, so it is nil if the symmetry allows only one direction.
+    one_way = crystal.symmetry and np.trace(crystal.symmetry.projector) < 1.5
+    curved = crystal.interaction and not one_way and abs(curvature(generic)).max() >= 1e-12
 
     def at_k(v: np.ndarray, r: np.ndarray) -> np.ndarray:
         return np.concatenate([pack(v), curvature(r)]) if curved else pack(v)
