@@ -60,20 +60,20 @@ def test_a_spectrum_that_falls_into_the_noise_is_taken_again_in_double(runs):
 
 
 @pytest.mark.parametrize(
-    ("field", "range_angstrom", "expected"),
+    ("field", "range_angstrom", "cells", "expected"),
     [
-        (150, 8, [(24, "double"), (72, "single")]),
-        (60, 60, [(24, "double"), (72, "double")]),  # the small one is far from converged
-        (5, 8, [(24, "double"), (72, "double")]),
+        (150, 8, 72, "single"),
+        (15, 8, 72, "double"),  # the spectrum falls into the noise
+        (60, 60, 24, "double"),  # it may do so, for all that the small supercell can tell
     ],
 )
 def test_a_long_run_asks_a_small_supercell_first(
-    field, range_angstrom, expected, runs, monkeypatch
+    field, range_angstrom, cells, expected, runs, monkeypatch
 ):
-    monkeypatch.setattr(precision, "_WORTH_A_PILOT", 1e7)
+    monkeypatch.setattr(precision, "_WORTH_A_PILOT", 1e6)
     decoherence = {"real_space": {"cutoff_angstrom": range_angstrom, "beta_au": 1e-3}}
-    solve(job(field, supercell=[72, 72, 1], decoherence=decoherence), threads=1)
-    assert runs == expected
+    solve(job(field, supercell=[cells, cells, 1], decoherence=decoherence), threads=1)
+    assert runs == [(cells // 3, "double"), (cells, expected)]
 
 
 def test_a_tight_tolerance_keeps_double_precision(runs):

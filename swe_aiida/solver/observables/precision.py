@@ -14,7 +14,7 @@ _LEAST_TOLERANCE = 0.05  # single precision seldom meets a tighter one
 _WORTH_TRYING, _WORTH_A_PILOT = 5e7, 5e9
 # What rounding adds to the current in a step, in atomic units, on any supercell. It is much the
 # same in all crystals, since a step turns the fastest phase by the same angle. It only foretells.
-_NOISE_OF_A_STEP = 4e-9
+_NOISE_OF_A_STEP = 5e-9
 
 
 class SinglePrecision:
