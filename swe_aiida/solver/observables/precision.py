@@ -39,12 +39,12 @@ class SinglePrecision:
 
     def learn_from(self, evidence: Evidence, tried: bool) -> None:
         """Harmonics that a supercell has wrong may be of its own making, and on a larger one
-        fall to the weakest that must hold."""
+        fall to the weakest that must hold. Only the fundamental can then be trusted."""
         if tried and not evidence.run.single_precision:
             self.allowed = False
         noise = _NOISE_OF_A_STEP * math.sqrt(evidence.clock.steps * evidence.photon)
         if evidence.worst(evidence.supercell_error) <= 1:
             self.promising = evidence.worst(noise / evidence.scale) <= self.tolerance
         else:
-            weakest = evidence.amplitudes.max() * 10 ** (-DECADES / 2)
+            weakest = evidence.amplitudes[0] * 10 ** (-DECADES / 2)
             self.promising = bool(noise <= self.tolerance * weakest)
