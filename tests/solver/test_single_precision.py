@@ -52,6 +52,14 @@ def test_the_noise_floor_tells_the_error_of_single_precision(engine, runs):
     assert 1e-8 < abs(change[required]).max() < single.step_error[required].max()
 
 
+def test_snapshots_and_operators_are_kept_in_single_precision_too(runs):
+    keys = {"supercell": [24, 24, 1], "snapshots_fs": [0], "resolved_by": ["valley"]}
+    single, double = (solve(job(precision=p, **keys), threads=1).hhg for p in ("auto", "double"))
+    assert single.single_precision
+    for name in "snapshot_density_matrix", "expectation_values", "populations":
+        np.testing.assert_allclose(getattr(single, name), getattr(double, name), 0, 1e-6)
+
+
 def test_a_spectrum_that_falls_into_the_noise_is_taken_again_in_double(runs):
     found = solve(job(5), threads=1).hhg
     assert runs == [(48, "single"), (48, "double")] and not found.single_precision

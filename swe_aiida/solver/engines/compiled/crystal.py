@@ -73,7 +73,8 @@ class CompiledCrystal(Crystal):
         saved, drive = progress.saved_state(), (decoherence, pulses, clock, operators)
         if saved and "history" not in saved:
             saved = migrated(self, saved)
-        if saved["history"].dtype == np.single if saved else suffices:
+        single = saved["history"].dtype == np.single if saved else suffices is not None
+        if single:
             run = Evolution(self, *drive, "single").run(progress, saved)
             if suffices and suffices(run):
                 return run
