@@ -31,5 +31,5 @@ fi
 echo "Installing swe-aiida and the Python packages that it needs into .venv"
 .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
 # On all cores, unlike pip. Some packages ship files that do not compile.
-.venv/bin/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib >/dev/null 2>&1 || true
+.venv/bin/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib swe_aiida >/dev/null 2>&1 || true
 echo "$wanted" >$stamp
