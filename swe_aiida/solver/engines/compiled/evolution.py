@@ -95,7 +95,7 @@ class Evolution:
 
     def _charges(self) -> np.ndarray:
         """The diagonal planes of delta(R = 0), and their change by decoherence."""
-        return _times_parts(self.crystal.stored.charges()[1], self.shared.charges)
+        return _times_parts(self.crystal.stored.charges[1], self.shared.charges)
 
     def _state(self) -> Arrays:
         """It does not depend on the number of threads."""
@@ -113,7 +113,7 @@ class Evolution:
         self.shared.state[...] = saved.pop("history")
         self.shared.rounded_off[...] = saved.get("rounded_off", 0)
         if saved["charges"].size:  # format 1 kept them only for the Hartree term
-            inverse = np.linalg.pinv(self.crystal.stored.charges()[1], rcond=1e-6)
+            inverse = np.linalg.pinv(self.crystal.stored.charges[1], rcond=1e-6)
             self.shared.charges[...] = _times_parts(inverse, saved["charges"])
         self.views[0].samples[...] = saved["samples"]
         self.views[0].samples[:, : len(self.at_rest)] -= self.at_rest

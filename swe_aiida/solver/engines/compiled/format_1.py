@@ -39,7 +39,7 @@ def migrated(crystal: "CompiledCrystal", saved: Arrays) -> Arrays:
         if mirror:
             parts = reflect[~kept.repeat(2)] @ np.ascontiguousarray(at_k.T).view(float).T
             at_k[~kept] = (parts[::2] + 1j * parts[1::2])[:, image]
-        return crystal.layout.real_space(cell.to_real(crystal.stored.on_grid(k, at_k, cell.shape)))
+        return crystal.layout.real_space(cell.to_real(crystal.stored.on_grid(k, at_k, cell)))
 
     delta, *owed = (laid_out(strips) for strips in np.moveaxis(saved["state"], 3, 0))
     owed = [x + alpha * delta for x, alpha in zip(owed, ALPHA_OF_CHANGES, strict=True)]

@@ -49,7 +49,7 @@ def tabulate(
     reach = np.max([abs(stencil.origin).max(axis=0) for stencil in stencils.values()], axis=0)
     reach[layout.lane_axis] = max(reach[layout.lane_axis], LANES)
 
-    ground = cell.to_real(stored.on_grid(states.k[states.real], states.ground_state(), cell.shape))
+    ground = cell.to_real(stored.on_grid(states.k[states.real], states.ground_state(), cell))
     angles = total_potential(pulses, clock.step_times) @ (layout.basis @ model.lattice).T
     offsets, offset = np.unique(stored.offsets.round(10), axis=0, return_inverse=True)
     rates = decoherence.damping(cell.distances(offsets))

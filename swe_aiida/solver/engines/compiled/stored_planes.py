@@ -11,12 +11,13 @@ representations. With n operations, that leaves little more than one plane in n.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
-from ....common.key_types import Shape
 from ...model import Model, dagger
 from ...model.field_symmetry import FieldSymmetry, Operation
+from ...model.supercell import Supercell
 from .hermitian_packing import Planes
 from .kernels.structs import Copies, Hartree, to_lanes, zeros
 from .layout import Layout
@@ -59,12 +60,11 @@ class StoredPlanes:
         packed = plain @ self.planes.pack(matrices)
         return packed + conjugated @ self.planes.pack(dagger(matrices)).conj()
 
-    def on_grid(self, k: np.ndarray, planes: np.ndarray, shape: Shape) -> np.ndarray:
+    def on_grid(self, k: np.ndarray, planes: np.ndarray, cell: Supercell) -> np.ndarray:
         """From the planes (planes, n) at points that stand for the grid, to (stored planes, N)."""
-        stored = np.empty((len(self), np.prod(shape)), complex)
+        stored = np.empty((len(self), cell.size), complex)
         for points, values in self._copies(k, planes):
-            steps = np.rint(points * shape).astype(int)
-            stored[:, np.ravel_multi_index(tuple(steps.T), shape, mode="wrap")] = values
+            stored[:, cell.index(np.rint(points * cell.shape).astype(int))] = values
         return stored
 
     def _copies(self, k: np.ndarray, planes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -75,6 +75,7 @@ class StoredPlanes:
             phase = np.exp(2j * np.pi * self._shifts[:, i] @ g.image(k).T)
             yield g.image(k), phase * (plain @ planes + conjugated @ planes.conj())
 
+    @cached_property
     def charges(self) -> tuple[np.ndarray, np.ndarray]:
         """The stored planes that hold diagonal elements, and the real matrix that takes their
         values in the home cell to those of the diagonal planes."""
@@ -88,11 +89,11 @@ class StoredPlanes:
 
     def trace(self) -> np.ndarray:
         """The weights that give tr X(R = 0) from the same real and imaginary parts."""
-        return self.planes.weight[self.planes.diagonal].repeat(2) @ self.charges()[1]
+        return self.planes.weight[self.planes.diagonal].repeat(2) @ self.charges[1]
 
     def hartree(self, potential: np.ndarray | None) -> Hartree:
         """For the kernels. `potential` is that on orbital a of an electron on b."""
-        targets, (sources, charges) = np.flatnonzero(self.planes.diagonal), self.charges()
+        targets, (sources, charges) = np.flatnonzero(self.planes.diagonal), self.charges
         return Hartree(
             targets=0 if potential is None else len(targets),
             target=targets,
