@@ -12,6 +12,7 @@ from ....common.files import MEGABYTE, read_text
 
 MOST_BYTES = 2048 * MEGABYTE
 _LARGEST = 1e7  # no count, length or energy of a model comes near it
+_EXACT_POWERS = np.array([float(10**n) for n in range(23)])  # all that a double holds
 
 # A minus sign that starts the next number, and the end of a fixed field of six decimals.
 _TOUCHING = re.compile(r"(?<=\d)(?=-\d*\.)|(?<=\.\d{6})(?=\d+\.\d)")
@@ -30,6 +31,35 @@ def numbers_in(line: str, where: str) -> list[float]:
             cause = " (Fortran writes stars for a value that overflows)" if "*" in word else ""
             raise InputError(f"{where}: '{word:.30}' should be a number below 1e7{cause}")
         numbers.append(number)
+    return numbers
+
+
+def _read_as_integers(text: str) -> np.ndarray | None:
+    """Whole numbers, and reals as a `_tb.dat` has them: -0.12345678E-03. None for any other text.
+
+    NumPy reads whole numbers seven times as fast as reals. So the point becomes a 1, the E a 0 and
+    its sign a digit. The example is read as -01123456780103, and then taken apart.
+    """
+    letters = np.frombuffer(bytearray(text + " " * 12, "ascii"), np.uint8)
+    point = np.flatnonzero(letters == ord("."))
+    mark, sign, last = (letters[point + after] for after in (9, 10, 12))
+    in_form = (mark == ord("E")) & ((sign == ord("+")) | (sign == ord("-"))) & (last >= ord("0"))
+    if not (point.size and in_form.all()):
+        return None
+    letters[point], letters[point + 9] = ord("1"), ord("0")
+    letters[point + 10] = ord("0") + (sign == ord("-"))
+    whole = np.fromstring(letters.tobytes().strip(), np.int64, sep=" ")
+    real = np.flatnonzero(abs(whole) // 10**12 == 1)
+    if len(real) != len(point):  # a digit before the point, or a longer exponent
+        return None
+    digits, exponent = np.divmod(abs(whole[real]) - 10**12, 10**4)
+    decimals = 8 + np.where(exponent >= 100, exponent - 100, -exponent)
+    # Dividing by an exact power of ten rounds just as float() does.
+    values = digits / _EXACT_POWERS.take(decimals, mode="clip")
+    for i in np.flatnonzero((decimals < 0) | (decimals >= len(_EXACT_POWERS))):
+        values[i] = float(f"{digits[i]}e{-decimals[i]}")
+    numbers = whole.astype(float)
+    numbers[real] = np.copysign(values, whole[real])
     return numbers
 
 
@@ -70,8 +100,11 @@ class NumberFile:
         return np.array(numbers[:count])
 
     def rest(self, kind: type = float) -> np.ndarray:
+        text = self._text[self._at :].strip()
         try:
-            quick: np.ndarray = np.fromstring(self._text[self._at :].strip(), kind, sep=" ")
+            quick = _read_as_integers(text) if kind is float else None
+            if quick is None:
+                quick = np.fromstring(text, kind, sep=" ")
             if -_LARGEST < quick.min(initial=0) <= quick.max(initial=0) < _LARGEST:
                 return quick
         except ValueError:

@@ -26,19 +26,14 @@ def apply_wsvec(path: Path, cells: np.ndarray, blocks: np.ndarray) -> tuple[np.n
         "in already, move this file away"
     )
     numbers = file.rest(int).astype(int)
-    words, starts, at = numbers.data, [], 0
-    while at + 5 < len(words) and words[at + 5] > 0:
-        starts.append(at)
-        at += 6 + 3 * words[at + 5]
-    if at != len(words) or len(starts) != blocks[0].size:
+    starts = _starts_of_entries(numbers)
+    if len(starts) != blocks[0].size:
         raise misfit
-    heads = numbers[np.array(starts)[:, None] + np.arange(6)]
+    heads = numbers[starts[:, None] + np.arange(6)]
     pairs, shares = heads[:, 3:5] - 1, heads[:, 5]
     entry = np.repeat(np.arange(len(heads)), shares)
     nth = np.arange(len(entry)) - (np.cumsum(shares) - shares)[entry]
-    hops = (
-        heads[entry, :3] + numbers[(np.array(starts)[entry] + 6 + 3 * nth)[:, None] + np.arange(3)]
-    )
+    hops = heads[entry, :3] + numbers[(starts[entry] + 6 + 3 * nth)[:, None] + np.arange(3)]
     farthest = max(abs(hops).max(), abs(heads[:, :3]).max())
     if farthest > FARTHEST_CELL or not 0 <= pairs.min() <= pairs.max() < orbitals:
         raise misfit
@@ -51,6 +46,16 @@ def apply_wsvec(path: Path, cells: np.ndarray, blocks: np.ndarray) -> tuple[np.n
         return _moved(blocks, element[entry], hops)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _starts_of_entries(numbers: np.ndarray) -> np.ndarray:
+    """An entry is R, two orbitals, a count, and so many shifts. Empty if the numbers are not."""
+    counts, starts, at = numbers[5:].data, [], 0
+    last = len(counts) - 1
+    while at <= last and (count := counts[at]) > 0:
+        starts.append(at)
+        at += 6 + 3 * count
+    return np.array(starts if at == len(numbers) else [], int)
 
 
 def rebuild_wsvec(
