@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 
 from .. import solver
+from ..common.machine import reuse_freed_memory
 from ..solver.job import PULSE_LOG
 from .csv_files import CSV_OPTION, save_tables
 
@@ -59,6 +60,7 @@ def solve(
     _check_output(output, job)
     # Looking for pydantic's plugins among AiiDA's many packages takes as long as a small job.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    reuse_freed_memory()
     checkpoint = solver.Checkpoint(
         f"{output}.checkpoint",
         resume=resume,
