@@ -115,6 +115,11 @@ class Supercell:
             np.minimum(squares, np.einsum("nx,nx->n", R, R) + 2 * offsets @ R.T, out=squares)
         return np.sqrt(np.maximum(squares + (offsets**2).sum(axis=1)[:, None], 0))
 
+    def radial(self, f: Callable[[np.ndarray], np.ndarray], offsets: np.ndarray) -> np.ndarray:
+        """f of the `distances`. Many pairs of orbitals share an offset, and so their values."""
+        distinct, index = np.unique(offsets.round(10), axis=0, return_inverse=True)
+        return f(self.distances(distinct))[index.ravel()]
+
     def to_real(self, values: np.ndarray) -> np.ndarray:
         """X(R) = sum_k exp(-i k.R) X(k) / N along the last axis."""
         return self._transform(np.fft.fftn, values)

@@ -1,6 +1,7 @@
 """The velocity of a Wannier model, v = i R h - i [r, h], at k and in real space: Eq. (64)."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,6 +30,7 @@ def velocity(model: Model, k_reduced: np.ndarray) -> np.ndarray:
     return model.bloch(gradient(model), k_reduced) + commutator(r, h)
 
 
+@lru_cache(maxsize=1)
 def largest_pair_speed(model: Model) -> float:
     """Of one band against another, on a sample of k points."""
     rng, step = np.random.default_rng(0), 1e-4

@@ -76,8 +76,9 @@ def _mean_damping(system: System, decoherence: Decoherence, direction: np.ndarra
     # First-order perturbation theory: the dipole over the gap.
     X = U @ (1j * v * amplitude**2 / np.where(frequency > 0, frequency, np.inf)) @ dagger(U)
     weights = abs(cell.to_real((X + dagger(X)).reshape(len(k), -1).T)) ** 2
-    distances = cell.distances((model.centres[None] - model.centres[:, None]).reshape(-1, 3))
-    return float((weights * decoherence.damping(distances)).sum() / (weights.sum() + 1e-300))
+    offsets = (model.centres[None] - model.centres[:, None]).reshape(-1, 3)
+    rates = cell.radial(decoherence.damping, offsets)
+    return float((weights * rates).sum() / (weights.sum() + 1e-300))
 
 
 def _accumulated(values: np.ndarray, fading: float) -> np.ndarray:

@@ -120,15 +120,13 @@ class Interaction:
 
     def on_cells(self, cell: Supercell, offsets: np.ndarray) -> np.ndarray:
         """W at R + offset, shape (offsets, N). Anisotropy makes its cutoff an ellipsoid."""
-        distinct, index = np.unique(offsets.round(10), axis=0, return_inverse=True)
         if not self.own:
-            return self.screened(cell.distances(distinct))[index.ravel()]
+            return cell.radial(self.screened, offsets)
         stretch = self.own.stretch
         # The stretch may shorten a distance, and W must still end within the cutoff.
         stretched = replace(self, cutoff=self.cutoff * np.linalg.eigvalsh(stretch)[0])
-        lattice = cell.lattice @ stretch
-        distances = replace(cell, lattice=lattice).distances(distinct @ stretch)
-        return stretched.screened(distances)[index.ravel()]
+        cell = replace(cell, lattice=cell.lattice @ stretch)
+        return cell.radial(stretched.screened, offsets @ stretch)
 
     def warnings(self, cell: Supercell) -> list[str]:
         warnings = []

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -21,9 +22,10 @@ from .eigenstates import Eigenstates
 from .evolution import Evolution
 from .format_1 import migrated
 from .hermitian_packing import Planes
+from .kernel_inputs import Operator, velocity_probes
 from .layout import Layout
 from .linearised import Linearised
-from .stored_planes import StoredPlanes
+from .stored_planes import StoredPlanes, SummedPlanes
 
 _log = logging.getLogger(__name__)
 _MOST_ORBITALS = 64  # for symmetry, whose set-up takes memory as their fourth power
@@ -50,7 +52,11 @@ class CompiledCrystal(Crystal):
             stretch = interaction.own.stretch if interaction and interaction.own else None
             self.symmetry = find_symmetry(model, field_axes, cell.shape, stretch, across_cells)
         self.planes, self.layout = Planes(sectors), Layout(cell.shape, self.symmetry)
-        self.stored = StoredPlanes(self.planes, model, self.symmetry)
+        self.stored = (
+            SummedPlanes(self.planes, model, self.symmetry)
+            if self.symmetry
+            else StoredPlanes(self.planes, model)
+        )
         self.states = states = Eigenstates(model, occupation, self.planes, self.layout, threads)
         self.k, self.energies, self.filling = states.k, states.energies, states.filling
 
@@ -60,6 +66,11 @@ class CompiledCrystal(Crystal):
         if not self.interaction:
             return np.zeros((len(self.stored), self.cell.size))
         return self.interaction.on_cells(self.cell, self.stored.offsets)
+
+    @cached_property
+    def probes(self) -> Operator:
+        """They take seconds in bulk, and serve every run on this crystal."""
+        return velocity_probes(self)
 
     def evolve(
         self,

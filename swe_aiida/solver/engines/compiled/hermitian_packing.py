@@ -10,10 +10,12 @@ from itertools import combinations, zip_longest
 
 import numpy as np
 
+from ...model import dagger
 from ...model.sectors import Sectors
 from .kernels.structs import Blocks, Mixing
 
 _EMPTY = -1  # the partner of an odd diagonal element
+_AT_ONCE = 32  # planes, when they are written out as whole matrices
 
 
 class Planes:
@@ -109,23 +111,19 @@ class Planes:
 
     def _mixings(self) -> tuple[Mixing, Mixing]:
         """Between the real numbers of the stored planes and those of the blocks, at one k."""
-        rows, columns, values = [], [], []
+        rows, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
         weights: list[float] = []
         for basis in self.sectors.bases if self.mirrored else []:
-            for i, j, diagonal in _order(list(range(basis.shape[1]))):
-                u, v = basis[:, i], np.zeros(len(basis)) if j == _EMPTY else basis[:, j]
-                uv = np.outer(u, v.conj())
-                if diagonal:
-                    units = [np.outer(u, u.conj()), np.outer(v, v.conj())]
-                else:
-                    units = [uv + uv.conj().T, 1j * (uv - uv.conj().T)]
-                for unit in np.ascontiguousarray(self.pack(np.array(units)).T).view(float):
-                    stored = np.flatnonzero(abs(unit) > 1e-12)
-                    rows += stored.tolist()
-                    columns += [len(weights)] * len(stored)
-                    values += unit[stored].tolist()
-                    weights.append(2.0 - diagonal)
-        row, column, value = np.array(rows, int), np.array(columns, int), np.array(values)
+            order = _order(list(range(basis.shape[1])))
+            for start in range(0, len(order), _AT_ONCE):
+                part = order[start : start + _AT_ONCE]
+                units = self.pack(_unit_matrices(basis, part)).T.copy().view(float)
+                unit, stored = np.nonzero(abs(units) > 1e-12)
+                rows.append(stored)
+                columns.append(len(weights) + unit)
+                values.append(units[unit, stored])
+                weights += [2.0 - diagonal for _, _, diagonal in part for _ in range(2)]
+        row, column, value = map(np.concatenate, (rows, columns, values))
         # The change of basis is unitary, so its inverse is its transpose, given the weights.
         inverse = value * self.weight[row // 2] / np.array(weights)[column]
         fold = _sparse(len(weights), column, row, inverse)
@@ -138,6 +136,15 @@ def _order(indices: list[int]) -> list[tuple[int, int, bool]]:
     return above + [
         (a, b, True) for a, b in zip_longest(indices[::2], indices[1::2], fillvalue=_EMPTY)
     ]
+
+
+def _unit_matrices(basis: np.ndarray, planes: list[tuple[int, int, bool]]) -> np.ndarray:
+    """Between the orbitals, what a 1 and an i in each of these planes of a block stand for."""
+    i, j, diagonal = (np.array(column)[:, None] for column in zip(*planes, strict=True))
+    u, v = basis.T[i], (j != _EMPTY)[..., None] * basis.T[j]  # as rows, shape (planes, 1, M)
+    uu, uv, vv = (x.swapaxes(1, 2) * y.conj() for x, y in ((u, u), (u, v), (v, v)))
+    units = np.where(diagonal[..., None], [uu, vv], [uv + dagger(uv), 1j * (uv - dagger(uv))])
+    return units.swapaxes(0, 1).reshape(-1, len(basis), len(basis))
 
 
 def _distinct_under_mirror(sectors: Sectors) -> list[tuple[int, int, bool, int]]:

@@ -44,16 +44,15 @@ def tabulate(
     model, cell, states, stored = crystal.model, crystal.cell, crystal.states, crystal.stored
     layout, mesh = crystal.layout, crystal.layout.mesh
     blocks = np.concatenate([model.hamiltonian[None], model.position, gradient(model)])
-    hops, probes = Operator(model.cells, stored.pack(blocks)), _probes(crystal)
+    hops, probes = Operator(model.cells, stored.pack(blocks)), crystal.probes
     stencils, wrapped = _stencils(crystal, hops, probes)
     reach = np.max([abs(stencil.origin).max(axis=0) for stencil in stencils.values()], axis=0)
     reach[layout.lane_axis] = max(reach[layout.lane_axis], LANES)
 
     ground = cell.to_real(stored.on_grid(states.k[states.real], states.ground_state(), cell))
     angles = total_potential(pulses, clock.step_times) @ (layout.basis @ model.lattice).T
-    offsets, offset = np.unique(stored.offsets.round(10), axis=0, return_inverse=True)
-    rates = decoherence.damping(cell.distances(offsets))
-    damping = multistep.decay_over_step(rates, clock.step)[offset.ravel()]
+    rates = cell.radial(decoherence.damping, stored.offsets)
+    damping = multistep.decay_over_step(rates, clock.step)
     hartree = stored.hartree(crystal.hartree)
     charge_column = np.full(len(stored), _NO_CHARGE)
     charge_column[hartree.source] = range(hartree.sources)
@@ -78,7 +77,7 @@ def tabulate(
         wrapped=layout.real_space(wrapped[None]),
         weights=layout.real_space(crystal.screened + 1j * damping),
         damped=bool(rates.any()),
-        rates=layout.real_space(rates[offset.ravel()]) if rates.any() else zeros(0),
+        rates=layout.real_space(rates) if rates.any() else zeros(0),
         charge_column=charge_column,
         charges=np.zeros((clock.samples, hartree.sources, 2), complex),
         trace=stored.trace(),
@@ -160,7 +159,7 @@ def _stencils(
     return stencils, wrapped
 
 
-def _probes(crystal: "CompiledCrystal") -> Operator:
+def velocity_probes(crystal: "CompiledCrystal") -> Operator:
     """v(R). The conserving current needs -i [y, z], -i [z, x] and -i [x, y] too, unless they
     vanish."""
     model, pack = crystal.model, crystal.stored.pack

@@ -26,66 +26,36 @@ _NOTHING = 1e-6  # of numbers that are either zero or simple fractions
 
 
 class StoredPlanes:
-    """Without a group, they are the `planes` themselves."""
+    """Without a group, real space stores the `planes` themselves."""
 
-    def __init__(self, planes: Planes, model: Model, symmetry: FieldSymmetry | None) -> None:
-        self.planes, self.operations = planes, symmetry.operations if symmetry else []
+    def __init__(self, planes: Planes, model: Model) -> None:
+        self.planes, self.operations = planes, list[Operation]()
         self.weight, self.offsets = planes.weight, planes.offsets(model.centres)
-        if not symmetry:
-            return
-        # [plane][operation]: the cells by which the element between its two orbitals is moved.
-        shifts = np.stack([planes.offsets(g.shifts) for g in self.operations], axis=1)
-        bond, sign = _bonds(model, self.offsets, shifts)
-        # In these real coordinates each operation is orthogonal, and a bond has one direction.
-        scale = (np.sqrt(planes.weight)[:, None] * np.c_[np.ones_like(sign), sign]).ravel()
-        actions = np.array([scale[:, None] * action(planes, g) / scale for g in self.operations])
-        sums, example = _sums(actions, bond)
-        self.weight, self.offsets = np.ones(len(example)), (sign[:, None] * self.offsets)[example]
-        self._shifts = (sign[:, None, None] * shifts)[example]
-        self._real = sums @ actions * scale  # T g, between real and imaginary parts
-        self._real[abs(self._real) < 1e-12] = 0
-        of_parts = self._real[:, ::2] + 1j * self._real[:, 1::2]
-        of_real, of_imaginary = of_parts[..., ::2], of_parts[..., 1::2]
-        # [operation][stored plane][plane]: the factors of z, then those of conj(z).
-        self._factors = np.stack([of_real - 1j * of_imaginary, of_real + 1j * of_imaginary], -1) / 2
 
     def __len__(self) -> int:
         return len(self.weight)
 
     def pack(self, matrices: np.ndarray) -> np.ndarray:
         """From (..., n, M, M) to (..., stored planes, n), at k or on the cells alike."""
-        if not self.operations:
-            return self.planes.pack(matrices)
-        plain, conjugated = np.moveaxis(self._factors[0], -1, 0)
-        packed = plain @ self.planes.pack(matrices)
-        return packed + conjugated @ self.planes.pack(dagger(matrices)).conj()
+        return self.planes.pack(matrices)
 
     def on_grid(self, k: np.ndarray, planes: np.ndarray, cell: Supercell) -> np.ndarray:
         """From the planes (planes, n) at points that stand for the grid, to (stored planes, N)."""
         stored = np.empty((len(self), cell.size), complex)
-        for points, values in self._copies(k, planes):
+        for points, values in self._images(k, planes):
             stored[:, cell.index(np.rint(points * cell.shape).astype(int))] = values
         return stored
 
-    def _copies(self, k: np.ndarray, planes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        if not self.operations:
-            yield k, planes
-        for i, g in enumerate(self.operations):
-            plain, conjugated = np.moveaxis(self._factors[i], -1, 0).copy()
-            phase = np.exp(2j * np.pi * self._shifts[:, i] @ g.image(k).T)
-            yield g.image(k), phase * (plain @ planes + conjugated @ planes.conj())
+    def _images(self, k: np.ndarray, planes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each operation: where it takes the points, and the stored planes there."""
+        yield k, planes
 
     @cached_property
     def charges(self) -> tuple[np.ndarray, np.ndarray]:
         """The stored planes that hold diagonal elements, and the real matrix that takes their
         values in the home cell to those of the diagonal planes."""
         diagonal = np.flatnonzero(self.planes.diagonal)
-        if not self.operations:
-            return diagonal, np.eye(2 * len(diagonal))
-        back = self._real.mean(axis=0).T / self.planes.weight.repeat(2)[:, None]
-        back = back[self.planes.diagonal.repeat(2)].reshape(2 * len(diagonal), -1, 2)
-        holding = np.flatnonzero(abs(back).max(axis=(0, 2)) > _NOTHING)
-        return holding, back[:, holding].reshape(len(back), -1)
+        return diagonal, np.eye(2 * len(diagonal))
 
     def trace(self) -> np.ndarray:
         """The weights that give tr X(R = 0) from the same real and imaginary parts."""
@@ -105,17 +75,69 @@ class StoredPlanes:
         )
 
     def copies(self, layout: Layout) -> Copies:
-        """For the kernels."""
-        count, none = max(len(self.operations), 1), np.zeros((1, 0, 0, 2), complex)
-        factors = self._factors if self.operations else none
-        copy, stored, plane, conjugated = np.nonzero(abs(factors) > 1e-12)
-        there = factors[copy, stored, plane, conjugated]
-        twist = phase = zeros(0)
-        if self.operations:
-            images = np.array([g.image(layout.first_points) for g in self.operations])
-            along = np.outer(np.arange(layout.columns), layout.basis[layout.lane_axis])
-            twist = to_lanes(np.exp(-2j * np.pi * np.einsum("gslx,jx->gsjl", images, along)))
-            phase = to_lanes(np.exp(2j * np.pi * np.einsum("gslx,pgx->gspl", images, self._shifts)))
+        """For the kernels, which read none of the tables if there is only one copy."""
+        no_terms, no_factors = np.zeros(0, int), np.zeros(0, complex)
+        return Copies(
+            count=1,
+            planes=len(self),
+            weight=self.weight,
+            first=no_terms,
+            plane=no_terms,
+            conjugated=no_terms,
+            there=no_factors,
+            back=no_factors,
+            twist=zeros(0),
+            phase=zeros(0),
+        )
+
+
+class SummedPlanes(StoredPlanes):
+    """The sums Z = T X, for a group."""
+
+    def __init__(self, planes: Planes, model: Model, symmetry: FieldSymmetry) -> None:
+        self.planes, self.operations = planes, symmetry.operations
+        offsets = planes.offsets(model.centres)
+        # [plane][operation]: the cells by which the element between its two orbitals is moved.
+        shifts = np.stack([planes.offsets(g.shifts) for g in self.operations], axis=1)
+        bond, sign = _bonds(model, offsets, shifts)
+        # In these real coordinates each operation is orthogonal, and a bond has one direction.
+        scale = (np.sqrt(planes.weight)[:, None] * np.c_[np.ones_like(sign), sign]).ravel()
+        actions = np.array([scale[:, None] * action(planes, g) / scale for g in self.operations])
+        sums, example = _sums(actions, bond)
+        self.weight, self.offsets = np.ones(len(example)), (sign[:, None] * offsets)[example]
+        self._shifts = (sign[:, None, None] * shifts)[example]
+        self._real = sums @ actions * scale  # T g, between real and imaginary parts
+        self._real[abs(self._real) < 1e-12] = 0
+        of_parts = self._real[:, ::2] + 1j * self._real[:, 1::2]
+        of_real, of_imaginary = of_parts[..., ::2], of_parts[..., 1::2]
+        # [operation][stored plane][plane]: the factors of z, then those of conj(z).
+        self._factors = np.stack([of_real - 1j * of_imaginary, of_real + 1j * of_imaginary], -1) / 2
+
+    def pack(self, matrices: np.ndarray) -> np.ndarray:
+        plain, conjugated = np.moveaxis(self._factors[0], -1, 0)
+        packed = plain @ self.planes.pack(matrices)
+        return packed + conjugated @ self.planes.pack(dagger(matrices)).conj()
+
+    def _images(self, k: np.ndarray, planes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for i, g in enumerate(self.operations):
+            plain, conjugated = np.moveaxis(self._factors[i], -1, 0).copy()
+            phase = np.exp(2j * np.pi * self._shifts[:, i] @ g.image(k).T)
+            yield g.image(k), phase * (plain @ planes + conjugated @ planes.conj())
+
+    @cached_property
+    def charges(self) -> tuple[np.ndarray, np.ndarray]:
+        diagonal = self.planes.diagonal.repeat(2)
+        back = self._real.mean(axis=0).T / self.planes.weight.repeat(2)[:, None]
+        back = back[diagonal].reshape(diagonal.sum(), -1, 2)
+        holding = np.flatnonzero(abs(back).max(axis=(0, 2)) > _NOTHING)
+        return holding, back[:, holding].reshape(len(back), -1)
+
+    def copies(self, layout: Layout) -> Copies:
+        count = len(self.operations)
+        copy, stored, plane, conjugated = np.nonzero(abs(self._factors) > 1e-12)
+        there = self._factors[copy, stored, plane, conjugated]
+        images = np.array([g.image(layout.first_points) for g in self.operations])
+        along = np.outer(np.arange(layout.columns), layout.basis[layout.lane_axis])
         return Copies(
             count=count,
             planes=len(self),
@@ -125,8 +147,8 @@ class StoredPlanes:
             conjugated=conjugated.copy(),
             there=there,
             back=np.where(conjugated, there, there.conj()) / (count * self.planes.weight[plane]),
-            twist=twist,
-            phase=phase,
+            twist=to_lanes(np.exp(-2j * np.pi * np.einsum("gslx,jx->gsjl", images, along))),
+            phase=to_lanes(np.exp(2j * np.pi * np.einsum("gslx,pgx->gspl", images, self._shifts))),
         )
 
 
