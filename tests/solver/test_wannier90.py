@@ -74,11 +74,11 @@ def test_reals_read_as_integers_are_python_s_to_the_last_bit(words, real):
 
 @pytest.mark.parametrize(
     "other",
-    ["1.25000000E-01", "0.125E+00", "0.125", "1.25000000E-1 ", "0.12500000E+000", "0.12500000D+00"],
+    ["1.25000000E+00", "0.125E+01", "1.25", "1.25000000E+0 ", "0.12500000E+001", "0.12500000D+01"],
 )
 def test_one_real_in_another_form_is_read_as_well(tmp_path, other):
     (tmp_path / "numbers").write_text(f"a comment\n3 0.25000000E+01\n{other} -0.50000000E-01\n")
-    assert fortran.NumberFile(tmp_path / "numbers").rest().tolist() == [3, 2.5, 0.125, -0.05]
+    assert fortran.NumberFile(tmp_path / "numbers").rest().tolist() == [3, 2.5, 1.25, -0.05]
 
 
 def test_wsvec_moves_the_hoppings(tmp_path):
