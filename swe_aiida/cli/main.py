@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from .. import __version__
+from .quick_start import prepare_process
 
 # Imported on demand: a screening run starts `swe solve` thousands of times.
 _COMMANDS = {
@@ -57,6 +58,8 @@ class _Commands(click.Group):
         name = args[0]
         if name not in _COMMANDS and not name.startswith("-") and not ctx.resilient_parsing:
             ctx.fail(f"No such command {name!r}. {_what_was_meant(name)}")
+        if name == "solve":
+            prepare_process()
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -11,7 +11,6 @@ from pathlib import Path
 import click
 
 from .. import solver
-from ..common.machine import reuse_freed_memory
 from ..solver.job import PULSE_LOG
 from .csv_files import CSV_OPTION, save_tables
 
@@ -58,9 +57,6 @@ def solve(
 ) -> None:
     """Solve the YAML file JOB. No AiiDA profile is needed."""
     _check_output(output, job)
-    # Looking for pydantic's plugins among AiiDA's many packages takes as long as a small job.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
-    reuse_freed_memory()
     checkpoint = solver.Checkpoint(
         f"{output}.checkpoint",
         resume=resume,

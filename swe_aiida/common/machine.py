@@ -1,6 +1,5 @@
 """The cores and the memory that this process may use, and a map of work over those cores."""
 
-import ctypes
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator
@@ -22,9 +21,6 @@ _ALLOCATIONS = (
 # Containers and schedulers set their limits through Linux's control groups.
 _OWN_GROUPS, _ALL_GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
-# Settings of glibc's allocator, by their numbers in malloc.h.
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
@@ -45,18 +41,6 @@ def memory_bytes() -> int:
             with suppress(OSError, ValueError):
                 limits.append(int((folder / name).read_text()))
     return min(limits)
-
-
-def reuse_freed_memory() -> None:
-    """For the whole process, so only a command may call it.
-
-    glibc returns NumPy's temporaries to the system at once, and the next ones fault each page in
-    again. That is a tenth of a short run.
-    """
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 64 << 20)
-        mallopt(_M_ARENA_MAX, 1)  # or each thread would hold on to as much
 
 
 def _cpu_quotas() -> Iterator[int]:
