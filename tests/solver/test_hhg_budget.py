@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from swe_aiida.solver import InputError, solve
+from swe_aiida.solver.observables.harmonic_errors import POPULATIONS_WITHIN
 
 PULSE = {"wavelength_um": 1.5, "peak_field_MV_cm": 50, "fwhm_fs": 20, "direction": "y"}
 
@@ -47,8 +48,18 @@ def test_populations_that_the_dephasing_moves_do_not_make_the_supercell_grow():
     near = {"real_space": {"cutoff_angstrom": 0, "beta_au": 2e-3}}
     hhg = run(pulses=[pulse], decoherence=near, max_cells=5000).hhg
     assert not hhg.converged
-    assert "raise its cutoff_angstrom" in hhg.warnings[0]
+    assert "lower its beta_au" in hhg.warnings[0]
     assert len(hhg.supercells_tried) == 1
+
+
+def test_a_gentler_dephasing_mends_the_populations_and_a_later_one_does_not():
+    def excess(cutoff_angstrom, beta_au):
+        pulses = [PULSE | {"peak_field_MV_cm": 200, "fwhm_fs": 5}]
+        decoherence = {"real_space": {"cutoff_angstrom": cutoff_angstrom, "beta_au": beta_au}}
+        hhg = run(pulses=pulses, decoherence=decoherence, supercell=[48, 48, 1]).hhg
+        return max(-hhg.lowest_population, hhg.highest_population - 1)
+
+    assert excess(10, 2e-3) > excess(0, 2e-3) > POPULATIONS_WITHIN > excess(0, 2e-4)
 
 
 def test_an_incident_pulse_keeps_to_a_budget_and_is_told_its_range():

@@ -219,7 +219,7 @@ def test_the_two_levels_of_theory_share_their_kubo_sums(monkeypatch):
     result = solve(job | {"conductivity": {"broadening_eV": 0.3}}, threads=1)
     assert len(sums) == 2 * len(result.conductivity.supercells_tried)
     assert result.independent_conductivity.supercell == result.conductivity.supercell
-    assert not result.independent_conductivity.excitons and not independent_response._shared
+    assert not result.independent_conductivity.excitons
 
 
 @pytest.mark.parametrize("tamm_dancoff", [False, True])

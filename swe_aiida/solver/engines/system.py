@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -51,6 +51,8 @@ class System:
     surroundings: Surroundings = field(default_factory=Surroundings)  # vacuum, unless a sheet
     scissor: float = 0.0  # what `model` has already had added to its gap
     climbed: Sequence[Shape] = ()  # the supercells that independent particles tried for this task
+    # What the job's runs with and without excitons need alike, and so work out only once.
+    shared: dict[str, Any] = field(default_factory=dict)
 
     @property
     def level(self) -> str:

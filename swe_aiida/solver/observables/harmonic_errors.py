@@ -134,9 +134,9 @@ class Checks:
             failures.append(f"the electron count drifts by {self.electron_count_error:.1e}")
         if not self.populations_hold:
             cause = (
-                "real-space dephasing that begins this near does so; raise its cutoff_angstrom"
+                "real-space dephasing that sets in this steeply does so; lower its beta_au"
                 if from_dephasing
-                else "the supercell is too small; a semimetal needs a smaller one at a higher "
+                else "the supercell is too small; a semimetal needs fewer cells at a higher "
                 "model.temperature_K"
             )
             failures.append(

@@ -1,7 +1,6 @@
 """The conductivity of independent particles, with its error and the supercell that it needs."""
 
 import math
-import weakref
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -37,15 +36,11 @@ class Independent(NamedTuple):
     symmetries: Symmetries
 
 
-# A job's parts with and without excitons are given the very same keys, and share the Kubo sums.
-_shared: dict[tuple[int, Model], Independent] = {}
-
-
 def independent_response(system: System, keys: "ConductivityKeys") -> Independent:
-    if (job := (id(keys), system.model)) not in _shared:
-        _shared[job] = _KuboSums(system, keys).converged()
-        weakref.finalize(keys, _shared.pop, job, None)
-    return _shared[job]
+    if (name := f"the Kubo sums for {keys!r}") not in system.shared:
+        system.shared[name] = _KuboSums(system, keys).converged()
+    found: Independent = system.shared[name]
+    return found
 
 
 def wanted_directions(model: Model, keys: "ConductivityKeys") -> np.ndarray:
