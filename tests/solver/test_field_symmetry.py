@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from swe_aiida.solver import preset, solve
 from swe_aiida.solver.engines.clock import Clock
 from swe_aiida.solver.engines.compiled.crystal import CompiledCrystal
+from swe_aiida.solver.engines.lanczos import conductivity_column
 from swe_aiida.solver.engines.numpy.crystal import NumpyCrystal
 from swe_aiida.solver.engines.progress import Progress
 from swe_aiida.solver.model.field_symmetry import find_symmetry
@@ -43,12 +44,12 @@ def unit(*directions):
     return np.array(directions) / np.linalg.norm(directions, axis=1)[:, None]
 
 
-def both_engines(model, filling, shape, direction, across_cells=False):
+def both_engines(model, filling, shape, direction, across_cells=False, clock=CLOCK):
     cell, axes = Supercell(model.lattice, model.periodic, shape), unit(direction)
     interaction = Interaction(6.0, None, 4.0, max(cell.inner_radius - 5.5, 0.1), hartree=True)
     electrons = model, Occupation(*filling), cell, interaction
     crystal = CompiledCrystal(*electrons, find_sectors(model, axes), 1, axes, across_cells)
-    drive = EVERY_CHANNEL, [Pulse(0.5, 0.05, 3.0, 0.4, axes[0])], CLOCK, NO_OPERATORS
+    drive = EVERY_CHANNEL, [Pulse(0.5, 0.05, 3.0, 0.4, axes[0])], clock, NO_OPERATORS
     runs = [each.evolve(*drive, Progress("test")) for each in (crystal, NumpyCrystal(*electrons))]
     return crystal, *runs
 
@@ -72,7 +73,9 @@ def assert_same_runs(run, expected, within=1e-11):
         ("mgo", [X + Y], 4),
         ("mgo", [X, Y], 2),  # circular light keeps the mirror of its plane
         ("mgo", [X + 2 * Y + 3 * Z], 0),
-        ("silicon", [X], 4),  # the rest of 4mm are screws and glides along the field
+        ("silicon", [X], 8),  # half of them are screws and glides along the field
+        ("zno_pbe", [Z], 12),  # 6mm, likewise
+        ("quartz_pbe", [Z], 3),
         ("gaas", [Y], 4),  # mm2, which mixes the spins
         ("hbn", [Y], 2),
         ("hbn", [np.sqrt(3) * X + Y], 2),
@@ -128,7 +131,6 @@ def test_operations_within_the_cell_hold_on_any_supercell(
     ("name", "shape", "direction", "operations", "within"),
     [
         ("mgo", (10, 10, 10), Y, 8, 1e-10),
-        ("silicon", (12, 12, 12), X, 4, 3e-5),
         ("hbn", (40, 40, 1), np.sqrt(3) * X + Y, 2, 1e-10),
     ],
 )
@@ -139,11 +141,56 @@ def test_operations_across_cells_hold_while_the_edge_is_empty(
         short_ranged(name), FILLINGS[name], shape, direction, True
     )
     assert len(crystal.symmetry.operations) == operations
-    assert_same_runs(run, expected, within)  # where bands touch, their projectors reach the edge
+    assert_same_runs(run, expected, within)
     np.testing.assert_allclose(run.conserving_current, expected.conserving_current, 0, within / 30)
     for name in "half_way_current", "quarter_way_current":
         sizes = [np.ptp(getattr(each, name) @ direction) for each in (run, expected)]
         assert sizes[0] == pytest.approx(sizes[1], rel=0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "direction", "operations", "planes"),
+    [
+        ("silicon", (12, 12, 12), X, 8, 6),
+        ("quartz_pbe", (5, 5, 6), Z, 3, 74),  # each turn rises by a third of a cell
+        ("phosphorene_pbe", (12, 12, 1), X, 2, 68),
+        ("zno_pbe", (8, 8, 6), X, 2, 82),  # a glide along the polar axis, across the field
+    ],
+)
+def test_screws_and_glides_hold_as_far_as_the_time_step_does(
+    name, shape, direction, operations, planes
+):
+    """They take other Peierls phases than the NumPy engine, and so have another step error."""
+    model, clock = short_ranged(name, 5.0), Clock(-3.0, 3.0, 0.1, 10)
+    crystal, run, expected = both_engines(model, FILLINGS[name], shape, direction, True, clock)
+    assert (len(crystal.symmetry.operations), len(crystal.stored)) == (operations, planes)
+    assert crystal.stored.peierls_sites.any()
+    assert_same_runs(run, expected, 3e-5)  # where bands touch, their projectors reach the edge
+    for name in "current", "conserving_current", "energy":
+        np.testing.assert_allclose(
+            getattr(run, name), getattr(expected, name), 0, 1e-6, False, name
+        )
+    for name in "half_way_current", "quarter_way_current":
+        sizes = [np.ptp(getattr(each, name) @ direction) for each in (run, expected)]
+        assert sizes[0] == pytest.approx(sizes[1], rel=0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "axis", "operations"),
+    [("silicon", (4, 4, 4), 0, 8), ("quartz_pbe", (2, 2, 4), 2, 3)],
+)
+def test_in_linear_response_screws_are_exact_on_any_supercell(name, shape, axis, operations):
+    model, axes = short_ranged(name, 5.0), np.eye(3)[[axis]]
+    cell = Supercell(model.lattice, model.periodic, shape)
+    electrons = model, Occupation(*FILLINGS[name]), cell, Interaction(6.0, None, 4.0, 7.5, True)
+    crystal = CompiledCrystal(*electrons, find_sectors(model, axes), 1, axes, across_cells=True)
+    assert len(crystal.symmetry.operations) == operations
+    z = np.linspace(0, 0.6, 7) + 0.1j
+    found, expected = (
+        conductivity_column(each.linearised(), axis, z, Progress("test"))
+        for each in (crystal, NumpyCrystal(*electrons))
+    )
+    np.testing.assert_allclose(found, expected, 0, 1e-6 * abs(expected).max())
 
 
 @settings(max_examples=6, deadline=None, derandomize=True)

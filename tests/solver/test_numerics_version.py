@@ -38,6 +38,17 @@ CASES = {
     "pure dephasing": (decohering(t2_fs=0.5), CURRENTS),
     "relaxation": (decohering(relaxation_eV=1), CURRENTS),
     "real-space dephasing": (decohering(real_space={"cutoff_angstrom": 1}), CURRENTS),
+    "glide": (
+        {
+            "model": {"preset": "phosphorene_pbe"},
+            "hhg": HHG
+            | {
+                "pulses": [PULSE | {"direction": "x"}],
+                "decoherence": {"real_space": {"cutoff_angstrom": 3, "beta_au": 0.01}},
+            },
+        },
+        CURRENTS,
+    ),
     "metal": (
         METAL | {"hhg": HHG | {"decoherence": {"t2_fs": 0.5}}, "conductivity": SPECTRUM},
         (*CURRENTS, "conductivity.sigma"),

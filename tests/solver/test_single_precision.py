@@ -84,6 +84,12 @@ def test_a_long_run_asks_a_small_supercell_first(
     assert runs == [(cells // 3, "double"), (cells, expected)]
 
 
+def test_a_bulk_crystal_gets_no_attempt_on_trust(runs):
+    pulse = {"wavelength_um": 0.4, "peak_field_MV_cm": 60, "fwhm_fs": 1, "direction": "y"}
+    solve({"model": {"preset": "mgo"}, "hhg": {"supercell": [4] * 3, "pulses": [pulse]}}, threads=1)
+    assert runs == [(4, "double")]
+
+
 def test_a_tight_tolerance_keeps_double_precision(runs):
     solve(job(tolerance=0.03, supercell=[12, 12, 1]), threads=1)
     assert runs == [(12, "double")]

@@ -11,7 +11,15 @@ import h5py
 import numpy as np
 import pytest
 
-from swe_aiida.solver import Checkpoint, InputError, Interrupted, read_result, solve, write_result
+from swe_aiida.solver import (
+    Checkpoint,
+    InputError,
+    Interrupted,
+    Model,
+    read_result,
+    solve,
+    write_result,
+)
 from swe_aiida.solver.engines.compiled.evolution import Evolution
 from swe_aiida.solver.results.result import PARTS
 
@@ -137,6 +145,54 @@ def test_a_run_of_format_1_that_a_mirror_halved_goes_on_where_it_stopped(tmp_pat
     assert starts[0] == 72
     for name in "current_au", "conserving_current_au", "populations", "energy_balance_error":
         np.testing.assert_allclose(getattr(resumed, name), getattr(expected, name), 0, 1e-12)
+
+
+def zigzag_chains():
+    """Side by side in a sheet. A glide along x exchanges their two atoms."""
+    cells = np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])
+    h, r = np.zeros((5, 2, 2), complex), np.zeros((3, 5, 2, 2), complex)
+    h[0, 0, 1] = h[0, 1, 0] = h[1, 1, 0] = h[2, 0, 1] = -0.1
+    h[3:] = -0.03 * np.eye(2)
+    r[0, 0], r[1, 0] = np.diag([0, 2.5]), np.diag([0.7, -0.7])
+    return Model(np.diag([5.0, 6.0, 30.0]), cells, h, r, (True, True, False))
+
+
+ALONG_GLIDE = {
+    "model": {"chemical_potential_eV": 0, "temperature_K": 9000, "spin_degeneracy": 2},
+    "hhg": {
+        "supercell": [12, 10, 1],
+        "pulses": [{"wavelength_um": 0.8, "peak_field_MV_cm": 40, "fwhm_fs": 2, "direction": "x"}],
+        "decoherence": {"real_space": {"cutoff_angstrom": 5, "beta_au": 0.01}},
+    },
+}
+
+
+def test_a_run_of_format_1_ends_without_the_glide_that_a_new_one_uses(tmp_path, monkeypatch):
+    runs, advance = [], Evolution.advance
+
+    def watched(evolution, steps):
+        runs.append((evolution.done, evolution.crystal.symmetry is not None))
+        advance(evolution, min(steps, 10))
+
+    def resumed(**limit):
+        return solve(ALONG_GLIDE, model=model, checkpoint=Checkpoint(path, resume=True, **limit))
+
+    monkeypatch.setattr(Evolution, "advance", watched)
+    model, path = zigzag_chains(), tmp_path / "run"
+    with pytest.raises(Interrupted):
+        resumed(max_seconds=1e-9)
+    new = resumed().hhg
+    assert all(glide for _, glide in runs)
+
+    runs.clear()
+    shutil.copy(DATA / "checkpoint-format-1-glide.npz", path)
+    with pytest.raises(Interrupted):  # which leaves one of today's format
+        resumed(max_seconds=1e-9)
+    old = resumed().hhg
+    assert runs[0][0] > 50 and not any(glide for _, glide in runs)
+    plain = solve(ALONG_GLIDE | {"engine": "numpy"}, model=model).hhg
+    np.testing.assert_allclose(old.current_au, plain.current_au, 0, 1e-12)
+    np.testing.assert_allclose(new.current_au, plain.current_au, 0, 1e-4 * plain.current_au.max())
 
 
 def test_every_task_can_be_stopped_and_resumed(result, tmp_path):

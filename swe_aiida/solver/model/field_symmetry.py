@@ -1,4 +1,4 @@
-"""The rotations and mirrors that a crystal keeps under a field, and what they do to its orbitals.
+"""The space-group operations that a crystal keeps under a field, and what they do to its orbitals.
 
 An operation takes cell R to R @ turn, and mixes the orbitals by a unitary D. Orbital a then lies in
 the cell `shifts[a]`, so that for h, and at all times for the density matrix,
@@ -20,6 +20,7 @@ from .sectors import NO_DIPOLE, NO_HOPPING, SAME_PLACE, connected
 from .tight_binding import Model, dagger
 
 _SAME_DIRECTION = 1e-6
+_ACROSS = 1e-3  # bohr along the current, of a shift across it in a rounded lattice
 _UNIQUE = 1e-8  # the misfit of the second-best D, as a share of the worst one's
 _EXACT = 1e-9  # for the products of two D
 
@@ -47,7 +48,15 @@ class FieldSymmetry:
     @property
     def projector(self) -> np.ndarray:
         """On the directions in which a current can flow."""
-        return _projector(self.operations)
+        return np.mean([g.rotation for g in self.operations], axis=0).round(12)
+
+    def peierls_sites(self, lattice: np.ndarray) -> np.ndarray:
+        """Places t, shape (M, 3), for which the group keeps the phases exp(i A.(R + t_b - t_a)).
+
+        They are zero, unless a screw or a glide moves the orbitals along the current.
+        """
+        sites = -np.mean([g.shifts for g in self.operations], axis=0) @ lattice @ self.projector
+        return sites if abs(sites).max() > _ACROSS else np.zeros_like(sites)
 
 
 def find_symmetry(
@@ -77,7 +86,7 @@ def find_symmetry(
                 found[key] = operation
     choices = [
         FieldSymmetry(group, *planes)
-        for group in _subgroups(model, list(found.values()))
+        for group in _subgroups(list(found.values()))
         for planes in _kept_planes(model, group, shape)
     ]
     return max(choices, key=lambda choice: _merit(choice, shape), default=None)
@@ -156,9 +165,8 @@ def _intertwiner(
     return simple.view(complex) if abs(parts - simple).max() < 1e-5 else D * (abs(D) > 1e-9)
 
 
-def _subgroups(model: Model, operations: list[Operation]) -> list[list[Operation]]:
-    """Those about one axis have at most two generators. A glide or a screw is of no use: it would
-    move an orbital along the field, and so change its Peierls phase."""
+def _subgroups(operations: list[Operation]) -> list[list[Operation]]:
+    """Those about one axis have at most two generators."""
     table = [[_product(operations, g, h) for h in operations] for g in operations]
     closed = set()
     for generators in combinations_with_replacement(range(1, len(operations)), 2):
@@ -167,12 +175,7 @@ def _subgroups(model: Model, operations: list[Operation]) -> list[list[Operation
             before, members = members, {table[g][h] for g in members for h in members}
         if -1 not in members:
             closed.add(tuple(sorted(members)))
-    groups = ([operations[i] for i in members] for members in sorted(closed))
-    return [
-        group
-        for group in groups
-        if all(abs(g.shifts @ model.lattice @ _projector(group)).max() < 1e-3 for g in group)
-    ]
+    return [[operations[i] for i in members] for members in sorted(closed)]
 
 
 def _product(operations: list[Operation], g: Operation, h: Operation) -> int:
@@ -186,10 +189,6 @@ def _product(operations: list[Operation], g: Operation, h: Operation) -> int:
             diagonal = abs(abs(rest) - np.eye(len(rest))).max() < _EXACT
             return i if diagonal and not ((apart > _EXACT) & (apart < 1e-3)).any() else -1
     return -1
-
-
-def _projector(group: list[Operation]) -> np.ndarray:
-    return np.mean([g.rotation for g in group], axis=0).round(12)
 
 
 def _kept_planes(

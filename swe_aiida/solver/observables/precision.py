@@ -12,22 +12,26 @@ _LEAST_TOLERANCE = 0.05  # single precision seldom meets a tighter one
 # In steps times matrix elements. A run below the first takes under a second in any precision. One
 # above the second takes so long that a small supercell is asked first.
 _WORTH_TRYING, _WORTH_A_PILOT = 5e7, 5e9
-# What rounding adds to the current in a step, in atomic units, on any supercell. It is much the
-# same in all crystals, since a step turns the fastest phase by the same angle. It only foretells.
+# What rounding adds to the current in a step, in atomic units, on any supercell. A step turns the
+# fastest phase by the same angle in all crystals, so few are five times off. It only foretells.
 _NOISE_OF_A_STEP = 5e-9
 
 
 class SinglePrecision:
     """What the runs of one job have shown so far."""
 
-    def __init__(self, allowed: bool, tolerance: float) -> None:
+    def __init__(self, allowed: bool, tolerance: float, bulk: bool) -> None:
         self.tolerance, self.allowed = tolerance, allowed and tolerance >= _LEAST_TOLERANCE
         self.promising: bool | None = None
+        # A sheet's plateau often reaches its widest transition. In bulk the spectrum tends to fall
+        # into the noise before that, so it gets no attempt on trust.
+        self.on_trust = not bulk
 
     def is_worth_trying(self, work: float, pilot: Callable[[], Evidence]) -> bool:
         if self.allowed and self.promising is None and work > _WORTH_A_PILOT:
             self.learn_from(pilot(), tried=False)
-        return self.allowed and work > _WORTH_TRYING and self.promising is not False
+        promising = self.on_trust if self.promising is None else self.promising
+        return self.allowed and work > _WORTH_TRYING and promising
 
     def suffices(self, evidence: Evidence) -> bool:
         checks = Checks.of(evidence.run, evidence.clock)

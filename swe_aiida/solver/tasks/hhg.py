@@ -123,7 +123,7 @@ class _Problem:
         speed = largest_pair_speed(system.model) if self.decoherence.beta else 0.0
         self._reach = self.decoherence.reach_of_pairs(speed, _DECAYS_TO_EMPTY_EDGE)
         allowed = keys.precision == "auto" and system.engine == "compiled"
-        self.single = SinglePrecision(allowed, keys.tolerance)
+        self.single = SinglePrecision(allowed, keys.tolerance, system.model.dimensions == 3)
         self.top = self.step = 0.0
         self.start, end = span(self.pulses)
         self.end = end + keys.after_pulse_fs * FS

@@ -20,7 +20,7 @@ from ..interface import Crystal, Suffices, Trajectory
 from ..progress import Progress
 from .eigenstates import Eigenstates
 from .evolution import Evolution
-from .format_1 import migrated
+from .format_1 import able_to_continue, migrated
 from .hermitian_packing import Planes
 from .kernel_inputs import Operator, velocity_probes
 from .layout import Layout
@@ -67,6 +67,11 @@ class CompiledCrystal(Crystal):
             return np.zeros((len(self.stored), self.cell.size))
         return self.interaction.on_cells(self.cell, self.stored.offsets)
 
+    def within_cells(self) -> "CompiledCrystal":
+        """The same, without the operations that move orbitals to other cells."""
+        electrons = self.model, self.occupation, self.cell, self.interaction
+        return CompiledCrystal(*electrons, self.planes.sectors, self.threads, self.field_axes)
+
     @cached_property
     def probes(self) -> Operator:
         """They take seconds in bulk, and serve every run on this crystal."""
@@ -82,16 +87,17 @@ class CompiledCrystal(Crystal):
         suffices: Suffices | None = None,
     ) -> Trajectory:
         saved, drive = progress.saved_state(), (decoherence, pulses, clock, operators)
+        crystal = able_to_continue(self, saved) if saved else self
         if saved and "history" not in saved:
-            saved = migrated(self, saved)
+            saved = migrated(crystal, saved)
         single = saved["history"].dtype == np.single if saved else suffices is not None
         if single:
-            run = Evolution(self, *drive, "single").run(progress, saved)
+            run = Evolution(crystal, *drive, "single").run(progress, saved)
             if suffices and suffices(run):
                 return run
             _log.info("%s: too noisy in single precision; once more in double", progress.task)
             saved = None
-        return Evolution(self, *drive).run(progress, saved)
+        return Evolution(crystal, *drive).run(progress, saved)
 
     def linearised(self) -> Linearised:
         return Linearised(self)

@@ -101,6 +101,7 @@ class Evolution:
         """It does not depend on the number of threads."""
         return {
             "done": np.array(self.done),
+            "screws": np.array(self.crystal.stored.peierls_sites.any()),
             "history": self.shared.state,
             "rounded_off": self.shared.rounded_off,
             "samples": self._samples(),

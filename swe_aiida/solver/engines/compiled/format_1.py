@@ -22,6 +22,14 @@ if TYPE_CHECKING:
     from .crystal import CompiledCrystal
 
 
+def able_to_continue(crystal: "CompiledCrystal", saved: Arrays) -> "CompiledCrystal":
+    """Screws and glides change Peierls's phases, which past steps cannot follow. So a run that
+    began without them ends without them."""
+    if saved.get("screws", False) or not crystal.stored.peierls_sites.any():
+        return crystal
+    return crystal.within_cells()
+
+
 def migrated(crystal: "CompiledCrystal", saved: Arrays) -> Arrays:
     cell, planes, k = crystal.cell, crystal.planes, k_grid(crystal.cell.shape)
     axis, mirror = _mirror(crystal)

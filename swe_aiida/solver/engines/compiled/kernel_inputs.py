@@ -16,7 +16,7 @@ from ..clock import Clock
 from ..far_pairs import far_probes, strong_cells
 from ..sizes import check_bytes
 from .kernels import structs
-from .kernels.structs import HISTORY, LANES, Propagation, Stencil, zeros
+from .kernels.structs import HISTORY, LANES, Gauge, Propagation, Stencil, zeros
 
 if TYPE_CHECKING:
     from .crystal import CompiledCrystal
@@ -43,14 +43,14 @@ def tabulate(
     """And for the kernel's first sums, the constants that it leaves out of them."""
     model, cell, states, stored = crystal.model, crystal.cell, crystal.states, crystal.stored
     layout, mesh = crystal.layout, crystal.layout.mesh
-    blocks = np.concatenate([model.hamiltonian[None], model.position, gradient(model)])
-    hops, probes = Operator(model.cells, stored.pack(blocks)), crystal.probes
+    hops, probes = _hops(crystal), crystal.probes
     stencils, wrapped = _stencils(crystal, hops, probes)
     reach = np.max([abs(stencil.origin).max(axis=0) for stencil in stencils.values()], axis=0)
     reach[layout.lane_axis] = max(reach[layout.lane_axis], LANES)
 
     ground = cell.to_real(stored.on_grid(states.k[states.real], states.ground_state(), cell))
-    angles = total_potential(pulses, clock.step_times) @ (layout.basis @ model.lattice).T
+    A = total_potential(pulses, clock.step_times)
+    angles = A @ (layout.basis @ model.lattice).T
     rates = cell.radial(decoherence.damping, stored.offsets)
     damping = multistep.decay_over_step(rates, clock.step)
     hartree = stored.hartree(crystal.hartree)
@@ -63,6 +63,7 @@ def tabulate(
         copies=stored.copies(layout),
         hartree=hartree,
         bands=states.tables(),
+        gauge=_gauge(stored.peierls_offsets, A),
         **stencils,
         lane_axis=layout.lane_axis,
         reach=reach,
@@ -89,6 +90,22 @@ def tabulate(
         mixed=zeros(len(mesh.k_rows), 3, len(stored), mesh.pitch, 2, dtype=precision),
     )
     return shared.in_precision(precision), _at_rest(crystal, hops, probes, ground * ~wrapped)
+
+
+def _hops(crystal: "CompiledCrystal") -> Operator:
+    """h, r and dh/dk. What Peierls's phase takes over of the orbitals' places goes from r to k."""
+    model, t = crystal.model, crystal.stored.peierls_sites.T[:, None, None]
+    at_home = ~model.cells.any(axis=1).reshape(-1, 1, 1)
+    position = model.position - at_home * t * np.eye(model.orbitals)
+    slope = gradient(model) + 1j * (t - t.swapaxes(-1, -2)) * model.hamiltonian
+    blocks = np.concatenate([model.hamiltonian[None], position, slope])
+    return Operator(model.cells, crystal.stored.pack(blocks))
+
+
+def _gauge(offsets: np.ndarray, A: np.ndarray) -> Gauge:
+    distinct, bond = np.unique(offsets.round(12) + 0.0, axis=0, return_inverse=True)
+    phase = np.exp(1j * A @ distinct.T)
+    return Gauge(bonds=len(distinct), bond=bond.ravel(), offset=distinct, phase=phase)
 
 
 def _at_rest(
@@ -165,6 +182,7 @@ def velocity_probes(crystal: "CompiledCrystal") -> Operator:
     model, pack = crystal.model, crystal.stored.pack
 
     def curvature(r: np.ndarray) -> np.ndarray:
+        r = r - crystal.stored.peierls_sites.T[:, None, None] * np.eye(model.orbitals)
         return pack(commutator(r[[1, 2, 0]], r[[2, 0, 1]]))
 
     generic = model.bloch(model.position, np.random.default_rng(0).random((3, 3)))

@@ -74,6 +74,10 @@ class Layout:
         self.first_points = _in_strips(first[kept].T, 0).swapaxes(1, 2)
         return np.concatenate([_in_strips(rows[kept], self.rows) for rows in stars])
 
+    def columns_across(self, cells: np.ndarray) -> np.ndarray:
+        """By how many columns these steps (..., 3) move a cell."""
+        return np.rint(cells @ self._to_basis[:, self.lane_axis]).astype(int) % self.columns
+
     def real_space(self, planes: np.ndarray) -> np.ndarray:
         """From (planes, N) to [strip][plane][row]."""
         return to_lanes(_in_strips(planes[:, self._cell], 0))

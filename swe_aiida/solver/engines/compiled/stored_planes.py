@@ -31,6 +31,8 @@ class StoredPlanes:
     def __init__(self, planes: Planes, model: Model) -> None:
         self.planes, self.operations = planes, list[Operation]()
         self.weight, self.offsets = planes.weight, planes.offsets(model.centres)
+        # `FieldSymmetry.peierls_sites`, and their difference for each stored plane.
+        self.peierls_sites, self.peierls_offsets = 0 * model.centres, 0 * self.offsets
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -88,6 +90,7 @@ class StoredPlanes:
             back=no_factors,
             twist=zeros(0),
             phase=zeros(0),
+            lag=no_terms,
         )
 
 
@@ -105,6 +108,8 @@ class SummedPlanes(StoredPlanes):
         actions = np.array([scale[:, None] * action(planes, g) / scale for g in self.operations])
         sums, example = _sums(actions, bond)
         self.weight, self.offsets = np.ones(len(example)), (sign[:, None] * offsets)[example]
+        self.peierls_sites = symmetry.peierls_sites(model.lattice)
+        self.peierls_offsets = (sign[:, None] * planes.offsets(self.peierls_sites))[example]
         self._shifts = (sign[:, None, None] * shifts)[example]
         self._real = sums @ actions * scale  # T g, between real and imaginary parts
         self._real[abs(self._real) < 1e-12] = 0
@@ -149,6 +154,7 @@ class SummedPlanes(StoredPlanes):
             back=np.where(conjugated, there, there.conj()) / (count * self.planes.weight[plane]),
             twist=to_lanes(np.exp(-2j * np.pi * np.einsum("gslx,jx->gsjl", images, along))),
             phase=to_lanes(np.exp(2j * np.pi * np.einsum("gslx,pgx->gspl", images, self._shifts))),
+            lag=np.ascontiguousarray(layout.columns_across(self._shifts).T),
         )
 
 
@@ -189,9 +195,9 @@ def _sums(actions: np.ndarray, bond: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def _sums_of_bond(actions: np.ndarray, left: np.ndarray, parts: np.ndarray) -> list[np.ndarray]:
-    """Adds each element to the first sum that has room for it, and takes it out of `left`."""
-    sums: list[np.ndarray] = []
-    filled: list[np.ndarray] = []
+    """Takes each element out of `left`, and adds it, or i times it, to the first sum with room."""
+    sums = [np.zeros((parts.shape[1], len(left)))]
+    filled = [np.zeros(2 * [len(actions) * parts.shape[1]])]  # projects on the patterns in a sum
     for part in parts:
         used = np.flatnonzero(abs(left[part]).max(axis=0) > _NOTHING)
         if not used.size:
@@ -202,12 +208,21 @@ def _sums_of_bond(actions: np.ndarray, left: np.ndarray, parts: np.ndarray) -> l
         pattern, states = pattern[:, sizes > _NOTHING], states[sizes > _NOTHING]
         touched = np.flatnonzero(abs(states).max(axis=0) > 1e-13)
         left[touched[:, None], touched] -= states[:, touched].T @ states[:, touched]
-        term, room = np.sqrt(len(actions)) * pattern[: len(part)] @ states, pattern @ pattern.T
-        free = [i for i, taken in enumerate(filled) if abs(np.vdot(taken, room)) < 1e-12]
-        if free:
-            sums[free[0]] += term
-            filled[free[0]] += room
-        else:
-            sums.append(term)
-            filled.append(room)
-    return [row for each in sums for row in each]
+        if filled[-1].any():  # an empty sum has room for anything
+            sums.append(np.zeros_like(sums[0]))
+            filled.append(np.zeros_like(filled[0]))
+        choices = [pattern, _times_i(pattern)] if len(part) == 2 else [pattern]
+        i, pattern = next(
+            (i, choice)
+            for i, taken in enumerate(filled)
+            for choice in choices
+            if abs(taken @ choice).max() < _NOTHING
+        )
+        sums[i] += np.sqrt(len(actions)) * pattern[: len(part)] @ states
+        filled[i] += pattern @ pattern.T
+    return [row for each in sums if each.any() for row in each]
+
+
+def _times_i(parts: np.ndarray) -> np.ndarray:
+    """Of rows that are real and imaginary parts by turns."""
+    return np.stack([-parts[1::2], parts[::2]], axis=1).reshape(parts.shape)

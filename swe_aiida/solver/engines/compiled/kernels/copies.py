@@ -3,7 +3,7 @@
 Both are half-way to real space, where conj(X(k)) is conj(X) of the opposite column.
 """
 
-from .lanes import add_product, conj, inline, kernel, lanes
+from .lanes import add_product, conj, inline, kernel, lanes, prefetch
 from .structs import ComplexLanes, Copies, Member, Mesh
 
 
@@ -11,6 +11,11 @@ from .structs import ComplexLanes, Copies, Member, Mesh
 def planes_at(copies: Copies, mixed: ComplexLanes, room: ComplexLanes) -> ComplexLanes:
     """Where the planes of a k strip are worked on. With no group, that is in `mixed` itself."""
     return room if copies.count > 1 else mixed
+
+
+@inline
+def _column_after(column: int, lag: int, columns: int) -> int:
+    return column + lag if column + lag < columns else column + lag - columns
 
 
 @kernel
@@ -35,7 +40,9 @@ def gather(
             source = mixed + (copy * mesh.k_strips * k_pitch + stored * mesh.pitch)
             phase, row = copies.phase[at * copies.planes + stored], copy * copies.planes + stored
             for j in range(columns):
-                line[j] = conj(copies.twist[at * columns + j] * phase) * source[j]
+                i = _column_after(j, copies.lag[row], columns)
+                line[j] = conj(copies.twist[at * columns + i] * phase) * source[i]
+                prefetch(source + (mesh.pitch + j))  # the next plane's turn comes next
             line[columns] = line[0]
             for term in range(copies.first[row], copies.first[row + 1]):
                 target, factor = planes + copies.plane[term] * mesh.pitch, copies.back[term]
@@ -79,4 +86,5 @@ def scatter(
                     for j in range(columns):
                         line[j] = add_product(line[j], factor, source[j])
             for j in range(columns):
-                target[j] = (copies.twist[at * columns + j] * phase) * line[j]
+                i = _column_after(j, copies.lag[row], columns)
+                target[i] = (copies.twist[at * columns + i] * phase) * line[j]

@@ -1,7 +1,18 @@
 """One plane's share of each observable, from tr(X rho) = sum_R conj(X(R)) rho(R)."""
 
 from .fourier import strip_length
-from .lanes import accumulate, add_product, as_floats, conj, dot, inline, kernel, lanes, times_i
+from .lanes import (
+    accumulate,
+    add_product,
+    as_floats,
+    conj,
+    dot,
+    inline,
+    kernel,
+    lanes,
+    prefetch,
+    times_i,
+)
 from .peierls import values_of
 from .structs import (
     BAND_ENERGY,
@@ -28,6 +39,8 @@ from .structs import (
     Propagator,
     Stencil,
 )
+
+_ROWS_AHEAD = 8
 
 # An operator on one strip and plane: its values, how many runs, their rows and their phases.
 Runs = tuple[ComplexLanes, int, Ints, ComplexLanes]
@@ -92,6 +105,7 @@ def _observe_cells(work: Propagator, strip: int, plane: int) -> None:
     norm = energy = power = x = y = z = lanes(0.0, 0.0).real
     for row in range(rows):
         delta, ground = shared.state[(at + row) * HISTORY], shared.ground[at + row]
+        prefetch(shared.state + (at + row + _ROWS_AHEAD) * HISTORY)
         rho[row] = add_product(delta, work.phases[row], shared.wrapped[strip * rows + row] * ground)
         rate = shared.dephasing * (per_cell * (work.phases[row] * spared[row]) - delta)
         if shared.damped:

@@ -14,10 +14,12 @@ while the strip is in the cache.
 from .barrier import next_task, wait_for_team
 from .fourier import mixed_to_strip, strip_to_mixed
 from .k_space import sweep_k_strip
-from .lanes import add_product, as_floats, conj, kernel
+from .lanes import add_product, as_floats, conj, kernel, prefetch
 from .observables import observe, record, strips_of
 from .peierls import DRIVE, phases_of_runs, phases_of_strip, raise_powers, values_of
 from .structs import HISTORY, LANES, Floats, Propagator
+
+_ROWS_AHEAD = 4
 
 
 @kernel
@@ -36,6 +38,8 @@ def _step(work: Propagator, strip: int, plane: int, advancing: bool) -> None:
     for row in range(rows):
         past, ground = shared.state + (at + row) * HISTORY, shared.ground[at + row]
         delta, W, damping = past[0], shared.weights[at + row].real, shared.weights[at + row].imag
+        for j in range(HISTORY):  # the state is too large for the caches
+            prefetch(past + (_ROWS_AHEAD * HISTORY + j))
         if advancing:
             slope = add_product(per_cell * rho[row], -rate[row], ground)
             if gamma:
@@ -66,10 +70,12 @@ def _add_hops(work: Propagator, strip: int, plane: int, E: Floats) -> None:
 
 
 @kernel
-def _prepare_strip(work: Propagator, strip: int, step: int, sampling: bool) -> None:
+def _prepare_strip(work: Propagator, strip: int, bond: int, step: int, sampling: bool) -> None:
     shared, span, out = work.shared, work.shared.span, work.run_phases
     now, later = work.along, work.along + 2 * LANES
-    phases_of_strip(work, strip, step, sampling)
+    raise_powers(shared, step, bond, work.powers, now)
+    raise_powers(shared, step + 1, bond, work.powers + 3 * span, later)
+    phases_of_strip(work, strip, bond, step, sampling)
     phases_of_runs(span, shared.hops, strip, work.powers + 3 * span, later, out + work.runs)
     if sampling:
         phases_of_runs(span, shared.hops, strip, work.powers, now, out)
@@ -80,19 +86,18 @@ def _prepare_strip(work: Propagator, strip: int, step: int, sampling: bool) -> N
 @kernel
 def _sweep_real_space(work: Propagator, step: int, sampling: bool, advancing: bool) -> None:
     shared, mesh, planes = work.shared, work.shared.mesh, work.shared.copies.planes
-    raise_powers(shared, step, work.powers, work.along)
-    raise_powers(shared, step + 1, work.powers + 3 * shared.span, work.along + 2 * LANES)
     rho, H, delta_L, spare = strips_of(work)
     field, k_strips = planes * mesh.pitch, shared.copies.count * mesh.k_strips
-    tasks, prepared = mesh.strips * planes, -1
+    tasks, prepared = mesh.strips * planes, (-1, -1)
     for taken in range(tasks + 1):
         task = next_task(work.member, 1, tasks, taken)
         if task < 0:
             break
         strip, plane = task // planes, task % planes
-        if strip != prepared:
-            _prepare_strip(work, strip, step, sampling)
-            prepared = strip
+        bond = shared.gauge.bond[plane]
+        if strip != prepared[0] or bond != prepared[1]:
+            _prepare_strip(work, strip, bond, step, sampling)
+            prepared = strip, bond
         mixed = shared.mixed + (plane * mesh.pitch + strip * LANES)
         mixed_to_strip(mesh, rho, mixed, 3 * field, k_strips, spare)
         if sampling or shared.dephasing:

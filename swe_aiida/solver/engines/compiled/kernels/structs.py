@@ -182,6 +182,16 @@ class Copies(Struct):
     back: Factors  # [term]
     twist: ComplexLanes  # [copy][k strip][column]
     phase: ComplexLanes  # [copy][k strip][stored plane]
+    lag: Ints  # [copy][stored plane]: by how many columns a screw or a glide moves it
+
+
+class Gauge(Struct):
+    """Peierls's phase is exp(i A.(R + t)). Planes that share their t form a bond."""
+
+    bonds: int
+    bond: Ints  # [plane]
+    offset: Floats  # [bond]: t
+    phase: Complexes  # [step][bond]: exp(i A.t)
 
 
 class Stencil(Struct):
@@ -229,6 +239,7 @@ class Propagation(Struct):
     copies: Copies
     hartree: Hartree
     bands: Bands
+    gauge: Gauge
     images: Stencil  # each nearest image's share w, as w + i w x and w y + i w z
     hops: Stencil  # h, r and i R h
     probes: Stencil  # v and -i r x r
@@ -265,7 +276,7 @@ class Propagator(Struct):
     shared: Propagation
     member: Member
     powers: Complexes  # [now, next][axis][span]: exp(i n A.a)
-    along: Floats  # [now, next][real, imaginary][lane]: p of each lane's offset
+    along: Floats  # [now, next][real, imaginary][lane]: p of the lane's offset and the bond's
     phases: ComplexLanes  # [6][row]: p and dp/dt now, p next, R p now
     run_phases: ComplexLanes  # [hops now, hops next, probes, half way, quarter way][run]
     runs: int
