@@ -230,3 +230,26 @@ def test_a_job_moves_orbitals_across_cells_only_behind_its_dephasing(cutoff_angs
     yields = slice(plain.required_order)
     error = abs(np.sqrt(fast.harmonic_yield_au / plain.harmonic_yield_au) - 1)[yields].max()
     assert error < plain.supercell_error[yields].max()
+
+
+def test_auto_moves_orbitals_across_cells_and_holds_against_a_larger_supercell(monkeypatch):
+    crystals, evolve = [], CompiledCrystal.evolve
+    monkeypatch.setattr(
+        CompiledCrystal, "evolve", lambda c, *a: crystals.append(c) or evolve(c, *a)
+    )
+    pulse = {
+        "wavelength_um": 1.5,
+        "peak_field_MV_cm": 50,
+        "fwhm_fs": 6,
+        "direction": [3**0.5, 1, 0],
+    }
+    hhg = {"pulses": [pulse], "decoherence": {"t2_fs": 3}, "precision": "double"}
+    auto, large = (
+        solve({"model": {"preset": "hbn"}, "hhg": hhg | {"supercell": cells}}, threads=1).hhg
+        for cells in ("auto", [120, 120, 1])
+    )
+    assert [crystal.across_cells for crystal in crystals[-2:]] == [True, False]
+    assert auto.converged and auto.supercell[0] < 120
+    yields = slice(large.required_order)
+    error = abs(np.sqrt(auto.harmonic_yield_au / large.harmonic_yield_au) - 1)[yields].max()
+    assert error < auto.supercell_error[yields].max()

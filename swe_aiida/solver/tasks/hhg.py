@@ -120,8 +120,6 @@ class _Problem:
         self.memory = 1 / max(
             1 / half_cycle, self.decoherence.dephasing + self.decoherence.relaxation
         )
-        speed = largest_pair_speed(system.model) if self.decoherence.beta else 0.0
-        self._reach = self.decoherence.reach_of_pairs(speed, _DECAYS_TO_EMPTY_EDGE)
         allowed = keys.precision == "auto" and system.engine == "compiled"
         self.single = SinglePrecision(allowed, keys.tolerance, system.model.dimensions == 3)
         self.top = self.step = 0.0
@@ -147,8 +145,14 @@ class _Problem:
         return _Attempt(cell, crystal.gap, evidence, Checks.of(run, clock), inside)
 
     def _symmetric(self, cell: Supercell) -> Crystal:
-        edge_is_empty = cell.inner_radius >= self._reach
-        return self.system.crystal(cell, self.sectors, all_axes(self.pulses), edge_is_empty)
+        """Operations that move orbitals to other cells change a spectrum by about the supercell's
+        error. `auto` sees to that; a supercell that the job names is solved to the letter."""
+        across_cells = self.keys.supercell == "auto" or self._has_empty_edge(cell)
+        return self.system.crystal(cell, self.sectors, all_axes(self.pulses), across_cells)
+
+    def _has_empty_edge(self, cell: Supercell) -> bool:
+        speed = largest_pair_speed(self.system.model) if self.decoherence.beta else 0.0
+        return cell.inner_radius >= self.decoherence.reach_of_pairs(speed, _DECAYS_TO_EMPTY_EDGE)
 
     def dephasing_moves_populations(self, attempt: _Attempt) -> bool:
         """Real-space dephasing does not keep rho positive, and no supercell would mend that.

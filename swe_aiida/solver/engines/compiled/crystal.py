@@ -67,8 +67,13 @@ class CompiledCrystal(Crystal):
             return np.zeros((len(self.stored), self.cell.size))
         return self.interaction.on_cells(self.cell, self.stored.offsets)
 
+    @property
+    def across_cells(self) -> bool:
+        """Whether an operation in use moves orbitals to other cells."""
+        return any(g.shifts.any() for g in self.stored.operations)
+
     def within_cells(self) -> "CompiledCrystal":
-        """The same, without the operations that move orbitals to other cells."""
+        """The same, without such operations."""
         electrons = self.model, self.occupation, self.cell, self.interaction
         return CompiledCrystal(*electrons, self.planes.sectors, self.threads, self.field_axes)
 

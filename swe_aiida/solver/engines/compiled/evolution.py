@@ -101,7 +101,7 @@ class Evolution:
         """It does not depend on the number of threads."""
         return {
             "done": np.array(self.done),
-            "screws": np.array(self.crystal.stored.peierls_sites.any()),
+            "across_cells": np.array(self.crystal.across_cells),
             "history": self.shared.state,
             "rounded_off": self.shared.rounded_off,
             "samples": self._samples(),

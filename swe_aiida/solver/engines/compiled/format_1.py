@@ -23,9 +23,9 @@ if TYPE_CHECKING:
 
 
 def able_to_continue(crystal: "CompiledCrystal", saved: Arrays) -> "CompiledCrystal":
-    """Screws and glides change Peierls's phases, which past steps cannot follow. So a run that
-    began without them ends without them."""
-    if saved.get("screws", False) or not crystal.stored.peierls_sites.any():
+    """Operations across cells change the Peierls phases, which past steps cannot follow. So a run
+    that began without them ends without them."""
+    if saved.get("across_cells", False) or not crystal.across_cells:
         return crystal
     return crystal.within_cells()
 
