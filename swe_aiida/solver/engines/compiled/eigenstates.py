@@ -1,7 +1,6 @@
 """The field-free bands of each block on the supercell's k grid, laid out for the kernels."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -13,6 +12,9 @@ from ...model.occupation import DEGENERATE, Occupation
 from .hermitian_packing import Planes
 from .kernels.structs import LANES, Bands, from_lanes, to_lanes, zeros
 from .layout import Layout
+
+# Takes h(k) of a block at some slots, those slots, the block's bands and its table of eigenvectors.
+_Use = Callable[[np.ndarray, np.ndarray, slice, np.ndarray], None]
 
 
 class Eigenstates:
@@ -28,12 +30,11 @@ class Eigenstates:
         self.sizes = [basis.shape[1] for basis in planes.sectors.bases]
         self.vectors = zeros(len(self.k) // LANES, sum((m + m % 2) ** 2 for m in self.sizes), 2)
         self.energies = np.empty((len(self.k), model.orbitals))  # ascending within each block
-        hoppings = (self.in_blocks(model.hamiltonian, b)[None] for b in range(len(self.sizes)))
+        self._cells = layout.rows * layout.columns
         # In the grid's own order, in which neighbours share most of their Bloch sums.
-        slots = np.flatnonzero(self.real)[self.point[self.real].argsort()]
-        sums = [GridSum(model, block, self.k[slots]) for block in hoppings]
-        in_parallel(partial(self._diagonalise, sums, slots), parts(model, len(slots)), threads)
-        self.energies[~self.real] = self.energies[slots[-1]]
+        self._slots = np.flatnonzero(self.real)[self.point[self.real].argsort()]
+        self._with_hamiltonians(self._diagonalise)
+        self.energies[~self.real] = self.energies[self._slots[-1]]
 
         self._rank = self.energies.argsort(axis=1).argsort(axis=1)
         self.sorted_energies = np.sort(self.energies, axis=1)
@@ -57,11 +58,38 @@ class Eigenstates:
             yield slice(band, band + size), matrices[:, :size, :size]
             band, at = band + size, at + n * n
 
-    def _diagonalise(self, sums: list[GridSum], slots: np.ndarray, part: slice) -> None:
-        vector, lane = np.divmod(slots[part], LANES)
-        for h, (bands, table) in zip(sums, self.blocks(slice(0, len(self.k))), strict=True):
-            self.energies[slots[part], bands], U = np.linalg.eigh(h(part)[0])
-            table[vector, :, :, 0, lane], table[vector, :, :, 1, lane] = U.real, U.imag
+    def _with_hamiltonians(self, use: _Use, slopes: bool = False) -> None:
+        """Hands h(k) of each block to `use`, some slots at a time; `slopes` as in `GridSum`."""
+        hoppings = (self.in_blocks(self.model.hamiltonian, b)[None] for b in range(len(self.sizes)))
+        sums = [GridSum(self.model, block, self.k[self._slots], slopes) for block in hoppings]
+
+        def on(part: slice) -> None:
+            for h, (bands, table) in zip(sums, self.blocks(slice(0, len(self.k))), strict=True):
+                use(h(part), self._slots[part], bands, table)
+
+        in_parallel(on, parts(self.model, len(self._slots)), self.threads)
+
+    def _diagonalise(
+        self, h: np.ndarray, slots: np.ndarray, bands: slice, table: np.ndarray
+    ) -> None:
+        vector, lane = np.divmod(slots, LANES)
+        self.energies[slots, bands], U = np.linalg.eigh(h[0])
+        table[vector, :, :, 0, lane], table[vector, :, :, 1, lane] = U.real, U.imag
+
+    def _velocities(self, widest: int) -> np.ndarray:
+        """<m| v |m + step> as [slot][m][axis][step]. Within a level, v is dh/dk."""
+        found = np.zeros((len(self.k), self.model.orbitals, 3, 1 + widest), complex)
+
+        def fill(h: np.ndarray, slots: np.ndarray, bands: slice, table: np.ndarray) -> None:
+            vector, lane = np.divmod(slots, LANES)
+            U = table[vector, :, :, 0, lane] + 1j * table[vector, :, :, 1, lane]
+            vU, size = h[1:] @ U, U.shape[-1]
+            for step in range(min(1 + widest, size)):
+                v = np.einsum("kam,xkam->kmx", U[..., : size - step].conj(), vU[..., step:])
+                found[slots, bands.start : bands.stop - step, :, step] = v
+
+        self._with_hamiltonians(fill, slopes=True)
+        return found
 
     def ground_state(self) -> np.ndarray:
         """rho0(k) = U f U^+ in planes, shape (planes, slots that do not pad)."""
@@ -93,6 +121,10 @@ class Eigenstates:
         # Where a band has one and the same rank in all lanes, they are added up at once.
         unused = by_lanes(self.weight)[:, None] == 0
         alike = ((first == first[..., :1]) & (count == 1) | unused).all(axis=-1)
+        widest = int(longest_run.max())
+        v = by_lanes(self._velocities(widest))
+        v *= by_lanes(self.weight / self._cells)[:, None, None, None]
+        v[..., 1:, :] *= 2  # for the elements below the diagonal
         return Bands(
             vectors=self.vectors,
             vectors_per_k=self.vectors.shape[1],
@@ -101,6 +133,9 @@ class Eigenstates:
             widths=np.ascontiguousarray(
                 np.maximum.reduceat(longest_run, ends - self.sizes, axis=1)
             ),
+            widest=widest,
+            velocity=to_lanes(v[..., 0, :].real),
+            level_velocity=to_lanes(v[..., 1:, :]),
             filling=to_lanes(by_lanes(self.filling)),
             points=to_lanes(by_lanes(self.weight)),
             index=np.ascontiguousarray(np.where(alike, first[..., 0], -1)),

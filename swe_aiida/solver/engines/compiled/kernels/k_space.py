@@ -18,6 +18,7 @@ from .lanes import (
 from .matrices import even, largest, mix, pack, planes_of, prefetch_column, put, tile, unpack
 from .structs import (
     HISTORY,
+    INTRABAND,
     LANES,
     POPULATIONS,
     ComplexLanes,
@@ -25,6 +26,9 @@ from .structs import (
     Propagator,
     RealLanes,
 )
+
+# A matrix between bands: its diagonal, and for each band so many elements to the right of that.
+Levels = tuple[RealLanes, ComplexLanes, int]
 
 
 @inline
@@ -40,37 +44,28 @@ def commutator(out: ComplexLanes, H: ComplexLanes, rho: ComplexLanes, size: int)
 
 
 @inline
-def band_diagonal(
-    matrix: ComplexLanes,
+def within_levels(
+    N: Levels,
+    T: ComplexLanes,
     size: int,
     U: ComplexLanes,
     joined: RealLanes,
-    width: int,
-    populations: RealLanes,
-    scratch: ComplexLanes,
+    TU: ComplexLanes,
 ) -> None:
-    """Replaces T by U N U^+, where N is what U^+ (T + T^+) U has within each degenerate level.
+    """N is what U^+ (T + T^+) U has within each degenerate level.
 
-    This is the part of rho that pure dephasing spares. T is triangular and the result
-    Hermitian, so each of the two products is half a product.
+    T is triangular, so this is half a product.
     """
-    n = even(size)
-    TU, UN = scratch, scratch + n * n
+    n, (populations, coherences, width) = even(size), N
     for a in range(0, n, 2):
         for m in range(0, n, 2):
             corner = a * n + m
-            put(
-                TU + corner,
-                n,
-                tile((matrix + (a * n + a), n, 1), (U + corner, 1, n), size - a, False),
-            )
+            put(TU + corner, n, tile((T + (a * n + a), n, 1), (U + corner, 1, n), size - a, False))
     for m in range(size):
         half = dot(U[m], TU[m])
         for a in range(1, size):
             half += dot(U[a * n + m], TU[a * n + m])
-        populations[m] = population = half + half
-        for a in range(n):
-            UN[a * n + m] = population * U[a * n + m]
+        populations[m] = half + half
     for m in range(size if width else 0):
         same_level = joined[m]
         for other in range(m + 1, min(m + width + 1, size)):
@@ -78,14 +73,41 @@ def band_diagonal(
             for a in range(size):
                 coherence = add_product(coherence, conj(U[a * n + m]), TU[a * n + other])
                 coherence = add_product(coherence, conj(TU[a * n + m]), U[a * n + other])
-            coherence = same_level * coherence
+            coherences[m * width + other - m - 1] = same_level * coherence
+            same_level = same_level * joined[other]
+
+
+@inline
+def in_orbitals(out: ComplexLanes, N: Levels, size: int, U: ComplexLanes, UN: ComplexLanes) -> None:
+    """out = U N U^+, on and above the diagonal: the part of rho that pure dephasing spares."""
+    n, (populations, coherences, width) = even(size), N
+    for m in range(size):
+        for a in range(n):
+            UN[a * n + m] = populations[m] * U[a * n + m]
+    for m in range(size if width else 0):
+        for other in range(m + 1, min(m + width + 1, size)):
+            coherence = coherences[m * width + other - m - 1]
             for a in range(size):
                 UN[a * n + other] = add_product(UN[a * n + other], U[a * n + m], coherence)
                 UN[a * n + m] = add_product(UN[a * n + m], U[a * n + other], conj(coherence))
-            same_level = same_level * joined[other]
     for a in range(0, n, 2):
         for b in range(a, n, 2):
-            put(matrix + (a * n + b), n, tile((UN + a * n, n, 1), (U + b * n, n, 1), size, True))
+            put(out + (a * n + b), n, tile((UN + a * n, n, 1), (U + b * n, n, 1), size, True))
+
+
+@inline
+def add_intraband(work: Propagator, first: int, N: Levels, size: int) -> None:
+    """tr(v N), for the bands from `first` on."""
+    bands, (populations, coherences, width) = work.shared.bands, N
+    for axis in range(3):
+        total = lanes(0.0, 0.0).real
+        for m in range(size):
+            at = 3 * (first + m) + axis
+            total += bands.velocity[at] * populations[m]
+            for step in range(min(width, size - m - 1)):
+                v = bands.level_velocity[at * bands.widest + step]
+                total += dot(v, coherences[m * width + step])
+        accumulate(work.sums + (INTRABAND + axis) * LANES, total)
 
 
 @inline
@@ -133,38 +155,41 @@ def _coherent(work: Propagator, rho: ComplexLanes, H: ComplexLanes, pitch: int) 
 
 
 @inline
-def _spared_block(
+def _in_bands_of_block(
     work: Propagator,
     delta: ComplexLanes,
     pitch: int,
     size: int,
     U: ComplexLanes,
     band: int,
-    width: int,
+    N: Levels,
 ) -> None:
     matrix, area = work.member.matrices, even(size) * even(size)
-    populations = as_real_lanes(matrix + 3 * largest(work.shared.blocks))
     unpack(matrix, delta, pitch, size, True)
-    band_diagonal(
-        matrix, size, U, work.shared.bands.joined + band, width, populations, matrix + area
-    )
-    pack(delta, pitch, matrix, size)
+    within_levels(N, matrix, size, U, work.shared.bands.joined + band, matrix + area)
+    if work.shared.dephasing:
+        in_orbitals(matrix, N, size, U, matrix + area)
+        pack(delta, pitch, matrix, size)
 
 
 @kernel
-def _spared(work: Propagator, delta: ComplexLanes, pitch: int, k: int, sampling: bool) -> None:
-    """delta becomes its band-diagonal part at one column of a k strip."""
+def _in_bands(work: Propagator, delta: ComplexLanes, pitch: int, k: int, sampling: bool) -> None:
+    """Observes the bands at one column of a k strip. Under pure dephasing, delta becomes the part
+    that it spares."""
     blocks, bands = work.shared.blocks, work.shared.bands
     U, band, at = bands.vectors + k * bands.vectors_per_k, k * bands.bands_per_k, 0
+    populations = as_real_lanes(work.member.matrices + 2 * largest(blocks))
+    coherences = work.member.matrices + 3 * largest(blocks)
     for block in range(blocks.count):
-        size, width = blocks.sizes[block], bands.widths[k * blocks.count + block]
+        size = blocks.sizes[block]
+        N = populations, coherences, bands.widths[k * blocks.count + block]
         if size == 2:
-            _spared_block(work, delta + at, pitch, 2, U, band, width)
+            _in_bands_of_block(work, delta + at, pitch, 2, U, band, N)
         else:
-            _spared_block(work, delta + at, pitch, size, U, band, width)
+            _in_bands_of_block(work, delta + at, pitch, size, U, band, N)
         if sampling:
-            changes = as_real_lanes(work.member.matrices + 3 * largest(blocks))
-            count_populations(work, k, band, changes, size)
+            add_intraband(work, band, N, size)
+            count_populations(work, k, band, populations, size)
         U, band, at = U + even(size) * even(size), band + size, at + planes_of(size) * pitch
 
 
@@ -221,9 +246,11 @@ def sweep_k_strip(work: Propagator, k_strip: int, sampling: bool) -> None:
         if blocks.mirrored:
             mix(blocks.fold, folded, 1, delta + j, pitch)
             prefetch_column(delta + (j + 1), planes, pitch)
-            _spared(work, folded, blocks.mirrored, k, sampling)
-            mix(blocks.unfold, delta + j, pitch, folded, 1)
+            _in_bands(work, folded, blocks.mirrored, k, sampling)
+            if shared.dephasing:
+                mix(blocks.unfold, delta + j, pitch, folded, 1)
         else:
-            _spared(work, delta + j, pitch, k, sampling)
-    k_to_mixed(mesh, k_strip, delta, planes, spare)
-    scatter(mesh, copies, member, k_strip, delta, mixed + 2 * field, 3 * field)
+            _in_bands(work, delta + j, pitch, k, sampling)
+    if shared.dephasing:
+        k_to_mixed(mesh, k_strip, delta, planes, spare)
+        scatter(mesh, copies, member, k_strip, delta, mixed + 2 * field, 3 * field)

@@ -23,7 +23,6 @@ from .structs import (
     GRADIENT,
     HALF_WAY,
     HISTORY,
-    INTRABAND,
     LANES,
     LOWEST,
     LOWEST_HOLE,
@@ -77,13 +76,13 @@ def _add_scalar(sums: Floats, weight: float, operator: Runs, field: ComplexLanes
 
 @inline
 def _add_vector(
-    sums: Floats, weight: float, operator: Runs, first: int, field: ComplexLanes, peierls: bool
+    sums: Floats, weight: float, operator: Runs, first: int, field: ComplexLanes
 ) -> None:
-    """The three components from `first` on. A field in the length gauge takes no phase."""
+    """The three components from `first` on."""
     values, runs, rows, phases = operator
     x = y = z = lanes(0.0, 0.0).real
     for run in range(runs):
-        element = conj(phases[run]) * field[rows[run]] if peierls else field[rows[run]]
+        element = conj(phases[run]) * field[rows[run]]
         x += dot(values[first * runs + run], element)
         y += dot(values[(first + 1) * runs + run], element)
         z += dot(values[(first + 2) * runs + run], element)
@@ -107,7 +106,9 @@ def _observe_cells(work: Propagator, strip: int, plane: int) -> None:
         delta, ground = shared.state[(at + row) * HISTORY], shared.ground[at + row]
         prefetch(shared.state + (at + row + _ROWS_AHEAD) * HISTORY)
         rho[row] = add_product(delta, work.phases[row], shared.wrapped[strip * rows + row] * ground)
-        rate = shared.dephasing * (per_cell * (work.phases[row] * spared[row]) - delta)
+        rate = lanes(0.0, 0.0)
+        if shared.dephasing:
+            rate = shared.dephasing * (per_cell * (work.phases[row] * spared[row]) - delta)
         if shared.damped:
             rate -= shared.rates[at + row] * delta
         incoherent[row] = rate
@@ -147,32 +148,22 @@ def observe(work: Propagator, strip: int, plane: int, sample: int) -> None:
     shared, sums, mesh = work.shared, work.sums, work.shared.mesh
     weight = shared.copies.weight[plane]
     per_cell = weight / (mesh.rows * mesh.columns)
-    commutator, rho, spared, incoherent = strips_of(work)
+    commutator, rho, _, incoherent = strips_of(work)
 
-    hops, probes = (
-        _runs(work, shared.hops, 0, strip, plane),
-        _runs(work, shared.probes, 2, strip, plane),
-    )
-    _add_vector(sums + VELOCITY * LANES, weight, probes, 0, rho, True)
-    _add_vector(sums + INTRABAND * LANES, per_cell, probes, 0, spared, False)
-    _add_vector(
-        sums + HALF_WAY * LANES, weight, _runs(work, shared.half_way, 3, strip, plane), 0, rho, True
-    )
-    _add_vector(
-        sums + QUARTER_WAY * LANES,
-        weight,
-        _runs(work, shared.quarter_way, 4, strip, plane),
-        0,
-        rho,
-        True,
-    )
+    hops = _runs(work, shared.hops, 0, strip, plane)
+    probes = _runs(work, shared.probes, 2, strip, plane)
+    half_way = _runs(work, shared.half_way, 3, strip, plane)
+    quarter_way = _runs(work, shared.quarter_way, 4, strip, plane)
+    _add_vector(sums + VELOCITY * LANES, weight, probes, 0, rho)
+    _add_vector(sums + HALF_WAY * LANES, weight, half_way, 0, rho)
+    _add_vector(sums + QUARTER_WAY * LANES, weight, quarter_way, 0, rho)
     _add_scalar(sums + BAND_ENERGY * LANES, weight, hops, rho)
     _add_scalar(sums + BATH_POWER * LANES, weight, hops, incoherent)
     if shared.excitons:
-        _add_vector(sums + POSITION_RATE * LANES, per_cell, hops, 1, commutator, True)
-        _add_vector(sums + GRADIENT * LANES, weight, hops, 4, rho, True)
+        _add_vector(sums + POSITION_RATE * LANES, per_cell, hops, 1, commutator)
+        _add_vector(sums + GRADIENT * LANES, weight, hops, 4, rho)
     if shared.probes.components > 3:
-        _add_vector(sums + CURVATURE * LANES, weight, probes, 3, rho, True)
+        _add_vector(sums + CURVATURE * LANES, weight, probes, 3, rho)
     if strip == 0 and shared.charge_column[plane] >= 0:
         charge = shared.charges + 2 * (
             sample * shared.hartree.sources + shared.charge_column[plane]

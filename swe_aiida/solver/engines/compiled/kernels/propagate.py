@@ -6,7 +6,7 @@ The state is delta(R) = rho_P(R) - p(R) rho0(R), with p = exp(i A.R):
                    - gamma_D (delta - p spared(delta / p)) - (gamma_r + gamma_rs) delta
     Sigma = -W delta + Hartree
 
-A step is one sweep over k strips, for the commutator and the spared part, and one over
+A step is one sweep over k strips, for the commutator and the bands, and one over
 real-space strips, for all the rest. Each sweep does its half of every Fourier transform
 while the strip is in the cache.
 """
@@ -100,7 +100,7 @@ def _sweep_real_space(work: Propagator, step: int, sampling: bool, advancing: bo
             prepared = strip, bond
         mixed = shared.mixed + (plane * mesh.pitch + strip * LANES)
         mixed_to_strip(mesh, rho, mixed, 3 * field, k_strips, spare)
-        if sampling or shared.dephasing:
+        if shared.dephasing:
             mixed_to_strip(mesh, delta_L, mixed + 2 * field, 3 * field, k_strips, spare)
         if sampling:
             observe(work, strip, plane, (step - 1) // shared.sample_every)

@@ -211,7 +211,7 @@ class Member(Struct):
     size: int
     signals: Ints  # arrivals at the barrier, a flag that opens it for good, then claimed tasks
     strips: ComplexLanes  # four strips, and room for a general butterfly
-    matrices: ComplexLanes  # five matrices
+    matrices: ComplexLanes  # four matrices
     folded: ComplexLanes  # the planes of all blocks at one k
     plane_count: int
     planes: ComplexLanes  # [2][plane][column], if there is a group
@@ -225,6 +225,10 @@ class Bands(Struct):
     bands_per_k: int
     joined: RealLanes  # [band]: 1 where the next band is degenerate with it
     widths: Ints  # [block]: the most bands that are joined in a row, in any lane
+    widest: int
+    # Each with its share of the intraband current.
+    velocity: RealLanes  # [band][axis]
+    level_velocity: ComplexLanes  # [band][axis][widest]: towards the next bands
     filling: RealLanes  # [band]
     points: RealLanes  # for how many k points the slot counts
     level: Ints  # [band][lane]: the first band of its level among all blocks, and the level's size
