@@ -146,7 +146,7 @@ class _Problem:
 
     def _symmetric(self, cell: Supercell) -> Crystal:
         """Operations that move orbitals to other cells change a spectrum by about the supercell's
-        error. `auto` sees to that; a supercell that the job names is solved to the letter."""
+        error. `auto` bounds that; on a given supercell they need an empty edge."""
         across_cells = self.keys.supercell == "auto" or self._has_empty_edge(cell)
         return self.system.crystal(cell, self.sectors, all_axes(self.pulses), across_cells)
 
