@@ -65,6 +65,12 @@ def assert_same_runs(run, expected, within=1e-11):
         )
 
 
+def assert_far_currents_alike(run, expected, direction):
+    for name in "half_way_current", "quarter_way_current":
+        sizes = [np.ptp(getattr(each, name) @ direction) for each in (run, expected)]
+        assert sizes[0] == pytest.approx(sizes[1], rel=0.5)
+
+
 @pytest.mark.parametrize(
     ("name", "axes", "operations"),
     [
@@ -143,9 +149,7 @@ def test_operations_across_cells_hold_while_the_edge_is_empty(
     assert len(crystal.symmetry.operations) == operations
     assert_same_runs(run, expected, within)
     np.testing.assert_allclose(run.conserving_current, expected.conserving_current, 0, within / 30)
-    for name in "half_way_current", "quarter_way_current":
-        sizes = [np.ptp(getattr(each, name) @ direction) for each in (run, expected)]
-        assert sizes[0] == pytest.approx(sizes[1], rel=0.5)
+    assert_far_currents_alike(run, expected, direction)
 
 
 @pytest.mark.parametrize(
@@ -170,9 +174,7 @@ def test_screws_and_glides_hold_as_far_as_the_time_step_does(
         np.testing.assert_allclose(
             getattr(run, name), getattr(expected, name), 0, 1e-6, False, name
         )
-    for name in "half_way_current", "quarter_way_current":
-        sizes = [np.ptp(getattr(each, name) @ direction) for each in (run, expected)]
-        assert sizes[0] == pytest.approx(sizes[1], rel=0.5)
+    assert_far_currents_alike(run, expected, direction)
 
 
 @pytest.mark.parametrize(
