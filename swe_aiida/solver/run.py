@@ -14,26 +14,17 @@ from ..common.machine import allocated_threads
 from . import scan
 from .engines.checkpoint import Checkpoint
 from .engines.interface import KernelsUnavailable
-from .engines.sizes import check_memory
-from .engines.system import Engine, System
+from .engines.system import Engine
 from .job.additions import Additions
-from .job.budget import within_budget
-from .job.defaults import with_defaults
-from .job.keys import Job, check_geometry, read_job
-from .job.pulse_summary import PULSE_LOG, describe_pulses
+from .job.keys import Job, read_job
 from .job.text_tables import with_tables
 from .model import Model
 from .model.model_source import load_model
 from .model.operators import Operator
-from .model.scissor import scissored
-from .model.spin import check_spin
-from .model.surroundings import Surroundings
+from .point import check_point, solve_point
 from .results.result import Result
-from .tasks.catalogue import TASKS
 from .terms.interaction import own_screening
-from .terms.own_screening import OwnScreening
 from .terms.term import Term
-from .units import EV
 
 _log = logging.getLogger(__name__)
 
@@ -130,50 +121,7 @@ class _Run:
         return self.scan(job, model) if job.scan else self.single(job, model)
 
     def single(self, job: Job, model: Model, label: str = "") -> Result:
-        _check(job, model)
-        job, economies = within_budget(with_defaults(job, model), model)
-        occupation = job.model.occupation()
-        warnings = [*model.warnings, *check_spin(model, occupation.spin_degeneracy), *economies]
-        filled = job.model_dump(mode="json", exclude_none=True)
-        pulses, doubts = describe_pulses(filled)
-        # The doubts come now as well as with the result, for a wrong pulse may run for hours.
-        for line in *pulses, *(f"warning: {doubt}" for doubt in doubts):
-            PULSE_LOG.info("%s%s", label, line)
-        warnings += doubts
-        if job.scissor_eV == "auto" and model.screening and model.screening.functional == "pbe":
-            warnings.append("the bands are from PBE, so even the corrected gap is too small")
-        if own_screening(job.interaction, model):
-            PULSE_LOG.info("%sScreening: the model's own, with %s", label, model.screening)
-        if scissor := _scissor(job, model):
-            model = scissored(model, occupation, scissor, rough=job.scissor_eV == "auto")
-        parts: dict[str, Any] = {}
-        compared: dict[str, Any] = {}
-        system = System(
-            model,
-            occupation,
-            job.interaction,
-            self.threads,
-            self.checkpoint,
-            label,
-            engine=job.engine or "compiled",
-            terms=self.own.terms,
-            operators=self.own.operators,
-            surroundings=job.media() if model.dimensions == 2 else Surroundings(),
-            scissor=scissor,
-        )
-        independent = replace(system, interaction_keys=None)
-        for name, task in TASKS.items():
-            if not (keys := getattr(job, name)):
-                continue
-            climbed: list[Any] = []
-            if job.compare_independent and task.interaction == "optional":
-                compared[f"independent_{name}"] = part = task.solve(independent, keys)
-                climbed = [tuple(map(int, x)) for x in getattr(part, "supercells_tried", ())]
-            parts[name] = task.solve(replace(system, climbed=climbed), keys)
-        parts |= compared
-        warnings += [w for part in parts.values() for w in getattr(part, "warnings", ())]
-        warnings = list(dict.fromkeys(warnings))
-        return Result(job=filled, warnings=tuple(warnings), terms=self.own.term_names, **parts)
+        return solve_point(job, model, self.own, self.threads, self.checkpoint, label)
 
     def scan(self, job: Job, model: Model) -> Result:
         """A point that fails costs only itself: the others reach the caller with the error."""
@@ -184,7 +132,7 @@ class _Run:
         plan = scan.plan(job, model, symmetric=not any(self.own))
         jobs = [Job.model_validate(each) for each in plan.jobs]
         for each in jobs:
-            _check(each, model_of(each))
+            check_point(each, model_of(each))
         failures: dict[str, InputError | SolverError] = {}
 
         def attempt(each: Job, name: str, label: str = "") -> Result | None:
@@ -211,18 +159,3 @@ class _Run:
             incomplete.partial_result = result
             raise incomplete
         return result
-
-
-def _scissor(job: Job, model: Model) -> float:
-    """Of a job whose defaults are filled in."""
-    if job.scissor_eV != "auto":
-        return (job.scissor_eV or 0.0) * EV
-    assert model.screening
-    return OwnScreening(model.screening).gap_correction(job.media().mean)
-
-
-def _check(job: Job, model: Model) -> None:
-    check_geometry(job, model.periodic, model.screening is not None)
-    for key, shape in job.given_shapes().items():
-        snapshots = len(job.hhg.snapshots_fs) if job.hhg and key.startswith("hhg") else 0
-        check_memory(model, key, shape, snapshots)
