@@ -9,6 +9,7 @@ from ...common.errors import InputError
 from ...common.key_types import Shape
 from ...common.machine import memory_bytes
 from ..model import Model
+from ..model.setting import Setting
 from ..model.supercell import Supercell
 from ..model.velocity import product_reach
 from ..units import ANGSTROM
@@ -73,7 +74,11 @@ class Ladder:
         return cell.size <= self.max_cells and max(cell.shape) < _SIZES[-1]
 
     def _at(self, edge: float) -> Supercell:
-        wanted = edge / np.linalg.norm(self.model.lattice, axis=1)
+        lengths = np.linalg.norm(self.model.lattice, axis=1)
+        if not np.array_equal(self.model.reducing_matrix, np.eye(3)):
+            # Only equal counts make a skewed cell's supercell as round as the reduced cell.
+            lengths[:] = np.linalg.norm(self.model.shortest_vectors, axis=1).min()
+        wanted = edge / lengths
         sizes = _BULK_SIZES if self.model.dimensions == 3 else _SIZES
         first, second, third = (
             min(sizes, key=lambda size: abs(math.log(size / n))) if periodic else 1
@@ -100,6 +105,7 @@ def check_memory(model: Model, key: str, shape: Shape, snapshots: int = 0) -> No
     kept = 48 * (snapshots + 2) * model.orbitals**2 if snapshots else 0
     check_bytes(model, key, shape, kept)
     # The velocity reaches as far as h and r together, and is made on a grid that holds it.
+    model = Setting.compact(model).applied(model)
     needed = 160.0 * model.orbitals**2 * np.prod(2 * product_reach(model) + 1)
     if needed > memory_bytes():
         reach = abs(model.cells).max(axis=0)

@@ -12,6 +12,7 @@ from ..model import Model
 from ..model.occupation import Occupation
 from ..model.operators import NO_OPERATORS, Operators
 from ..model.sectors import Sectors, find_sectors
+from ..model.setting import Setting
 from ..model.supercell import Supercell
 from ..model.surroundings import Surroundings
 from ..model.velocity import velocity
@@ -50,6 +51,7 @@ class System:
     operators: Operators = NO_OPERATORS
     surroundings: Surroundings = field(default_factory=Surroundings)  # vacuum, unless a sheet
     scissor: float = 0.0  # what `model` has already had added to its gap
+    setting: Setting | None = None  # what has made `model` of the user's cell
     climbed: Sequence[Shape] = ()  # the supercells that independent particles tried for this task
     # What the job's runs with and without excitons need alike, and so work out only once.
     shared: dict[str, Any] = field(default_factory=dict)

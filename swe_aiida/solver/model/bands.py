@@ -10,6 +10,7 @@ from ...common.errors import InputError
 from ...common.key_types import Shape, Vector
 from ..units import ANGSTROM, EV
 from .grid_sums import grid_energies
+from .lattice_reduction import inverse
 from .tight_binding import Model
 
 # Multiples of 6 hold the corners and edge centres of hexagonal and rectangular zones.
@@ -67,8 +68,13 @@ def default_path(model: Model) -> list[tuple[str, Vector]]:
     """
     from ase.cell import Cell  # slow to import
 
-    cell = Cell(model.lattice / ANGSTROM)
-    path = cell.bandpath(pbc=model.periodic, npoints=0, eps=_LATTICE_ROUNDING)
+    # ASE knows a sheet or a chain only by short vectors that come first and start along x.
+    vectors, count = model.shortest_vectors / ANGSTROM, model.dimensions
+    upright = np.zeros((3, 3))
+    upright[:count, :count] = vectors if count == 3 else np.linalg.cholesky(vectors @ vectors.T)
+    periodic = [axis < count for axis in range(3)]
+    path = Cell(upright).bandpath(pbc=periodic, npoints=0, eps=_LATTICE_ROUNDING)
+    to_given = inverse(model.reducing_matrix).T[list(model.periodic)]
     labels = [label for label, _ in groupby(re.findall(r"[A-Z][a-z0-9]*", path.path))]
-    points = {label: tuple((k + 0).tolist()) for label, k in path.special_points.items()}
+    points = {x: tuple((k[:count] @ to_given + 0).tolist()) for x, k in path.special_points.items()}
     return [("Γ" if label == "G" else label, points[label]) for label in labels]

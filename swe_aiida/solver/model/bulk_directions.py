@@ -5,6 +5,8 @@ import warnings
 
 import numpy as np
 
+from .lattice_reduction import shortest_basis
+
 _SAME_ANGSTROM = 2e-3
 # From Gamma to each point, along the conventional cell's reciprocal vectors, by Bravais lattice.
 # The names are those of Setyawan and Curtarolo, Comput. Mater. Sci. 49, 299 (2010).
@@ -36,11 +38,9 @@ def conventional_cell(lattice: np.ndarray) -> tuple[str | None, np.ndarray]:
         return None, lattice
     kind, in_own_vectors = _BRAVAIS[found.number], np.linalg.inv(found.transformation_matrix).T
     if kind == "oP":  # any order of the axes is a setting, so the user's stays
-        lengths = np.linalg.norm(lattice, axis=1)
-        is_rectangular = np.prod(lengths) < (1 + 1e-5) * abs(np.linalg.det(lattice))
-        return kind if is_rectangular else None, lattice
+        return kind, shortest_basis(lattice) @ lattice
     # Of the settings that symmetry allows, that nearest to the user's own cell, or to x, y and z.
-    wanted = lattice if kind.endswith("P") else np.eye(3)
+    wanted = shortest_basis(lattice) @ lattice if kind.endswith("P") else np.eye(3)
     settings = in_own_vectors @ found.rotations.swapaxes(1, 2) @ lattice
     nearness = np.einsum("sij,ij,i->s", settings, wanted, [100, 1, 10])
     return kind, settings[nearness.round(6).argmax()]

@@ -7,6 +7,7 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.key_types import Vector
 from .bulk_directions import miller_direction, zone_directions
+from .lattice_reduction import reducing_matrix
 
 Periodic = tuple[bool, bool, bool]
 
@@ -31,7 +32,7 @@ def is_hexagonal(vectors: np.ndarray) -> bool:
 
 def named_directions(lattice: np.ndarray, periodic: Periodic) -> dict[str, np.ndarray]:
     names = dict(zip("xyz", np.eye(3), strict=True)) | dict(zip("abc", lattice, strict=True))
-    vectors = lattice[list(periodic)]
+    vectors = (reducing_matrix(lattice, periodic) @ lattice)[list(periodic)]
     dual = np.linalg.pinv(vectors).T
     if len(vectors) == 2 and is_hexagonal(vectors):
         across = np.cross(default_normal(lattice, periodic), vectors[0])

@@ -4,6 +4,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...common.key_types import Shape
 from .point_group import Symmetries
@@ -26,9 +27,9 @@ class Wedge(NamedTuple):
         return np.tensordot(sigma, mean, ([1, 2], [2, 3]))
 
 
-def wedge(model: Model, symmetries: Symmetries, shape: Shape, thirds: int = 0) -> Wedge:
+def wedge(model: Model, symmetries: Symmetries, shape: Shape, thirds: ArrayLike = 0) -> Wedge:
     """Of the supercell's k grid, moved by so many thirds of its spacing along each axis."""
-    offset = thirds * np.array(model.periodic)
+    offset = np.multiply(thirds, model.periodic)
     kept = Symmetries(*(keeping_grid(model, S, shape, offset) for S in symmetries))
     points = np.indices(shape).reshape(3, -1).T
     first, count = points, 0

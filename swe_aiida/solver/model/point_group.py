@@ -27,7 +27,7 @@ class Symmetries(NamedTuple):
 
 
 def point_group(model: Model) -> list[np.ndarray]:
-    """Cartesian matrices. A chain, or a cell that is far from reduced, may get only some."""
+    """Cartesian matrices. A chain may get only some."""
     return list(_operations(model).plain)
 
 
@@ -68,7 +68,7 @@ def _is_group(found: Symmetries) -> bool:
 
 def lattice_operations(model: Model) -> list[np.ndarray]:
     """Cartesian matrices that take the lattice to itself."""
-    vectors, n = model.periodic_vectors, model.dimensions
+    vectors, n = model.shortest_vectors, model.dimensions
     metric = vectors @ vectors.T
     whole = np.array(list(product((1, 0, -1), repeat=n * n))).reshape(-1, n, n)
     keeps = (

@@ -3,14 +3,14 @@
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from ...common.inputs import Section
 from ...common.key_types import Positive, Vector
 
 
 class Screening(Section):
-    """A sheet counts as a dielectric slab in the xy plane."""
+    """A sheet counts as a dielectric slab. The tensor is Cartesian, however the sheet lies."""
 
     #: The electronic dielectric tensor of the crystal, or of the slab
     epsilon: Annotated[list[Vector], Field(min_length=3, max_length=3)]
@@ -18,6 +18,8 @@ class Screening(Section):
     spread_angstrom2: Positive  #: <r^2>, the mean of an electron's orbital and a hole's
     electrons_per_angstrom3: Positive
     functional: str  #: that gave the model's bands
+    # Two orthonormal axes of a sheet. The model that carries this screening sets them.
+    _plane: list[list[float]] = PrivateAttr([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]])
 
     @model_validator(mode="after")
     def _screens(self) -> Self:
@@ -25,6 +27,23 @@ class Screening(Section):
         if not np.allclose(tensor, tensor.T) or np.linalg.eigvalsh(tensor)[0] <= 1:
             raise ValueError(f"epsilon should be symmetric and above 1; got {self.epsilon}")
         return self
+
+    def of_sheet(self, vectors: np.ndarray) -> Self:
+        """The same, for a sheet that these two lattice vectors span."""
+        found = self.model_copy()
+        in_xy = not vectors[:, 2].any()
+        found._plane = (np.eye(3)[:2] if in_xy else np.linalg.qr(vectors.T)[0].T).tolist()
+        return found
+
+    @property
+    def axes(self) -> np.ndarray:
+        """Orthonormal rows that span a sheet's plane, or all space for bulk."""
+        return np.array(self._plane) if self.thickness_angstrom else np.eye(3)
+
+    @property
+    def along_crystal(self) -> np.ndarray:
+        """The tensor between the `axes`."""
+        return self.axes @ self.epsilon @ self.axes.T
 
     @property
     def mean_epsilon(self) -> float:
@@ -34,7 +53,7 @@ class Screening(Section):
     @property
     def r0_angstrom(self) -> float | None:
         """A sheet's screening length in vacuum, 2 pi times its polarisability in the plane."""
-        in_plane = (self.epsilon[0][0] + self.epsilon[1][1]) / 2
+        in_plane = float(np.trace(self.along_crystal)) / 2
         return self.thickness_angstrom and self.thickness_angstrom * (in_plane - 1) / 2
 
     def __str__(self) -> str:

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations, product
+from itertools import product
 
 import numpy as np
 
 from ...common.key_types import Shape
 from ..units import EV
+from .lattice_reduction import inverse, is_reduced, shortest_basis
 from .tight_binding import Model
 
 # Images whose distances agree this well (bohr) are equally near. Files round their lattices.
@@ -29,15 +30,51 @@ class Supercell:
         return int(np.prod(self.shape))
 
     @property
+    def _given_edges(self) -> np.ndarray:
+        """In cells, shape (D, 3)."""
+        return np.diag(self.shape)[list(self.periodic)]
+
+    @cached_property
+    def _shortening(self) -> np.ndarray:
+        return shortest_basis(self._given_edges @ self.lattice)
+
+    @property
+    def _short_edges(self) -> np.ndarray:
+        """In a long, slanted supercell the nearest image of a cell can lie many edges away; with
+        these edges it is at most one of each."""
+        return self._shortening @ self._given_edges
+
+    @cached_property
+    def _edges(self) -> np.ndarray:
+        """Those of the box that counts as the supercell. A skewed cell's own box is a sliver."""
+        reduced = is_reduced(self.lattice[list(self.periodic)])
+        return self._given_edges if reduced else self._short_edges
+
+    @property
     def inner_radius(self) -> float:
         """Of the largest sphere that fits inside."""
-        edges = (self.lattice * np.array(self.shape)[:, None])[list(self.periodic)]
-        return float(0.5 / np.linalg.norm(np.linalg.pinv(edges), axis=0).max())
+        return float(0.5 / np.linalg.norm(np.linalg.pinv(self._edges @ self.lattice), axis=0).max())
+
+    @property
+    def twist(self) -> np.ndarray:
+        """A shift of the k grid, in thirds of its spacing along each axis, that turns the phase
+        along each of the shortest edges by 120 degrees, one way or the other."""
+        edges = self._short_edges @ self.lattice
+        lengths = np.linalg.norm(edges, axis=1)
+        cosines = (edges @ edges.T / np.outer(lengths, lengths)).round(3)
+        # As in Niggli's cell the angles become all acute, or else none, whatever signs they had.
+        acute = len(edges) == 3 and cosines.prod(where=np.tri(3, dtype=bool)) > 0
+        signs = np.array([(1, *s) for s in product((1, -1), repeat=len(edges) - 1)])
+        alignment = np.einsum("si,ij,sj->s", signs, cosines, signs).round(3)
+        thirds = np.zeros(3, int)
+        chosen = signs[alignment.argmax() if acute else alignment.argmin()]
+        thirds[list(self.periodic)] = inverse(self._shortening) @ chosen % 3
+        return thirds
 
     @cached_property
     def _candidates(self) -> np.ndarray:
         """For each cell, the 3^D images around the origin, shape (N, 3^D, 3), in cells."""
-        basis = _shortest_basis(np.diag(self.shape)[list(self.periodic)], self.lattice)
+        basis = self._short_edges
         cells = np.indices(self.shape).reshape(3, -1).T
         cells = cells - np.rint(cells @ np.linalg.pinv(basis)).astype(int) @ basis
         return cells[:, None] + np.array(list(product((0, -1, 1), repeat=len(basis)))) @ basis
@@ -90,9 +127,9 @@ class Supercell:
 
     def reach_warnings(self, model: Model) -> list[str]:
         strong = abs(model.hamiltonian).max(axis=(1, 2)) > _STRONG_HOPPING
-        needed = 2 * abs(model.cells[strong]).max(axis=0, initial=0) + 1
-        if (needed <= self.shape).all():
+        if abs(model.cells[strong] @ np.linalg.pinv(self._edges)).max(initial=0) < 0.5 - 1e-9:
             return []
+        needed = 2 * abs(model.cells[strong]).max(axis=0) + 1
         return [
             f"the supercell {list(self.shape)} is smaller than the hoppings' reach: those above "
             f"10 meV need {needed.tolist()} cells, or they meet their own images"
@@ -101,7 +138,7 @@ class Supercell:
     @cached_property
     def shortest_periods(self) -> np.ndarray:
         """The shortest vectors of the supercell's lattice, in cells, one of each opposite pair."""
-        edges = _shortest_basis(np.diag(self.shape)[list(self.periodic)], self.lattice)
+        edges = self._short_edges
         shortest: dict[tuple[int, ...], np.ndarray] = {}
         signs = [s for s in product((0, 1, -1), repeat=len(edges)) if any(s)]
         for sign in sorted(signs, key=lambda s: round(np.linalg.norm(s @ edges @ self.lattice), 3)):
@@ -131,17 +168,3 @@ class Supercell:
         grid = values.reshape(*values.shape[:-1], *self.shape)
         axes = [axis - 3 for axis in range(3) if self.shape[axis] > 1]
         return fft(grid, axes=axes, norm="forward").reshape(values.shape)
-
-
-def _shortest_basis(basis: np.ndarray, lattice: np.ndarray) -> np.ndarray:
-    """Shortens each edge by the others. In a long, slanted supercell the nearest image of a
-    cell can lie many edges away; with these edges it is at most one of each."""
-    basis, shortened = basis.copy(), True
-    while shortened:
-        shortened = False
-        for i, j in permutations(range(len(basis)), 2):
-            edge, other = basis[i] @ lattice, basis[j] @ lattice
-            if abs(overlap := edge @ other / (other @ other)) > 0.5 + 1e-6:
-                basis[i] -= round(overlap) * basis[j]
-                shortened = True
-    return basis

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...common.errors import InputError
 from ..units import EV
+from .lattice_reduction import reducing_matrix
 from .screening import Screening
 
 # Bounds the temporary arrays of a sum over many k points, in complex numbers.
@@ -90,6 +91,8 @@ class Model:
         for name, x in ("hamiltonian", self.hamiltonian), ("position", self.position):
             if abs(x - dagger(x[..., opposite, :, :])).max() > 1e-10:
                 raise InputError(f"the model's {name} is not Hermitian: X(-R) should be X(R)^+")
+        if self.screening and self.dimensions == 2:
+            object.__setattr__(self, "screening", self.screening.of_sheet(self.periodic_vectors))
 
     @property
     def orbitals(self) -> int:
@@ -110,6 +113,16 @@ class Model:
     @property
     def periodic_vectors(self) -> np.ndarray:
         return self.lattice[list(self.periodic)]
+
+    @cached_property
+    def reducing_matrix(self) -> np.ndarray:
+        """The integers that combine the lattice vectors into the shortest ones, shape (3, 3)."""
+        return reducing_matrix(self.lattice, self.periodic)
+
+    @property
+    def shortest_vectors(self) -> np.ndarray:
+        """They span the lattice of the `periodic_vectors`, and are those if none is shorter."""
+        return (self.reducing_matrix @ self.lattice)[list(self.periodic)]
 
     @property
     def cell_size(self) -> float:

@@ -1,12 +1,14 @@
 """The velocity of a Wannier model, v = i R h - i [r, h], at k and in real space: Eq. (64)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ...common.machine import in_parallel
 from .grid_sums import GridVelocity, parts
+from .setting import Setting
 from .tight_binding import Model, dagger
 
 # Of an operator's largest element. In bulk, most cells that a product reaches hold less.
@@ -55,6 +57,8 @@ def product_on_cells(
     `at_k(v, r)` takes v(k) and r(k) at n points. It has the shape (components, elements, n),
     and X(R) likewise with the cells last.
     """
+    basis = model.reducing_matrix  # along skewed vectors that grid would be far larger
+    model = replace(Setting.as_given(model), basis=basis).applied(model)
     reach = product_reach(model)
     shape = tuple(2 * reach + 1)
     cells = np.indices(shape).reshape(3, -1).T
@@ -75,4 +79,4 @@ def product_on_cells(
     values = np.fft.fftn(grid, axes=(2, 3, 4), norm="forward").reshape(values.shape)
     size = abs(values).max(axis=(0, 1))
     kept = size >= _NEGLIGIBLE * size.max()
-    return np.where(cells > reach, cells - shape, cells)[kept], values[..., kept]
+    return np.where(cells > reach, cells - shape, cells)[kept] @ basis, values[..., kept]

@@ -52,6 +52,8 @@ class Bands(Part):
 
 def bands(system: System, keys: BandsKeys) -> Bands:
     model, occupation = system.model, system.occupation
+    if system.setting:  # reduced coordinates are those of the user's cell
+        model = system.setting.undoing().applied(model)
     labels, corners = zip(*(keys.path or default_path(model)), strict=True)
     reciprocal = 2 * np.pi * np.linalg.inv(model.lattice).T * ANGSTROM
     legs = np.linalg.norm(np.diff(corners, axis=0) @ reciprocal, axis=1)

@@ -107,7 +107,7 @@ class _KuboSums:
         # Excitons feel the grid as the absorption edge does, even if they lie far below it.
         highest = max(self.keys.max_energy_eV * EV, occupation.direct_gap(sample) + 5 * broadening)
 
-        def on_grid(thirds: int) -> tuple[np.ndarray, np.ndarray]:
+        def on_grid(thirds: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
             part = wedge(model, self.symmetries, cell.shape, thirds)
             found = kubo(
                 model, occupation, part.k, broadening, highest, threads, pause, part.weights
@@ -122,10 +122,21 @@ class _KuboSums:
                 "the Fermi surface and with it the Drude term. "
                 "Give model.temperature_K, such as 300"
             )
-        wanted = wanted_directions(model, self.keys)
-        change, peak = (abs(wanted @ x @ wanted).max() for x in (on_grid(1)[0] - sigma, sigma))
+        axes = _crystal_axes(model) @ wanted_directions(model, self.keys)
+        moved = on_grid(cell.twist)[0]
+        change, peak = (abs(axes @ x @ axes.T).max() for x in (moved - sigma, sigma))
         error = change / 1.5 / max(peak, 1e-30)
         return {"sigma": sigma, "gap": np.array(occupation.direct_gap(energies)), "error": error}
+
+
+def _crystal_axes(model: Model) -> np.ndarray:
+    """Orthonormal rows that turn with the crystal, so that an error along them does not depend on
+    how it lies. Three equal edges single out none, and leave x, y and z."""
+    vectors = model.shortest_vectors
+    lengths = np.linalg.norm(vectors, axis=1).round(3)
+    if model.dimensions == 3 and np.ptp(lengths) < 0.01:
+        return np.eye(3)
+    return np.linalg.qr(vectors[lengths.argsort(kind="stable")].T, "complete")[0].T
 
 
 def _leap(tried: list[Supercell], excess: list[float], dimensions: int, most: int) -> float:

@@ -29,9 +29,9 @@ class OwnScreening:
     def __init__(self, screening: Screening) -> None:
         self._screening, self.is_sheet = screening, screening.thickness_angstrom is not None
         # What screens at long wavelengths: epsilon in bulk, and a sheet's r0 in its plane.
-        self._tensor = np.array(screening.epsilon)
+        self._tensor = screening.along_crystal
         if screening.thickness_angstrom:
-            self._tensor = (self._tensor - np.eye(3))[:2, :2] * screening.thickness_angstrom
+            self._tensor = (self._tensor - np.eye(2)) * screening.thickness_angstrom
             self._tensor *= ANGSTROM / 2
         # Of the distance between a point of the electron's charge and one of the hole's, per axis.
         self._variance = 2 * screening.spread_angstrom2 * ANGSTROM**2 / 3
@@ -50,10 +50,10 @@ class OwnScreening:
     def stretch(self) -> np.ndarray:
         """The linear map of space, with no change of volume, after which the screening is the
         same in all directions. That is exact in bulk, and in a sheet at distances below r0."""
-        values, axes = np.linalg.eigh(self._tensor / self.mean)
-        stretch = np.eye(3)
-        stretch[: len(axes), : len(axes)] = (axes / np.sqrt(values)) @ axes.T
-        return stretch
+        values, principal = np.linalg.eigh(self._tensor / self.mean)
+        axes = self._screening.axes
+        within = (principal / np.sqrt(values)) @ principal.T
+        return axes.T @ within @ axes + (np.eye(3) - axes.T @ axes)
 
     def polarisable_share(self, q: np.ndarray) -> np.ndarray:
         """(epsilon(q) - 1) / (epsilon(0) - 1), after Cappellini et al., Phys. Rev. B 47, 9892."""
