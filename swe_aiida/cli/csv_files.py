@@ -1,19 +1,20 @@
 """A result as CSV files: one for each table that its parts declare."""
 
-import csv
-import io
+import re
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import BinaryIO
 
 import click
 
-from .files import write_whole
-
-if TYPE_CHECKING:
-    from ..solver import Result, Scan
+from ..common.csv_text import csv_text
+from ..common.output import Kind, followed, free_name, tag_of, write_whole
+from ..solver import InputError, Result, Scan, read_result
+from ..solver.results import RESULT_ENDINGS, stem_of
 
 # Columns by their headings.
 Table = dict[str, list[float | str]]
+_LONGEST_LINE = 1 << 24
 
 CSV_OPTION = click.option(
     "--csv",
@@ -23,20 +24,48 @@ CSV_OPTION = click.option(
 )
 
 
-def save_tables(result: "Result", folder: Path, stem: str) -> list[Path]:
-    """Writes each table as STEM_NAME.csv, with numbers that read back exactly."""
-    paths = []
+def _is_our_table(file: BinaryIO) -> bool:
+    """A mark would trip other readers, so it is known by its caveats, which end every row.
+
+    A column or a row that someone has added spoils that, as do a spreadsheet's line ends.
+    """
+    heading = file.readline(_LONGEST_LINE)
+    if not (b",converged," in heading and heading.endswith(b",preview\n")):
+        return False
+    return all(line.endswith((b",0\n", b",1\n")) for line in file)
+
+
+_TABLE = Kind("table as swe-aiida wrote it", _is_our_table)
+
+
+def save_tables(result: Result, file: Path, folder: Path, shared: bool = False) -> list[Path]:
+    """Writes each table of the result in `file` as STEM_NAME.csv.
+
+    `shared` says that `folder` is known to hold the files of another result of the same name.
+    """
+    paths, tag = [], tag_of(file, folder)
     for name, table in _tables(result).items():
-        text = io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(table)
-        writer.writerows(zip(*table.values(), strict=True))
-        paths.append(folder / f"{stem}_{name}.csv")
-        write_whole(paths[-1], text.getvalue().encode())
+        path = folder / f"{stem_of(file)}_{name}.csv"
+        taken = shared or _is_of_another(path, file)
+        path = free_name(path, _TABLE, tag, "is the name of another result's table" * taken)
+        text = csv_text([table, *zip(*table.values(), strict=True)])
+        paths.append(write_whole(path, _TABLE, text.encode(errors="backslashreplace")))
     return paths
 
 
-def _tables(result: "Result") -> dict[str, Table]:
+def _is_of_another(table: Path, file: Path) -> bool:
+    """Whether a result beside it has such a table, as a.h5 and a_independent.h5 both may."""
+    for cut in re.finditer("_", table.stem):
+        stem, name = table.stem[: cut.start()], table.stem[cut.end() :]
+        for other in (table.parent / (stem + ending) for ending in ("", *RESULT_ENDINGS)):
+            if other.is_file() and followed(other) != followed(file):
+                with suppress(InputError):
+                    if name.startswith(tuple(read_result(other).parts)):
+                        return True
+    return False
+
+
+def _tables(result: Result) -> dict[str, Table]:
     tables = {}
     for name, part in result.parts.items():
         declared = {name: part.columns()}
@@ -55,7 +84,7 @@ def _tables(result: "Result") -> dict[str, Table]:
     return tables
 
 
-def _with_key_and_units(table: Table, scan: "Scan", point: "Result") -> Table:
+def _with_key_and_units(table: Table, scan: Scan, point: Result) -> Table:
     """A scan does not hold the units that depend on the crystal's dimensions, but its points do."""
     units = {}
     if point.conductivity:

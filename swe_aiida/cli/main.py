@@ -1,13 +1,13 @@
-"""The `swe` command: its subcommands, and how a refusal reaches the terminal."""
+"""The `swe` command: its subcommands."""
 
 import gc
 import importlib
-import sys
 from typing import Any
 
 import click
 
 from .. import __version__
+from .command import as_command
 from .quick_start import prepare_process
 
 # Imported on demand: a screening run starts `swe solve` thousands of times.
@@ -63,16 +63,8 @@ class _Commands(click.Group):
         return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
-        from ..common.errors import InputError, SolverError
-
-        try:
+        with as_command():
             return super().invoke(ctx)
-        except (InputError, SolverError) as error:
-            click.echo(f"error: {error}", err=True)
-            sys.exit(2 if isinstance(error, InputError) else 3)
-        except KeyboardInterrupt:
-            click.echo("interrupted", err=True)
-            sys.exit(130)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

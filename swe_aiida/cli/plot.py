@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from ..common.output import check_folder, tag_of
 from ..solver import read_result
 from .csv_files import CSV_OPTION, save_tables
 from .measured import measured_options, read_all
@@ -32,8 +33,12 @@ def plot(
     from ..plots import save_figures
 
     found, folder = read_result(result), output or result.parent
-    written = save_figures(found, folder, title, read_all(measured, thickness))
+    check_folder(folder)
+    written = save_figures(found, folder, title, read_all(measured, thickness), file=result)
     if as_csv:
-        written += save_tables(found, folder, result.stem)
+        # A table cannot say whose it is, but the figures beside it can.
+        displaced = any(path.stem.endswith(tag_of(result, folder)) for path in written)
+        shared = displaced and not folder.samefile(result.parent)
+        written += save_tables(found, result, folder, shared)
     for path in written:
         click.echo(f"wrote {path}")

@@ -5,8 +5,14 @@ from pathlib import Path
 
 import click
 
+from ..common.files import MEGABYTE, read_text
 from ..common.inputs import validate
+from ..common.output import Kind, write_whole
 from ..projection.program import ProjectKeys, run
+
+_MOST_BYTES = 64 * MEGABYTE
+# A scheduler may start the same job again, in the same folder.
+_JSON = Kind("JSON file", lambda file: file.read(1) == b"{")
 
 
 @click.command(hidden=True)
@@ -14,5 +20,5 @@ from ..projection.program import ProjectKeys, run
 @click.argument("result", type=click.Path(path_type=Path))
 def project(job: Path, result: Path) -> None:
     """Project the Bloch states beside the file JOB on orbitals."""
-    keys = validate(ProjectKeys, json.loads(job.read_text()), str(job))
-    result.write_text(json.dumps(run(keys, job.parent, click.echo)))
+    keys = validate(ProjectKeys, json.loads(read_text(job, _MOST_BYTES)), str(job))
+    write_whole(result, _JSON, json.dumps(run(keys, job.parent, click.echo)).encode())

@@ -2,14 +2,26 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import click
 
+from ..common.output import Kind, check_folder, check_replaceable, free_name, tag_of, write_whole
+from ..common.seals import sealed, sealed_kind, tag_in
 from ..solver import InputError, read_result
-from .files import write_whole
 from .measured import measured_options, read_all
 from .runs import has_profile
+
+
+def _is_report(file: BinaryIO) -> bool:
+    """Version 0.1.0 set no seal, but its footer names it."""
+    if file.read(100).lstrip().startswith(b"<!DOCTYPE html>"):
+        file.seek(0)
+        return b"<footer>Page written by swe-aiida 0.1.0." in file.read() or bool(tag_in(file))
+    return False
+
+
+_REPORT = Kind("report as swe-aiida wrote it", _is_report)
 
 
 @click.command()
@@ -18,21 +30,27 @@ from .runs import has_profile
     "-o",
     "--output",
     type=click.Path(dir_okay=False, path_type=Path),
-    default="report.html",
-    show_default=True,
-    help="The page.",
+    help="The page.  [default: report.html]",
 )
 @measured_options
 def report(
-    source: str, output: Path, measured: tuple[Path, ...] = (), thickness: float | None = None
+    source: str,
+    output: Path | None,
+    measured: tuple[Path, ...] = (),
+    thickness: float | None = None,
 ) -> None:
     """Write a page that needs no other file and no network.
 
     SOURCE is a result file, a run's number, or a campaign's name.
     """
+    tag = tag_of(Path(source))
+    output = output or free_name(Path("report.html"), sealed_kind("report", tag), tag)
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: the page's name should end in .html")
-    write_whole(output, _page(source, read_all(measured, thickness)).encode(errors="replace"))
+    check_folder(output.parent)
+    check_replaceable(output, _REPORT)
+    page = _page(source, read_all(measured, thickness))
+    write_whole(output, _REPORT, sealed(page.encode(errors="replace"), tag))
     click.echo(f"wrote {output}")
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from ..common.output import tag_of
 from .csv_files import CSV_OPTION
 
 _OUTPUT = click.option(
@@ -65,11 +66,13 @@ def run(
     from ..screening.single_run import plan_run
     from ..workflows import launch
     from . import run_plan, run_report
+    from .run_folder import RESULTS, reserved_folder
 
     workflow = read_workflow(material)
-    folder = output or Path("results", workflow.name)
     if not (submit or dry_run):
-        run_report.check_writable(folder)
+        source = tag_of(Path(material), RESULTS)
+        context = click.get_current_context()
+        folder = context.with_resource(reserved_folder(output, workflow.name, source))
     needed = PROGRAMS if workflow.model is None else ["swe"]
     programs = [name for name in needed if name not in workflow.codes]
     codes = find_codes(computer, programs, partial(click.echo, err=as_json))
@@ -84,7 +87,7 @@ def run(
         return
     with run_report.progress():
         plan.record(node := launch.run_here(plan.builder()))
-    sys.exit(run_report.conclude(node, folder))
+    sys.exit(run_report.conclude(node, folder, source))
 
 
 @click.command()
@@ -96,8 +99,10 @@ def export(pk: int, output: Path | None, as_csv: bool = False) -> None:
     hide_aiida_warnings()
     from ..environment.profile import open_profile
     from . import run_report
+    from .run_folder import reserved_folder
 
     open_profile()
     node = run_report.finished_run(pk)
-    folder = output or Path("results", Path(node.label).name or str(pk))
-    sys.exit(run_report.conclude(node, folder, as_csv))
+    name = Path(node.label).name.strip(".") or str(pk)
+    with reserved_folder(output, name, tag_of(node.uuid)) as folder:
+        sys.exit(run_report.conclude(node, folder, as_csv=as_csv))

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import os
 import shlex
 import time
 from collections.abc import Iterator
@@ -13,14 +12,12 @@ from aiida import orm
 from aiida.common.log import AIIDA_LOGGER, LOG_LEVEL_REPORT
 from aiida.orm.utils.log import DBLogHandler
 
-from ..calculations.propagate import RESULT, SPECTRA, retrieved_result
-from ..plots import save_figures
-from ..plots.catalogue import NAMES
+from ..calculations.propagate import SPECTRA, retrieved_result
+from ..common.output import tag_of
 from ..queries.columns import MATERIAL
 from ..queries.provenance import load_run, model_of
-from ..solver import InputError, write_result
-from ..solver.model.wannier90 import write_tb
-from .csv_files import save_tables
+from ..solver import InputError
+from .run_folder import fill
 
 _FAILED, _INTERRUPTED = 1, 130
 # Of the restart chains, only what they did about a failure.
@@ -31,12 +28,6 @@ _REPORTERS = (
     "|ScanWorkChain|",
     "|handle_",
 )
-
-
-def check_writable(folder: Path) -> None:
-    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))  # noqa: PTH110 (Path.exists raises where access is denied)
-    if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"{folder}: cannot be written, for {existing} is no writable folder")
 
 
 def submitted(node: orm.ProcessNode, output: Path | None) -> None:
@@ -80,14 +71,17 @@ def finished_run(pk: int) -> orm.ProcessNode:
     return node
 
 
-def conclude(node: orm.ProcessNode, folder: Path, as_csv: bool = False) -> int:
-    """Writes a run's files if it has spectra, and says why it failed. Gives the exit status."""
+def conclude(node: orm.ProcessNode, folder: Path, *sources: str, as_csv: bool = False) -> int:
+    """Writes a run's files if it has spectra, and says why it failed. Gives the exit status.
+
+    `sources` are the tags of what else, beside the run itself, the folder belongs to.
+    """
     if node.is_killed:
         click.echo(f"error: run {node.pk} was interrupted", err=True)
         return _INTERRUPTED
     # Spectra that did not converge are written too: they say how far they hold.
     if "retrieved" in node.outputs:
-        _write_files(node, folder, as_csv)
+        _write_files(node, folder, (tag_of(node.uuid), *sources), as_csv)
     if node.is_finished_ok:
         return 0
     cause = node.exit_message or str(node.exception).strip().rpartition("\n")[2]
@@ -96,28 +90,17 @@ def conclude(node: orm.ProcessNode, folder: Path, as_csv: bool = False) -> int:
     return _FAILED
 
 
-def _write_files(node: orm.ProcessNode, folder: Path, as_csv: bool) -> None:
+def _write_files(
+    node: orm.ProcessNode, folder: Path, origin: tuple[str, ...], as_csv: bool
+) -> None:
     model, result = model_of(node), retrieved_result(node.outputs.retrieved)
-    check_writable(folder)
-    folder.mkdir(parents=True, exist_ok=True)
-    write_result(result, folder / RESULT)
-    write_tb(model.get_model(), folder / "model_tb.dat")
-    model.to_file(folder / "model.npz")
-    # A figure of an earlier run must not pass for one of this run.
-    for name in NAMES:
-        (folder / f"{name}.png").unlink(missing_ok=True)
-    figures = save_figures(result, folder, title=model.base.attributes.get("formula") or "")
-    tables = save_tables(result, folder, Path(RESULT).stem) if as_csv else []
-
+    written = fill(folder, result, model, origin, as_csv)
     click.echo(f"Run {node.pk} finished. Nodes:")
     spectra = {name: node.outputs[name] for name in SPECTRA if name in node.outputs}
     for name, data in {"model": model, **spectra}.items():
         click.echo(f"  {data.pk:>6}  {name}: {data.get_description()}")
     click.echo(result)
-    click.echo(
-        f"Wrote {folder}: "
-        + ", ".join([RESULT, "model.npz", "model_tb.dat", *(f.name for f in figures + tables)])
-    )
+    click.echo(f"Wrote {folder}: {', '.join(path.name for path in written)}")
     for warning in dict.fromkeys([*model.warnings, *result.warnings]):
         click.echo(f"warning: {warning}", err=True)
     if result.preview:

@@ -1,6 +1,5 @@
 """`swe list`, `swe show` and `swe compare`: questions about past runs."""
 
-import csv
 import io
 import json
 import sys
@@ -11,9 +10,13 @@ from typing import Any
 
 import click
 
+from ..common.csv_text import csv_text
+from ..common.output import check_folder, check_replaceable, free_name, tag_of, write_whole
+from ..common.seals import sealed, sealed_kind
 from ..solver import InputError
 from ..wording import in_words
-from .files import write_whole
+
+_FIGURE = sealed_kind("figure")
 
 
 class _Range(click.ParamType):
@@ -86,9 +89,9 @@ def list_runs(elements: str | None, as_json: bool, as_csv: bool, **filters: Any)
     if as_json:
         click.echo("[" + ",\n ".join(map(json.dumps, records)) + "]")
     elif as_csv:
-        writer = csv.DictWriter(sys.stdout, [f.name for f in fields(Run)], lineterminator="\n")
-        writer.writeheader()
-        writer.writerows({key: _csv_cell(x) for key, x in row.items()} for row in records)
+        names = [field.name for field in fields(Run)]
+        rows = ([_csv_cell(row[name]) for name in names] for row in records)
+        sys.stdout.write(csv_text([names, *rows]))
     else:
         click.echo(table(runs) if runs else "No runs found.")
 
@@ -115,14 +118,16 @@ def show(pk: int) -> None:
     "-o",
     "--output",
     type=click.Path(dir_okay=False, path_type=Path),
-    default="comparison.png",
-    show_default=True,
-    help="The figure: .png, .pdf or .svg.",
+    help="The figure: .png, .pdf or .svg.  [default: comparison.png]",
 )
-def compare(pks: tuple[int, ...], output: Path) -> None:
+def compare(pks: tuple[int, ...], output: Path | None) -> None:
     """List how the inputs of runs differ, and overlay their spectra."""
+    tag = tag_of(str(sorted(set(pks))))
+    output = output or free_name(Path("comparison.png"), sealed_kind("figure", tag), tag)
     if output.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{output}: the figure's name should end in .png, .pdf or .svg")
+    check_folder(output.parent)
+    check_replaceable(output, _FIGURE)
     open_runs()
     from ..queries import compare_runs, find_runs
     from .table import table, text_table
@@ -136,10 +141,10 @@ def compare(pks: tuple[int, ...], output: Path) -> None:
     }
     inputs = text_table({"input": list(differences)} | columns)
     click.echo(f"{table(runs)}\n\n{inputs if differences else 'Their inputs are the same.'}\n")
-    _draw(runs, output)
+    _draw(runs, output, tag)
 
 
-def _draw(runs: list[Any], output: Path) -> None:
+def _draw(runs: list[Any], output: Path, tag: str) -> None:
     from ..plots.overlay import overlay_figure, overlay_panels
     from ..queries import provenance
     from ..queries.cells import run_name
@@ -153,5 +158,5 @@ def _draw(runs: list[Any], output: Path) -> None:
     if panels := overlay_panels(results):
         image = io.BytesIO()
         overlay_figure(panels).savefig(image, format=output.suffix[1:].lower())
-        write_whole(output, image.getvalue())
+        write_whole(output, _FIGURE, sealed(image.getvalue(), tag))
         click.echo(f"wrote {output}")

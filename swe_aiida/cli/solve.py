@@ -1,7 +1,6 @@
 """`swe solve`: the solver alone."""
 
 import logging
-import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -11,7 +10,9 @@ from pathlib import Path
 import click
 
 from .. import solver
+from ..common.output import reserved
 from ..solver.job import PULSE_LOG
+from ..solver.results import RESULT_FILE
 from .csv_files import CSV_OPTION, save_tables
 
 _STOPPED = 4
@@ -63,7 +64,7 @@ def solve(
         every_seconds=checkpoint_seconds,
         max_seconds=max_seconds,
     )
-    with _reporting(), _stopping_on_sigterm(checkpoint):
+    with reserved(output, RESULT_FILE), _reporting(), _stopping_on_sigterm(checkpoint):
         try:
             result = solver.solve(job, threads=threads, checkpoint=checkpoint)
         except solver.Interrupted as stop:
@@ -87,7 +88,7 @@ def solve(
 
 
 def _write_csv(result: solver.Result, output: Path) -> None:
-    for path in save_tables(result, output.parent, output.stem):
+    for path in save_tables(result, output, output.parent):
         click.echo(f"wrote {path}")
 
 
@@ -132,7 +133,5 @@ def _check_output(output: Path, job: Path) -> None:
         )
     if not output.parent.is_dir():
         raise solver.InputError(f"{output}: the folder {output.parent} does not exist")
-    if not os.access(output.parent, os.W_OK):
-        raise solver.InputError(f"{output}: the folder {output.parent} is not writable")
     if output.exists() and job.exists() and output.samefile(job):
         raise solver.InputError(f"{output} is the job itself; name another file for the result")

@@ -9,18 +9,16 @@ from aiida.cmdline.groups import VerdiCommandGroup
 from aiida.cmdline.params.types import DataParamType, NodeParamType
 from aiida.cmdline.utils.decorators import with_dbenv
 
+from ..common.output import ANY_FILE, write_whole
 from ..solver import InputError
 from ..wording import flatten, in_words
-from .files import write_whole
+from .command import as_command
 
 
 class _Commands(VerdiCommandGroup):
     def invoke(self, ctx: click.Context) -> Any:
-        try:
+        with as_command():
             return super().invoke(ctx)
-        except InputError as error:
-            click.echo(f"error: {error}", err=True)
-            ctx.exit(2)
 
 
 def node_commands(name: str, summary: str, columns: tuple[str, ...]) -> click.Group:
@@ -106,7 +104,7 @@ def _export(node: Any, output: Path | None, form: str | None, force: bool) -> No
         raise InputError(f"{output} exists; --force overwrites it")
     content = node._exportcontent(form)[0]
     if output:
-        write_whole(output, content)
+        write_whole(output, ANY_FILE, content)
     click.echo(f"wrote {output}" if output else content.decode().rstrip("\n"))
     _warn(node)
 

@@ -1,20 +1,19 @@
-"""Reads users' files within limits, and writes ours whole or not at all."""
+"""Reads users' files within limits."""
 
 import bz2
 import codecs
-import glob
 import gzip
 import io
 import lzma
-import os
 import re
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
+from . import output
 from .errors import InputError
+from .output import note_input
 
 MEGABYTE = 1 << 20
 
@@ -52,6 +51,7 @@ def read_bytes(path: Path, most_bytes: int) -> bytearray:
     """The content, unpacked if it is compressed. The caller adds the file's name to an error."""
     try:
         with path.open("rb") as file:
+            note_input(file)
             content = _up_to(file, most_bytes)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
@@ -100,29 +100,8 @@ def _up_to(file: io.BufferedIOBase, most_bytes: int) -> bytearray:
     return content
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is all on the disk."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        remove_partials(path)
-        with partial.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()
-
-
-def remove_partials(path: Path) -> None:
-    """What runs left behind that were killed while they wrote `path`."""
-    for partial in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
-        if partial.stem.removeprefix(f".{path.name}.").isdecimal():
-            partial.unlink(missing_ok=True)
+def replacing(path: Path):  # type: ignore[no-untyped-def]
+    return output.replacing(path, output.ANY_FILE)
 
 
 def located(path: Path, folder: Path) -> Path:

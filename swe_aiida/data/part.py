@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..common.csv_text import csv_text
 from ..solver import Result, write_result
 from ..solver.job import TASKS
 from .versioned import Exported, VersionedData, written
@@ -67,8 +68,8 @@ class PartData(VersionedData):
 
     def _prepare_csv(self, main_file_name: str = "") -> Exported:
         columns, text = self.get_part().columns(), io.BytesIO()
-        table, heading = np.column_stack(list(columns.values())), ",".join(columns)
-        np.savetxt(text, table, "%.17g", ",", header=heading, comments="")
+        text.write(csv_text([columns]).encode())
+        np.savetxt(text, np.column_stack(list(columns.values())), "%.17g", ",")
         return text.getvalue(), {}
 
     def _prepare_h5(self, main_file_name: str = "") -> Exported:

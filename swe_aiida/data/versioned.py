@@ -1,6 +1,8 @@
 """What all our nodes share: a format version, so that old nodes open and newer ones say so."""
 
+import errno
 import json
+import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +12,7 @@ import numpy as np
 from aiida import orm
 
 from .. import __version__
+from ..common.output import ANY_FILE, replacing
 from ..solver import InputError
 
 # What AiiDA expects of a method `_prepare_FORMAT`: a file's content, and any further files.
@@ -45,6 +48,19 @@ class VersionedData(orm.ArrayData):
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(self.base.attributes.get("warnings", ()))
+
+    def export(
+        self, path: Any, fileformat: str | None = None, overwrite: bool = False, **options: Any
+    ) -> list[Any]:
+        """As AiiDA's own, but the file is written whole or not at all."""
+        if os.path.lexists(path) and not overwrite:
+            raise FileExistsError(errno.EEXIST, "it exists; overwrite=True replaces it", str(path))
+        ending = Path(path).suffix.removeprefix(".")
+        form = fileformat or self._export_format_replacements.get(ending, ending)
+        content, _ = self._exportcontent(form, **options)  # type: ignore[no-untyped-call]
+        with replacing(Path(path), ANY_FILE) as file:
+            file.write(content)
+        return [path]
 
     def _prepare_json(self, main_file_name: str = "", comments: bool = True) -> Exported:
         """AiiDA's own leaves out the attributes, and cannot write complex numbers."""

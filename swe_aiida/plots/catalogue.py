@@ -1,5 +1,6 @@
 """Each figure that a result allows, with its title and its caveats."""
 
+import io
 import textwrap
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -9,9 +10,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from ..common.output import free_name, is_of_kind, obstacle, tag_of, tagged, write_whole
+from ..common.seals import sealed, sealed_kind
 from ..measured import Measurement
-from ..solver import InputError, Result
+from ..solver import Result
 from ..solver.job import TASKS
+from ..solver.results import stem_of
 from .analysis import draw_harmonics, draw_snapshots
 from .bands import draw_bands
 from .conductivity import draw_conductivity, draw_transient_absorption
@@ -77,17 +81,39 @@ def levels(result: Result, task: str) -> list[Any]:
 
 
 def save_figures(
-    result: Result, directory: str | Path, title: str = "", measured: Sequence[Measurement] = ()
+    result: Result,
+    directory: str | Path,
+    title: str = "",
+    measured: Sequence[Measurement] = (),
+    *,
+    file: str | Path | None = None,
 ) -> list[Path]:
-    """Writes each of the `figures` as NAME.png."""
-    drawn = figures(result, title, measured)
-    return [_save(figure, Path(directory) / f"{name}.png") for name, figure in drawn.items()]
+    """Writes each of the `figures` as NAME.png, in place of an earlier one, and gives the paths.
+
+    With the result's `file`, such as hbn.h5, they are hbn_NAME.png. Where any other file has
+    the name, it stays, and the figure's name gets a tag.
+    """
+    folder = Path(directory)
+    file = Path(file or folder / "result.h5")
+    paths, tag = [], tag_of(file, folder)
+    kind = sealed_kind("figure", tag)
+    for name, figure in figures(result, title, measured).items():
+        figure.savefig(image := io.BytesIO(), format="png")
+        path = free_name(folder / _file_name(file, name), kind, tag)
+        paths.append(write_whole(path, kind, sealed(image.getvalue(), tag)))
+    return paths
 
 
-def _save(figure: Figure, path: Path) -> Path:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    return path
+def remove_other_figures(file: Path, present: Sequence[Path]) -> None:
+    """Those beside the result `file` that we drew of an earlier result, and could pass for its."""
+    tag = tag_of(file, file.parent)
+    kind = sealed_kind("figure", tag)
+    for plain in (file.with_name(_file_name(file, name)) for name in NAMES):
+        for path in {plain, tagged(plain, tag)}.difference(present):
+            if is_of_kind(path, kind) and not (path.is_symlink() or obstacle(path, kind)):
+                path.unlink(missing_ok=True)
+
+
+def _file_name(result_file: Path, figure: str) -> str:
+    stem = stem_of(result_file)
+    return f"{figure}.png" if stem == "result" else f"{stem}_{figure}.png"

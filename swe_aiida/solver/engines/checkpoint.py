@@ -9,7 +9,6 @@ import hashlib
 import json
 import logging
 import time
-import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,12 +16,14 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError, Interrupted
-from ...common.files import remove_partials, replacing
+from ...common.output import is_of_kind, remove_partials, replacing
 from ..model import Model
+from ..model.archives import DAMAGE, archive_kind
 from ..version import NUMERICS_VERSION, check_format, format_header
 
 FORMAT = "swe-aiida checkpoint"
 FORMAT_VERSION = 2  # 1 laid a run under way out otherwise: compiled/format_1.py
+_CHECKPOINT_FILE = archive_kind("checkpoint", FORMAT)
 
 Arrays = dict[str, np.ndarray]
 _log = logging.getLogger(__name__)
@@ -75,8 +76,10 @@ class Checkpoint:
         self._stopping = True
 
     def remove(self) -> None:
+        """A file that is no checkpoint stays."""
         remove_partials(self.path)
-        self.path.unlink(missing_ok=True)
+        if is_of_kind(self.path, _CHECKPOINT_FILE):
+            self.path.unlink()
 
     def _begin(self, job: dict[str, Any], model: Model) -> None:
         if self._identity:  # the stages of an earlier job may have the names of this one's
@@ -85,6 +88,10 @@ class Checkpoint:
         if not self.path.exists():
             if self._resume:
                 _log.info("There is no checkpoint %s; starting from the beginning", self.path)
+        elif not is_of_kind(self.path, _CHECKPOINT_FILE):
+            raise InputError(
+                f"{self.path} is not a whole checkpoint; move it, or choose another output file"
+            )
         elif self._resume:
             self._read()
             _log.info("Continuing from %s", self.path)
@@ -129,7 +136,8 @@ class Checkpoint:
             header[kind] = {stage: list(held) for stage, held in stages.items()}
             for i, held in enumerate(stages.values()):
                 arrays |= {f"{kind}.{i}.{name}": x for name, x in held.items()}
-        with replacing(self.path) as file:
+        # A link leads to the checkpoint of an earlier job, which stays in case this one fails.
+        with replacing(self.path, _CHECKPOINT_FILE, through_link=False) as file:
             np.savez(file, header=json.dumps(header), **arrays)
 
     def _read(self) -> None:
@@ -147,7 +155,7 @@ class Checkpoint:
                 )
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
-        except (OSError, zipfile.BadZipFile, EOFError, KeyError, ValueError, RuntimeError):
+        except (OSError, *DAMAGE):
             raise InputError(f"{self.path} is not a whole checkpoint; delete it") from None
 
     def _check_identity(self, header: dict[str, Any]) -> None:

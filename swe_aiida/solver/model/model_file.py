@@ -4,8 +4,6 @@ A symmetric model may be stored as a wedge (symmetry/wedge.py), with the operati
 """
 
 import json
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, fields
@@ -15,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.files import replacing
 from ...common.inputs import validate
+from ...common.output import note_input, replacing
 from ..version import check_format, format_header
+from .archives import DAMAGE, archive_kind
 from .screening import Screening
 from .symmetry.average import Operation, Operators, average, even_in_time
 from .symmetry.group import Group
@@ -26,6 +25,7 @@ from .tight_binding import Model, Symmetry
 
 FORMAT = "swe-aiida model"
 FORMAT_VERSION = 1
+_MODEL_FILE = archive_kind("model file", FORMAT)
 
 _OPERATION = [field.name for field in fields(Operation)]
 # A wedge is rounded to this many Hartree and bohr, a thirtieth of Wannier90's own 1e-6 eV.
@@ -57,7 +57,7 @@ def write_model(
         arrays |= {"cells": cells, "wedge": np.round(blocks / _QUANTUM) * _QUANTUM + 0}
         arrays |= {"places": group.places, "spinors": group.spinors}
         arrays |= {name: [getattr(g, name) for g in group.operations] for name in _OPERATION}
-    with replacing(Path(path)) as file:
+    with replacing(Path(path), _MODEL_FILE) as file:
         np.savez_compressed(file, **arrays)
 
 
@@ -99,6 +99,7 @@ def _unfold(arrays: np.lib.npyio.NpzFile) -> Operators:
 def _opened(path: Path) -> Iterator[tuple[dict[str, Any], np.lib.npyio.NpzFile]]:
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
+            note_input(file)
             header = json.loads(str(arrays["header"]))
             check_format(header, FORMAT, FORMAT_VERSION)
             members = arrays.zip.infolist()  # type: ignore[union-attr]
@@ -109,15 +110,7 @@ def _opened(path: Path) -> Iterator[tuple[dict[str, Any], np.lib.npyio.NpzFile]]
         raise InputError(f"{path}: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        KeyError,
-        TypeError,
-        ValueError,
-        RuntimeError,
-    ):
+    except DAMAGE:
         raise InputError(
             f"{path}: not a whole model file of swe-aiida (a _tb.dat file goes under wannier90). "
             "Another program's archive is not read: have that program write a _tb.dat"

@@ -2,5 +2,15 @@
 
 from ..observables.linear_optics import EPS0_S_PER_M_EV, bulk_optics, sheet_optics
 from .result import PARTS
+from .result_file import RESULT_ENDINGS, RESULT_FILE, origin_of, stem_of
 
-__all__ = ["EPS0_S_PER_M_EV", "PARTS", "bulk_optics", "sheet_optics"]
+__all__ = [
+    "EPS0_S_PER_M_EV",
+    "PARTS",
+    "RESULT_ENDINGS",
+    "RESULT_FILE",
+    "bulk_optics",
+    "origin_of",
+    "sheet_optics",
+    "stem_of",
+]

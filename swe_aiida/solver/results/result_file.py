@@ -3,32 +3,59 @@
 import dataclasses
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.files import replacing
+from ...common.output import Kind, is_of_kind, replacing
 from ..version import check_format, format_header
 from .result import PARTS, Result
 
 FORMAT = "swe-aiida result"
 FORMAT_VERSION = 1
+RESULT_ENDINGS = ".h5", ".hdf5"
 
 
-def write_result(result: Result, path: str | Path) -> None:
-    """Writes the whole file or nothing: an earlier file at `path` survives a failure.
+def _attribute(file: BinaryIO | Path, name: str) -> Any:
+    """None for what is no HDF5 file."""
+    try:
+        with h5py.File(file, "r") as top:
+            return _get(top, name)
+    except (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError):
+        return None
+
+
+RESULT_FILE = Kind("result of swe-aiida", lambda file: _attribute(file, "format") == FORMAT)
+
+
+def origin_of(path: Path) -> tuple[str, ...]:
+    """What `write_result` was given; nothing for any other file."""
+    return (is_of_kind(path, RESULT_FILE) and _attribute(path, "origin")) or ()
+
+
+def stem_of(path: Path) -> str:
+    """What the names of a result's figures and tables begin with. run_0.5 keeps its digits."""
+    return path.stem if path.suffix in RESULT_ENDINGS else path.name
+
+
+def write_result(result: Result, path: str | Path, *, origin: tuple[str, ...] = ()) -> None:
+    """Writes the whole file or nothing: an earlier result at `path` survives a failure.
+
+    `origin` holds the tags by which `swe run` and `swe export` know their folder and model files.
 
     Raises:
-        InputError: The file cannot be written. `read_result` has an example.
+        InputError: The file cannot be written, or one is there that is no result, is read-only,
+            or is being written by another run. `read_result` has an example.
     """
     # HDF5 fails messily on a full disk, so the file is built in memory.
     with h5py.File(f"result {id(result)}", "w", driver="core", backing_store=False) as image:
         image.attrs.update(format_header(FORMAT, FORMAT_VERSION))
+        _put(image, "origin", origin or None)
         _fill(image, result)
         image.flush()
-        with replacing(Path(path)) as file:
+        with replacing(Path(path), RESULT_FILE) as file:
             file.write(image.id.get_file_image())
 
 
