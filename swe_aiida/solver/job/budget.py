@@ -1,7 +1,7 @@
 """Fits a run of harmonics into `hhg.budget`, for a preview.
 
 A supercell suffices if real-space dephasing ends every pair before it is half-way round. Where
-that supercell costs too much, the pulse is shortened, and then the range of the dephasing.
+that supercell costs too much, the pulse is shortened, and then the dephasing is made steeper.
 The run's own evidence says how far that has converged it.
 """
 
@@ -15,15 +15,14 @@ from ..model import Model
 from ..model.velocity import largest_pair_speed
 from ..pulses.keys import PulseKeys
 from ..pulses.pulse import Pulse, span
-from ..terms.decoherence import Decoherence, DecoherenceKeys, default_range
+from ..terms.decoherence import Decoherence, DecoherenceKeys
 from ..units import ANGSTROM, FS
 from .keys import Job
 
 # The fastest pair's coherence falls by so many factors of e on its way to the supercell's edge.
 _DECAYS = 3.0
 _LEAST_CYCLES = 2.0  # within a pulse's width; with fewer, its harmonics run into each other
-# Any nearer, and the dephasing would act on the bonds and make harmonics of its own.
-_LEAST_SHARE_OF_RANGE = 0.6
+_MOST_STEEPER = 20  # the dephasing would then ionise the crystal, and make harmonics of its own
 _LEAST_RADIUS = 15 * ANGSTROM  # whatever the budget
 _QUICK_SIZES = sorted(2**a * 3**b * 5**c for a in range(12) for b in range(4) for c in range(3))
 
@@ -37,10 +36,7 @@ def within_budget(job: Job, model: Model) -> tuple[Job, list[str]]:
     hhg, changes = keys["hhg"], []
     cell_fs, dephasing = hhg.pop("budget") / model.orbitals, hhg["decoherence"]["real_space"]
     most_cells = hhg.pop("max_cells")
-    if "cutoff_angstrom" not in dephasing:  # an incident pulse's field within is not known yet
-        dephasing["cutoff_angstrom"] = default_range(_pulses(hhg)) / ANGSTROM
-        changes.append("the range of real-space dephasing is taken from the field that arrives")
-    decoherence = Decoherence.from_keys(DecoherenceKeys(real_space=dephasing), [])
+    decoherence = Decoherence.from_keys(DecoherenceKeys(real_space=dephasing))
     wanted = decoherence.reach_of_pairs(largest_pair_speed(model), _DECAYS)
 
     excess = math.prod(_around(model, wanted)) * _duration_fs(hhg) / cell_fs
@@ -50,12 +46,12 @@ def within_budget(job: Job, model: Model) -> tuple[Job, list[str]]:
     while math.prod(_around(model, radius)) > most_cells and radius > _LEAST_RADIUS:
         radius /= 1.01
     if radius < wanted:
-        before, scale = dephasing["cutoff_angstrom"], max(radius / wanted, _LEAST_SHARE_OF_RANGE)
-        dephasing["cutoff_angstrom"] *= scale
-        dephasing["beta_au"] /= scale ** (dephasing["alpha"] + 1)
+        before, flight = dephasing["beta_au"], max(radius - decoherence.cutoff, ANGSTROM)
+        steeper = ((wanted - decoherence.cutoff) / flight) ** (decoherence.alpha + 1)
+        dephasing["beta_au"] *= min(max(steeper, 1.0), _MOST_STEEPER)
         changes.append(
-            f"real-space dephasing begins at {scale * before:.3g} A in place of {before:.3g} A, "
-            "and rises faster"
+            f"real-space dephasing has a beta_au of {dephasing['beta_au']:.2g} in place of "
+            f"{before:.2g}"
         )
     hhg["supercell"] = _around(model, radius)
     hhg["precision"] = "double"  # no smaller supercell could tell if single will do

@@ -9,12 +9,14 @@ from ..engines.sizes import default_max_cells
 from ..model import Model
 from ..model.bands import default_grid, default_path
 from ..model.directions import Periodic, default_normal, resolve, unit
+from ..model.doping import is_doped, undoped_gap
+from ..model.model_source import ModelKeys
+from ..model.occupation import Occupation
 from ..pulses.keys import PulseKeys
 from ..pulses.pulse import Pulse
 from ..tasks.catalogue import TASKS
-from ..terms.decoherence import default_range
+from ..terms.decoherence import RealSpaceKeys
 from ..terms.interaction import default_r_min_angstrom, own_screening
-from ..units import ANGSTROM
 from .keys import Job, Tasks
 
 
@@ -25,23 +27,30 @@ def with_defaults(job: Job, model: Model) -> Job:
     if job.interaction:
         r_min = default_r_min_angstrom(job.interaction, model)
         keys["interaction"].setdefault("r_min_angstrom", r_min)
-    own = own_screening(job.interaction, model)
-    if own and own.is_sheet:
-        keys["interaction"].setdefault("dielectric", job.media().mean)
-    # The W that binds the exciton also corrects the gap.
-    keys.setdefault("scissor_eV", "auto" if own else 0.0)
+        own = own_screening(job.interaction, model)
+        if job.interaction.r0_angstrom or (own and own.is_sheet):
+            keys["interaction"].setdefault("dielectric", job.media().mean)
+    occupation = ModelKeys.model_validate(keys["model"]).occupation()
+    if "scissor_eV" not in keys:
+        # The gap is the crystal's, whatever the job does about excitons.
+        corrected = model.screening and undoped_gap(model, occupation)
+        keys["scissor_eV"] = "auto" if corrected else 0.0
     if job.bands:
         keys["bands"] = {"grid": default_grid(model), "path": default_path(model)} | keys["bands"]
     for task in (keys[name] for name in TASKS if name in keys):
         if task.get("supercell") == "auto":
             task.setdefault("max_cells", default_max_cells(model))
-        real_space = task.get("decoherence", {}).get("real_space")
-        # The task finds the range for an incident pulse, once it knows the field within.
-        incident = any(pulse["incident"] for pulse in task.get("pulses", ()))
-        if real_space and "cutoff_angstrom" not in real_space and not incident:
-            pulses = [Pulse.from_keys(PulseKeys(**pulse)) for pulse in task["pulses"]]
-            real_space["cutoff_angstrom"] = default_range(pulses) / ANGSTROM
+        if "pulses" in task:
+            task["decoherence"] = _decoherence(task.get("decoherence"), model, occupation)
     return Job.model_validate(keys)
+
+
+def _decoherence(given: dict[str, Any] | None, model: Model, occupation: Occupation) -> Any:
+    """What a job gives is the whole of it."""
+    keys = {"real_space": RealSpaceKeys().model_dump(exclude_none=True)} if given is None else given
+    if "real_space" in keys:
+        keys["real_space"].setdefault("spare_carriers", is_doped(model, occupation))
+    return keys
 
 
 def with_directions(tasks: Tasks, lattice: np.ndarray, periodic: Periodic) -> dict[str, Any]:

@@ -105,18 +105,21 @@ def check_geometry(tasks: Tasks, periodic: tuple[bool, bool, bool], screens: boo
             f"interaction.r0_angstrom is for sheets, but the model is {kind}. Leave it out "
             "for Coulomb's law over the dielectric constant"
         )
-    if not keys.leaves_screening_to_model(sum(periodic)):
-        return
-    if not screens:
+    if keys.r0_angstrom and not (keys.dielectric or tasks.surroundings):
+        raise InputError(
+            "interaction.dielectric is missing: r0_angstrom needs it (1 in vacuum), or surroundings"
+        )
+    mean = tasks.media().mean
+    if keys.dielectric and not math.isclose(keys.dielectric, mean, rel_tol=1e-3):
+        raise InputError(
+            f"interaction.dielectric is {keys.dielectric:g}, but the mean of the surroundings is "
+            f"{mean:g}. Give one of the two"
+        )
+    if keys.leaves_screening_to_model(sum(periodic)) and not screens:
         raise InputError(
             f"interaction.r0_angstrom is missing: a sheet needs its screening length, and {lacking}"
             if kind == "a sheet"
             else f"interaction.dielectric is missing (or give a table): {lacking}"
-        )
-    if keys.dielectric and not math.isclose(keys.dielectric, mean := tasks.media().mean):
-        raise InputError(
-            f"interaction.dielectric is {keys.dielectric:g}, but the mean of the surroundings is "
-            f"{mean:g}. Give one of the two"
         )
 
 

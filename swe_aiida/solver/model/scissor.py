@@ -9,8 +9,9 @@ import numpy as np
 
 from ...common.errors import InputError
 from ..units import ANGSTROM, EV
-from .bands import default_grid, k_grid
-from .grid_sums import grid_energies, hamiltonians
+from .bands import k_grid
+from .doping import is_doped, undoped_gap
+from .grid_sums import hamiltonians
 from .occupation import Occupation
 from .supercell import Supercell
 from .tight_binding import Model, dagger, distinct_cells, opposite_cells
@@ -23,13 +24,9 @@ _MOST_ELEMENTS = 30_000_000
 
 def scissored(model: Model, occupation: Occupation, shift: float, rough: bool = False) -> Model:
     """If `rough`, the far hoppings that it would add are left out sooner."""
-    energies = grid_energies(model, k_grid(default_grid(model)))
-    occupation.check(energies)
-    filling = occupation(energies).round(6)
-    filled = int(filling[0].sum())
-    if not 0 < filled < model.orbitals or (filling != (np.arange(model.orbitals) < filled)).any():
+    if not (gap := undoped_gap(model, occupation)):
         raise InputError("scissor_eV needs a gap between full and empty bands; this model has none")
-    top, bottom = energies[:, filled - 1].max(), energies[:, filled].min()
+    filled, top, bottom = gap
     if shift <= top - bottom:
         raise InputError(f"scissor_eV would close the gap of {(bottom - top) / EV:.3g} eV")
     cells, projector = (
@@ -43,6 +40,8 @@ def scissored(model: Model, occupation: Occupation, shift: float, rough: bool = 
     blocks[0, index[len(model.cells) :]] += shift * projector
     if occupation.filled_bands is None:  # the chemical potential keeps its place within the gap
         share = np.clip((occupation.chemical_potential - top) / (bottom - top), 0, 1)
+        if is_doped(model, occupation):  # or its distance from their band, and so their number
+            share = share.round()
         blocks[0, ~both.any(axis=1)] -= share * shift * np.eye(model.orbitals)
     return replace(model, cells=both, hamiltonian=blocks[0], position=blocks[1:])
 

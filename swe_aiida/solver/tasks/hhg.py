@@ -24,10 +24,10 @@ from ..observables.resolved import RESOLVED
 from ..observables.snapshots import snapshots
 from ..observables.surface import Surface
 from ..pulses.pulse import all_axes, span
-from ..terms.decoherence import Decoherence, DecoherenceKeys
+from ..terms.decoherence import Decoherence
 from ..units import ANGSTROM, EV, FS, MV_PER_CM
 from .hhg_part import Harmonics, up_to_harmonic
-from .keys import OnSupercell, Pulses
+from .keys import DrivenKeys, OnSupercell
 from .task import Task
 
 _log = logging.getLogger(__name__)
@@ -42,9 +42,7 @@ _MOST_BINDING = 0.4  # of an exciton, over the gap
 _DECAYS_TO_EMPTY_EDGE = 0.5
 
 
-class HHGKeys(OnSupercell):
-    pulses: Pulses
-    decoherence: DecoherenceKeys = Field(default_factory=DecoherenceKeys)
+class HHGKeys(DrivenKeys, OnSupercell):
     after_pulse_fs: Annotated[Time, Field(ge=0)] = 0.0
     snapshots_fs: Annotated[list[Time], SERIES] = Field(default_factory=list)
     focus: FocusKeys | None = None
@@ -58,9 +56,8 @@ class HHGKeys(OnSupercell):
     def _can_keep_its_budget(self) -> Self:
         if self.budget and self.supercell != "auto":
             raise ValueError("budget chooses the supercell; leave out the one or the other")
-        if self.budget and not (
-            self.decoherence.real_space and self.decoherence.real_space.beta_au
-        ):
+        given = self.decoherence
+        if self.budget and given and not (given.real_space and given.real_space.beta_au):
             raise ValueError("budget needs decoherence.real_space, which keeps the pairs near")
         return self
 
@@ -111,7 +108,7 @@ class _Problem:
                 "hhg.focus needs a sheet or a bulk crystal, with every field in the plane of its "
                 "surface"
             )
-        self.decoherence = Decoherence.from_keys(keys.decoherence, self.pulses)
+        self.decoherence = Decoherence.from_keys(keys.decoherence)
         self.sectors = system.sectors(all_axes(self.pulses), "hhg.pulses")
         self.operators = system.operators.joined(*(RESOLVED[by]() for by in keys.resolved_by))
         self.operator_names = self.operators.names(system.model, system.occupation)

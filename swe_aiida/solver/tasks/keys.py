@@ -7,6 +7,7 @@ from pydantic import Field, field_validator, model_validator
 from ...common.inputs import Section
 from ...common.key_types import Count, Shape, Tolerance
 from ..pulses.keys import PulseKeys
+from ..terms.decoherence import DecoherenceKeys
 
 Broadening = Annotated[float, Field(ge=1e-3, le=10)]
 Pulses = Annotated[list[PulseKeys], Field(min_length=1, max_length=100)]
@@ -34,6 +35,18 @@ class OnSupercell(Section):
         if self.max_cells and self.supercell != "auto":
             raise ValueError("max_cells limits supercell: auto; leave it out, or the supercell")
         return self
+
+
+class DrivenKeys(Section):
+    """Of a task with pulses. Without `decoherence`, the job's defaults give it one."""
+
+    pulses: Pulses
+    decoherence: DecoherenceKeys | None = None
+
+    @field_validator("decoherence", mode="before")
+    @classmethod
+    def _null_means_none(cls, given: Any) -> Any:
+        return {} if given is None else given
 
 
 class SpectrumKeys(OnSupercell):

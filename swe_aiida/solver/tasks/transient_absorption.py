@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
 
 from ...common.key_types import SERIES, SOME, Direction, Time
 from ..engines import multistep
@@ -24,11 +23,11 @@ from ..model.supercell import Supercell
 from ..observables.spectrum import fourier_sum
 from ..observables.surface import Surface
 from ..pulses.pulse import Pulse, all_axes, span
-from ..terms.decoherence import Decoherence, DecoherenceKeys
+from ..terms.decoherence import Decoherence
 from ..units import EV, FS
 from .comparison import Compared, converge
 from .conductivity import UNITS, in_si_units
-from .keys import Pulses, SpectrumKeys
+from .keys import DrivenKeys, SpectrumKeys
 from .kick import PHASE_TOLERANCE, kick
 from .task import Columns, Task, components, describe, percent
 
@@ -37,11 +36,9 @@ _LIFETIMES = 9
 _STEPS_PER_PROBE = 20  # its high frequencies need not be followed, only kept from aliasing
 
 
-class TransientKeys(SpectrumKeys):
-    pulses: Pulses
+class TransientKeys(DrivenKeys, SpectrumKeys):
     delays_fs: Annotated[list[Time], SOME, SERIES]
     direction: Direction | None = None
-    decoherence: DecoherenceKeys = Field(default_factory=DecoherenceKeys)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,7 +81,7 @@ class _PumpProbe:
         self.system, self.broadening = system, keys.broadening_eV * EV
         self.surface = Surface(system, keys.pulses, "transient_absorption")
         self.pumps = self.surface.pulses
-        self.decoherence = Decoherence.from_keys(keys.decoherence, self.pumps)
+        self.decoherence = Decoherence.from_keys(keys.decoherence)
         self.energies = photon_energies(self.broadening, keys.max_energy_eV * EV)
         self.direction = (
             unit(np.array(keys.direction)) if keys.direction else self.pumps[0].direction

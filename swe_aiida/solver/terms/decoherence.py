@@ -1,16 +1,13 @@
 """Pure dephasing, relaxation and real-space dephasing, as rates in atomic units."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from ...common.errors import InputError
 from ...common.inputs import Section
 from ...common.key_types import NonNegative
-from ..pulses.pulse import Pulse
 from ..units import ANGSTROM, EV, FS
 from .pure_dephasing import PureDephasing
 from .real_space_dephasing import RealSpaceDephasing
@@ -19,9 +16,13 @@ from .term import Term
 
 
 class RealSpaceKeys(Section):
-    cutoff_angstrom: NonNegative | None = None
+    """A steeper onset makes rho(k) ring out of its range, and an earlier one ionises the crystal
+    by itself (docs/physics/equations.md)."""
+
+    cutoff_angstrom: NonNegative = 5.0
     alpha: Annotated[float, Field(gt=0, le=20)] = 2.0
-    beta_au: NonNegative = 6.7736e-5
+    beta_au: NonNegative = 3e-6
+    spare_carriers: bool | None = None  # if the crystal is doped
 
 
 class DecoherenceKeys(Section):
@@ -37,15 +38,17 @@ class Decoherence:
     cutoff: float = 0.0  # gamma_rs(r) = beta (r - cutoff)^alpha beyond the cutoff
     alpha: float = 2.0
     beta: float = 0.0
+    spare_carriers: bool = False
 
     @classmethod
-    def from_keys(cls, keys: DecoherenceKeys, pulses: Sequence[Pulse]) -> "Decoherence":
+    def from_keys(cls, keys: DecoherenceKeys | None) -> "Decoherence":
+        """Of a task whose defaults are filled in."""
+        assert keys is not None
         rates = 1 / (keys.t2_fs * FS) if keys.t2_fs else 0.0, keys.relaxation_eV * EV
         if (real_space := keys.real_space) is None:
             return cls(*rates)
-        given = real_space.cutoff_angstrom
-        cutoff = default_range(pulses) if given is None else given * ANGSTROM
-        return cls(*rates, cutoff, real_space.alpha, real_space.beta_au)
+        shape = real_space.cutoff_angstrom * ANGSTROM, real_space.alpha, real_space.beta_au
+        return cls(*rates, *shape, bool(real_space.spare_carriers and real_space.beta_au))
 
     def terms(self) -> list[Term]:
         terms = [Relaxation(self.relaxation), self._real_space]
@@ -53,7 +56,7 @@ class Decoherence:
 
     @property
     def _real_space(self) -> RealSpaceDephasing:
-        return RealSpaceDephasing(self.cutoff, self.alpha, self.beta)
+        return RealSpaceDephasing(self.cutoff, self.alpha, self.beta, self.spare_carriers)
 
     def damping(self, distance: np.ndarray) -> np.ndarray:
         """The rate at which a coherence over this distance returns to the ground state's."""
@@ -65,11 +68,3 @@ class Decoherence:
             return np.inf
         power = self.alpha + 1  # from the integral of beta (r - cutoff)^alpha over its flight
         return float(self.cutoff + (decays * power * speed / self.beta) ** (1 / power))
-
-
-def default_range(pulses: Sequence[Pulse]) -> float:
-    """The paper's 4 pi w / E0, for the pulse that makes it shortest."""
-    ranges = [pulse.excursion for pulse in pulses if pulse.peak_field]
-    if not ranges:
-        raise InputError("decoherence.real_space needs cutoff_angstrom when the field is zero")
-    return min(ranges)

@@ -43,13 +43,12 @@ class InteractionKeys(Section):
     @model_validator(mode="after")
     def _has_one_screening(self) -> Self:
         if not self.table:
-            if self.r0_angstrom and self.dielectric is None:
-                raise ValueError("dielectric is missing (or give a table)")
-        elif self.dielectric or self.r0_angstrom:
+            return self
+        if self.dielectric or self.r0_angstrom:
             raise ValueError("a table is the whole of W; leave out dielectric and r0_angstrom")
-        elif len(self.table[0]) != 2 or self.table[0][0] != 0:
+        if len(self.table[0]) != 2 or self.table[0][0] != 0:
             raise ValueError("table should have the columns r (angstrom) and W (eV), from r = 0 on")
-        elif not all(0 <= W < 1e3 for _, W in self.table):
+        if not all(0 <= W < 1e3 for _, W in self.table):
             raise ValueError(
                 "the table's W should be the repulsion of two electrons: positive, in eV"
             )

@@ -17,5 +17,4 @@ class PureDephasing(Term):
         self.gamma = self.fastest_rate = gamma
 
     def rate(self, state: State) -> np.ndarray:
-        spared = state.from_bands(state.in_bands * state.ground.same_level)
-        return -self.gamma * (state.delta - spared)
+        return -self.gamma * (state.delta - state.within_levels)

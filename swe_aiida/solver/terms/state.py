@@ -61,6 +61,11 @@ class State:
         """rho(k) - rho0(k) between the field-free bands: the paper's H gauge, Eq. (62)."""
         return self.ground.to_bands(self.delta_at_k)
 
+    @cached_property
+    def within_levels(self) -> np.ndarray:
+        """The part of `delta` that is no coherence between bands of different energy."""
+        return self.from_bands(self.in_bands * self.ground.same_level)
+
     def from_bands(self, in_bands: np.ndarray) -> np.ndarray:
         """Takes matrices between the field-free bands back to the cells and the Peierls gauge."""
         return self.phase * self.ground.to_real(self.ground.to_orbitals(in_bands))

@@ -53,6 +53,7 @@ def tabulate(
     angles = A @ (layout.basis @ model.lattice).T
     rates = cell.radial(decoherence.damping, stored.offsets)
     damping = multistep.decay_over_step(rates, clock.step)
+    spare_carriers = decoherence.spare_carriers and bool(rates.any())
     hartree = stored.hartree(crystal.hartree)
     charge_column = np.full(len(stored), _NO_CHARGE)
     charge_column[hartree.source] = range(hartree.sources)
@@ -70,6 +71,9 @@ def tabulate(
         span=2 * int(reach.max()) + 1,
         excitons=crystal.interaction is not None,
         dephasing=decoherence.dephasing,
+        relaxation=decoherence.relaxation,
+        spare_carriers=spare_carriers,
+        spares=spare_carriers or decoherence.dephasing > 0,
         sample_every=clock.sample_every,
         alpha=multistep.ALPHA_OF_CHANGES,
         beta=multistep.BETA * clock.step,

@@ -79,7 +79,7 @@ def within_levels(
 
 @inline
 def in_orbitals(out: ComplexLanes, N: Levels, size: int, U: ComplexLanes, UN: ComplexLanes) -> None:
-    """out = U N U^+, on and above the diagonal: the part of rho that pure dephasing spares."""
+    """out = U N U^+, on and above the diagonal: the part of rho that dephasing spares."""
     n, (populations, coherences, width) = even(size), N
     for m in range(size):
         for a in range(n):
@@ -167,15 +167,15 @@ def _in_bands_of_block(
     matrix, area = work.member.matrices, even(size) * even(size)
     unpack(matrix, delta, pitch, size, True)
     within_levels(N, matrix, size, U, work.shared.bands.joined + band, matrix + area)
-    if work.shared.dephasing:
+    if work.shared.spares:
         in_orbitals(matrix, N, size, U, matrix + area)
         pack(delta, pitch, matrix, size)
 
 
 @kernel
 def _in_bands(work: Propagator, delta: ComplexLanes, pitch: int, k: int, sampling: bool) -> None:
-    """Observes the bands at one column of a k strip. Under pure dephasing, delta becomes the part
-    that it spares."""
+    """Observes the bands at one column of a k strip. Where a dephasing spares the part within
+    the levels, delta becomes that part."""
     blocks, bands = work.shared.blocks, work.shared.bands
     U, band, at = bands.vectors + k * bands.vectors_per_k, k * bands.bands_per_k, 0
     populations = as_real_lanes(work.member.matrices + 2 * largest(blocks))
@@ -236,7 +236,7 @@ def sweep_k_strip(work: Propagator, k_strip: int, sampling: bool) -> None:
     k_to_mixed(mesh, k_strip, rho, planes, spare)
     scatter(mesh, copies, member, k_strip, rho, mixed, 3 * field)
 
-    if not (sampling or shared.dephasing):
+    if not (sampling or shared.spares):
         return
     delta = planes_at(copies, mixed + 2 * field, member.planes)
     gather(mesh, copies, member, k_strip, delta, mixed + 2 * field, 3 * field)
@@ -247,10 +247,10 @@ def sweep_k_strip(work: Propagator, k_strip: int, sampling: bool) -> None:
             mix(blocks.fold, folded, 1, delta + j, pitch)
             prefetch_column(delta + (j + 1), planes, pitch)
             _in_bands(work, folded, blocks.mirrored, k, sampling)
-            if shared.dephasing:
+            if shared.spares:
                 mix(blocks.unfold, delta + j, pitch, folded, 1)
         else:
             _in_bands(work, delta + j, pitch, k, sampling)
-    if shared.dephasing:
+    if shared.spares:
         k_to_mixed(mesh, k_strip, delta, planes, spare)
         scatter(mesh, copies, member, k_strip, delta, mixed + 2 * field, 3 * field)

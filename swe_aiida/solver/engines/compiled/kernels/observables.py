@@ -107,8 +107,11 @@ def _observe_cells(work: Propagator, strip: int, plane: int) -> None:
         prefetch(shared.state + (at + row + _ROWS_AHEAD) * HISTORY)
         rho[row] = add_product(delta, work.phases[row], shared.wrapped[strip * rows + row] * ground)
         rate = lanes(0.0, 0.0)
-        if shared.dephasing:
-            rate = shared.dephasing * (per_cell * (work.phases[row] * spared[row]) - delta)
+        if shared.spares:
+            kept = per_cell * (work.phases[row] * spared[row])
+            rate = shared.dephasing * (kept - delta)
+            if shared.spare_carriers:
+                rate += shared.rates[at + row] * kept - shared.relaxation * kept
         if shared.damped:
             rate -= shared.rates[at + row] * delta
         incoherent[row] = rate

@@ -6,6 +6,8 @@ The state is delta(R) = rho_P(R) - p(R) rho0(R), with p = exp(i A.R):
                    - gamma_D (delta - p spared(delta / p)) - (gamma_r + gamma_rs) delta
     Sigma = -W delta + Hartree
 
+To spare a doped crystal's carriers, gamma_rs p spared(delta / p) is added.
+
 A step is one sweep over k strips, for the commutator and the bands, and one over
 real-space strips, for all the rest. Each sweep does its half of every Fourier transform
 while the strip is in the cache.
@@ -42,8 +44,11 @@ def _step(work: Propagator, strip: int, plane: int, advancing: bool) -> None:
             prefetch(past + (_ROWS_AHEAD * HISTORY + j))
         if advancing:
             slope = add_product(per_cell * rho[row], -rate[row], ground)
-            if gamma:
-                slope += gamma * (per_cell * (now[row] * delta_L[row]) - delta)
+            if shared.spares:
+                spared = per_cell * (now[row] * delta_L[row])
+                slope += gamma * (spared - delta)
+                if shared.spare_carriers:
+                    slope += shared.rates[at + row] * spared - shared.relaxation * spared
             change = damping * (past[1] + beta[0] * slope)
             for j in range(1, HISTORY - 1):
                 past[j] = damping * (past[j + 1] + beta[j] * slope) + alpha[j - 1] * change
@@ -100,7 +105,7 @@ def _sweep_real_space(work: Propagator, step: int, sampling: bool, advancing: bo
             prepared = strip, bond
         mixed = shared.mixed + (plane * mesh.pitch + strip * LANES)
         mixed_to_strip(mesh, rho, mixed, 3 * field, k_strips, spare)
-        if shared.dephasing:
+        if shared.spares:
             mixed_to_strip(mesh, delta_L, mixed + 2 * field, 3 * field, k_strips, spare)
         if sampling:
             observe(work, strip, plane, (step - 1) // shared.sample_every)
@@ -108,7 +113,7 @@ def _sweep_real_space(work: Propagator, step: int, sampling: bool, advancing: bo
         _add_hops(work, strip, plane, shared.drive + DRIVE * (step + 1))
         strip_to_mixed(mesh, rho, mixed, 3 * field, k_strips, spare)
         strip_to_mixed(mesh, H, mixed + field, 3 * field, k_strips, spare)
-        if shared.dephasing or step % shared.sample_every == 0:
+        if shared.spares or step % shared.sample_every == 0:
             strip_to_mixed(mesh, delta_L, mixed + 2 * field, 3 * field, k_strips, spare)
 
 

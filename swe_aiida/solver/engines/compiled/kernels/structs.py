@@ -254,6 +254,9 @@ class Propagation(Struct):
     span: int  # more than twice the largest reach
     excitons: int
     dephasing: float
+    relaxation: float
+    spare_carriers: int  # from real-space dephasing
+    spares: int  # whether either dephasing needs the part of delta that is within the levels
     sample_every: int
     alpha: Weights
     beta: Weights  # times the step
