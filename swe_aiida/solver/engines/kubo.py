@@ -13,15 +13,11 @@ from ...common.machine import as_they_come
 from ..model import Model
 from ..model.grid_sums import GridVelocity, between_bands, parts
 from ..model.occupation import DEGENERATE, Occupation
-
-# The transitions are first gathered on a grid this much finer than the broadening, with cubic
-# weights (error below 1e-6). The sum then costs the same for any number of photon energies.
-_BINS_PER_BROADENING = 32
-_BINS_PER_ENERGY = 4
+from .line_spectrum import ENERGIES_PER_BROADENING, Binned, LineSpectrum
 
 
 def photon_energies(broadening: float, highest: float) -> np.ndarray:
-    step = broadening * _BINS_PER_ENERGY / _BINS_PER_BROADENING
+    step = broadening / ENERGIES_PER_BROADENING
     return step * np.arange(int(np.ceil(highest / step - 1e-9)) + 1)
 
 
@@ -67,11 +63,11 @@ def kubo(
     The points lie on a regular grid, and each counts so many times, or else once.
     `pause` is called every so often, and may stop the sum by raising.
     """
-    width = broadening / _BINS_PER_BROADENING
+    spectrum = LineSpectrum(broadening, len(photon_energies(broadening, highest)))
     at, shares = GridVelocity(model, k), np.ones(len(k)) if counts is None else counts
     roots = np.sqrt(shares / shares.sum())[:, None, None]
 
-    def gather(part: slice) -> tuple[np.ndarray, np.ndarray]:
+    def gather(part: slice) -> tuple[Binned, np.ndarray]:
         h, slope_and_position = at(part)
         energies, U = np.linalg.eigh(h)
         filling = occupation(energies)
@@ -81,45 +77,13 @@ def kubo(
         v = between_bands(slope_and_position, U[..., lower], U[..., upper], frequency)
         active = amplitude > 1e-8
         weighted = v[:, active] * (amplitude * roots[part])[active]
-        return _histogram(frequency[active] / width, weighted), energies
+        return spectrum.binned(frequency[active], weighted), energies
 
-    weights, bands = np.zeros((3, 3, 0), complex), []
-    for more, energies in as_they_come(gather, parts(model, len(k)), threads):
+    bands = []
+    for lines, energies in as_they_come(gather, parts(model, len(k)), threads):
         pause()
-        if more.shape[-1] > weights.shape[-1]:
-            weights, more = more, weights
-        weights[..., : more.shape[-1]] += more
+        spectrum.add(lines)
         bands.append(energies)
-    sigma = _broaden(weights, len(photon_energies(broadening, highest))) / width
+    sigma = spectrum.tensor()
     sigma *= occupation.spin_degeneracy / model.cell_size
-    return sigma.transpose(2, 0, 1), np.concatenate(bands)
-
-
-def _histogram(position: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """conj(v_a) v_b shared among four bins by Lagrange's weights. Bin i lies at i - 1."""
-    below, x = np.divmod(position, 1)
-    bins = (below.astype(int) + np.arange(4)[:, None]).ravel()
-    before, at, after, beyond = x + 1, x, x - 1, x - 2  # the distances from the four bins
-    outer, inner = at * after / 6, before * beyond / 2
-    shares = np.array([-outer * beyond, inner * after, -inner * at, outer * before])
-    weights = np.zeros((3, 3, bins.max(initial=0) + 1), complex)
-    for a, b in zip(*np.triu_indices(3), strict=True):
-        product = v[a].conj() * v[b]
-        real, imag = (
-            np.bincount(bins, (shares * p).ravel(), 1) for p in (product.real, product.imag)
-        )
-        weights[a, b], weights[b, a] = real + 1j * imag, real - 1j * imag
-    return weights
-
-
-def _broaden(weights: np.ndarray, count: int) -> np.ndarray:
-    """Convolves with i / (z - e), for the pairs and their mirror images, in units of a bin."""
-    reach = weights.shape[-1]
-    both = np.zeros((3, 3, 2 * reach + 1), complex)  # bins from -reach to reach
-    both[..., reach - 1 : 2 * reach - 1] = weights
-    both += both[..., ::-1].conj()
-    detuning = np.arange(-reach, reach + count * _BINS_PER_ENERGY)
-    size = 1 << len(detuning).bit_length()
-    line = np.fft.fft(1j / (detuning + 1j * _BINS_PER_BROADENING), size)
-    convolved = np.fft.ifft(np.fft.fft(both, size) * line)
-    return convolved[..., 2 * reach :: _BINS_PER_ENERGY][..., :count]
+    return sigma, np.concatenate(bands)

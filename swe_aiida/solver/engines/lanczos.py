@@ -14,7 +14,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...common.errors import SolverError
+from ...common.errors import InputError, SolverError
+from ..units import EV
 from .checkpoint import Arrays
 from .interface import LinearisedEquation
 from .progress import Progress
@@ -30,6 +31,7 @@ UNSTABLE = (
 # The error falls by e every (top frequency / broadening) iterations, or faster.
 _DECAYS_EXPECTED = 9
 _MOST_OVER_EXPECTED = 5
+_MOST_LINE_WIDTHS = 200_000  # below the top frequency; each costs iterations, and memory for them
 _STABILITY_ITERATIONS = 300
 _STABILITY_RESIDUAL = 1e-3  # of what a random vector has along any one direction
 
@@ -84,6 +86,11 @@ def _converge(
     allowed: Callable[[np.ndarray], np.ndarray],
 ) -> np.ndarray:
     work = equation.crystal.cell.size * equation.crystal.model.orbitals**2
+    if equation.top_frequency > _MOST_LINE_WIDTHS * z[0].imag:
+        raise InputError(
+            f"the model's transitions reach {equation.top_frequency / EV:.3g} eV. With excitons "
+            f"that may be at most {_MOST_LINE_WIDTHS} times conductivity.broadening_eV"
+        )
     expected = int(_DECAYS_EXPECTED * equation.top_frequency / z[0].imag) + 20
     limit = _MOST_OVER_EXPECTED * expected
     equation.start(axis, limit)

@@ -17,6 +17,7 @@ from .keys import Broadening
 from .task import Columns, Part, Task
 
 _PATH_POINTS = 400
+_MOST_LINE_WIDTHS = 500_000  # across all bands
 
 
 class BandsKeys(Section):
@@ -79,6 +80,11 @@ def bands(system: System, keys: BandsKeys) -> Bands:
 
 def _density_of_states(energies: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
     """A fine histogram, smoothed by a Gaussian whose standard deviation is `width`."""
+    if (span := np.ptp(energies)) > _MOST_LINE_WIDTHS * width:
+        raise InputError(
+            f"the bands span {span:.3g} eV, which may be at most {_MOST_LINE_WIDTHS} times "
+            "bands.broadening_eV"
+        )
     step = width / 10
     edges = np.arange(energies.min() - 6 * width, energies.max() + 6 * width, step)
     counts = np.histogram(energies, edges)[0] / (len(energies) * step)

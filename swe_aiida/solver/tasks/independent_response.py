@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .conductivity import ConductivityKeys
 
 _BROADEST_EV = 1.0
+_MOST_LINE_WIDTHS = 20_000  # up to the gap; no crystal has more at the least broadening
 _GROWTH = 3  # in cells: a `Ladder` leaps so far in the long run
 _AIM = 0.7  # of the tolerance; the error falls more slowly the further it has fallen
 
@@ -105,7 +106,8 @@ class _KuboSums:
         pause = self.system.progress("the Kubo sum", cell).pause
         sample = model.energies(k_grid(cell.shape)[:: max(1, cell.size // 100)])
         # Excitons feel the grid as the absorption edge does, even if they lie far below it.
-        highest = max(self.keys.max_energy_eV * EV, occupation.direct_gap(sample) + 5 * broadening)
+        edge = min(occupation.direct_gap(sample) + 5 * broadening, _MOST_LINE_WIDTHS * broadening)
+        highest = max(self.keys.max_energy_eV * EV, edge)
 
         def on_grid(thirds: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
             part = wedge(model, self.symmetries, cell.shape, thirds)
