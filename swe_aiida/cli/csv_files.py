@@ -49,7 +49,7 @@ def save_tables(result: Result, file: Path, folder: Path, shared: bool = False) 
         taken = shared or _is_of_another(path, file)
         path = free_name(path, _TABLE, tag, "is the name of another result's table" * taken)
         text = csv_text([table, *zip(*table.values(), strict=True)])
-        paths.append(write_whole(path, _TABLE, text.encode(errors="backslashreplace")))
+        paths.append(write_whole(path, _TABLE, text.encode()))
     return paths
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import click
 
 from ..common.csv_text import csv_text
+from ..common.files import as_text
 from ..common.output import check_folder, check_replaceable, free_name, tag_of, write_whole
 from ..common.seals import sealed, sealed_kind
 from ..solver import InputError
@@ -66,7 +67,7 @@ def has_profile() -> bool:
 @click.option("--protocol", type=click.Choice(["fast", "balanced", "stringent"]))
 @click.option("--converged/--not-converged", default=None, help="Of all its spectra.")
 @click.option("--state", type=click.Choice(["finished", "failed", "running", "killed"]))
-@click.option("--campaign", metavar="NAME")
+@click.option("--campaign", type=as_text, metavar="NAME")
 @click.option("--sort", default="created", metavar="KEY", help="A key of --json, such as gap_eV.")
 @click.option("--descending", is_flag=True)
 @click.option("--limit", type=click.IntRange(min=0), help="Only the first so many.")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..common.files import as_text
 from .run import hide_aiida_warnings
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ _COUNT = click.IntRange(min=1)
     type=click.Choice(["fast", "balanced", "stringent"]),
     help="fast is a preview.  [default: the settings', or balanced]",
 )
-@click.option("--campaign", metavar="NAME", default="default", show_default=True)
+@click.option("--campaign", type=as_text, metavar="NAME", default="default", show_default=True)
 @click.option(
     "--settings",
     type=click.Path(path_type=Path),

@@ -9,6 +9,7 @@ from aiida.cmdline.groups import VerdiCommandGroup
 from aiida.cmdline.params.types import DataParamType, NodeParamType
 from aiida.cmdline.utils.decorators import with_dbenv
 
+from ..common.files import as_text
 from ..common.output import ANY_FILE, write_whole
 from ..solver import InputError
 from ..wording import flatten, in_words
@@ -167,6 +168,6 @@ def import_node(
     if node and (formula or keys.get("symmetrise")):
         raise InputError("--formula and --symmetrise go with a PATH, not with --node")
     data = model_from_files(path, keys, formula) if path else model_from_calculation(node, keys)
-    data.label = label
+    data.label = as_text(label)
     click.echo(f"Stored as node {data.store().pk}: {data.get_description()}")
     _warn(data)

@@ -104,6 +104,11 @@ def replacing(path: Path):  # type: ignore[no-untyped-def]
     return output.replacing(path, output.ANY_FILE)
 
 
+def as_text(words: str) -> str:
+    """With an escape for each byte of a file's name that is no UTF-8, so that it can be stored."""
+    return words.encode(errors="backslashreplace").decode()
+
+
 def located(path: Path, folder: Path) -> Path:
     try:
         return folder / path.expanduser()

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+from ..common.files import as_text
 from ..common.inputs import validate
 from ..solver import Model
 from ..solver.model import (
@@ -65,7 +66,7 @@ class ModelData(VersionedData):
             "gap_eV": gap.indirect_eV if gap else None,
             "direct_gap_eV": gap.direct_eV if gap else None,
             "preview": preview,
-            "warnings": list(model.warnings),
+            "warnings": list(map(as_text, model.warnings)),
             "symmetry": model.symmetry and asdict(model.symmetry),
         }
         arrays = {name: x for name in _ARRAYS if (x := getattr(model, name)) is not None}
@@ -78,7 +79,7 @@ class ModelData(VersionedData):
         keys = filled.model_dump(include=set(_OCCUPATION))
         keys |= {key: about[key] for key in _ORIGIN if key in about}
         node = cls.from_solver_model(read_model(path), **keys)
-        node.base.attributes.set("imported_from", path.absolute().name)
+        node.base.attributes.set("imported_from", as_text(path.absolute().name))
         return node
 
     def to_file(self, path: Path) -> None:

@@ -3,6 +3,7 @@
 import io
 import textwrap
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from ..common.files import as_text
 from ..common.output import free_name, is_of_kind, obstacle, tag_of, tagged, write_whole
 from ..common.seals import sealed, sealed_kind
 from ..measured import Measurement
@@ -55,6 +57,7 @@ def figures(
 ) -> dict[str, Figure]:
     """By name, as far as the result has the parts for them, with `measured` curves drawn over."""
     check_measured(result, measured)
+    title, measured = as_text(title), [replace(x, name=as_text(x.name)) for x in measured]
     drawn = {}
 
     def add(name: str, parts: list[Any], draw: Callable[..., None], *what: Any) -> None:

@@ -14,6 +14,7 @@ from ..common.machine import allocated_threads
 from . import scan
 from .engines.checkpoint import Checkpoint
 from .engines.interface import KernelsUnavailable
+from .engines.progress import Progress
 from .engines.system import Engine
 from .job.additions import Additions
 from .job.keys import Job, read_job
@@ -129,9 +130,11 @@ class _Run:
         def model_of(point: Job) -> Model:
             return model if point.model == job.model else load_model(point.model, self.given)
 
-        plan = scan.plan(job, model, symmetric=not any(self.own))
-        jobs = [Job.model_validate(each) for each in plan.jobs]
-        for each in jobs:
+        pause = Progress("the scan", self.checkpoint).pause
+        plan, jobs = scan.plan(job, model, not any(self.own), pause), []
+        for keys in plan.jobs:
+            pause()
+            jobs.append(each := Job.model_validate(keys))
             check_point(each, model_of(each))
         failures: dict[str, InputError | SolverError] = {}
 

@@ -2,14 +2,17 @@
 
 import copy
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..common.errors import InputError
+from ..common.files import as_text
 from ..common.inputs import validate
 from .job.defaults import pulses_of
 from .job.keys import Tasks
@@ -37,27 +40,39 @@ class Plan:
     handedness: list[int]  # -1 where it does so through a mirror
     rest: dict[str, Any] | None  # the tasks that the key does not touch
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         """A short text for each value. Files are named without the folder that they share."""
-        texts = [f"{x:g}" if isinstance(x, float) else str(x) for x in self.values]
+        texts = [f"{x:g}" if isinstance(x, float) else as_text(str(x)) for x in self.values]
         if all(isinstance(value, str) for value in self.values):
             for folder in Path(texts[0]).parents:
                 if all(text.startswith(f"{folder}/") for text in texts):
                     return _short([text.removeprefix(f"{folder}/") for text in texts])
         return _short(texts)
 
+    @cached_property
+    def _served(self) -> dict[int, list[str]]:
+        served = defaultdict(list)
+        for label, job in zip(self.labels, self.point, strict=True):
+            served[job].append(label)
+        return served
+
     def in_words(self, job: int) -> str:
         """The key, with all the values that this job stands for."""
-        served = [x for x, point in zip(self.labels, self.point, strict=True) if point == job]
-        return f"{self.key} = {', '.join(served)}"
+        return f"{self.key} = {', '.join(self._served[job])}"
 
 
 def _short(labels: list[str]) -> list[str]:
     return [x if len(x) <= _LONGEST_LABEL else f"value {n}" for n, x in enumerate(labels, start=1)]
 
 
-def scanned_jobs(job: Tasks) -> tuple[list[Tasks], dict[str, Any] | None]:
+def _go_on() -> None:
+    """For a caller that has no reason to stop a plan."""
+
+
+def scanned_jobs(
+    job: Tasks, pause: Callable[[], None] = _go_on
+) -> tuple[list[Tasks], dict[str, Any] | None]:
     """A checked job for each value, and one for the tasks that the key does not touch."""
     assert job.scan
     whole, path = job.model_dump(mode="json", exclude_defaults=True), _path(job.scan.key)
@@ -67,10 +82,11 @@ def scanned_jobs(job: Tasks) -> tuple[list[Tasks], dict[str, Any] | None]:
     touched = {path[0]} if path[0] in TASKS else set(RESPONSES)
     base = {key: value for key, value in whole.items() if key in touched or key not in TASKS}
     rest = {key: value for key, value in whole.items() if key not in touched}
-    jobs = [
-        validate(type(job), _with(base, path, value, job.scan.key), f"scan, at {value!r:.40}")
-        for value in job.scan.values
-    ]
+    jobs = []
+    for value in job.scan.values:
+        pause()
+        keys = _with(base, path, value, job.scan.key)
+        jobs.append(validate(type(job), keys, f"scan, at {value!r:.40}"))
     return jobs, rest if set(rest) & set(TASKS) else None
 
 
@@ -92,23 +108,58 @@ def _with(job: dict[str, Any], path: list[str | int], value: Any, key: str) -> d
     return job
 
 
-def plan(job: Tasks, model: Model, symmetric: bool = True) -> Plan:
-    """Without `symmetric`, no point stands for another: a term or operator may tell them apart."""
+def plan(
+    job: Tasks, model: Model, symmetric: bool = True, pause: Callable[[], None] = _go_on
+) -> Plan:
+    """Without `symmetric`, no point stands for another: a term or operator may tell them apart.
+
+    `pause` is called for each value, and may end the planning by raising.
+    """
     assert job.scan
-    jobs, rest = scanned_jobs(job)
+    jobs, rest = scanned_jobs(job, pause)
     point, handedness, needed = list(range(len(jobs))), [1] * len(jobs), list(range(len(jobs)))
     resolved = job.hhg and job.hhg.resolved_by
     if symmetric and not resolved and _path(job.scan.key)[:2] == ["hhg", "pulses"]:
-        group, needed = point_group(model), []
-        drives = [pulses_of(each.hhg, model) for each in jobs]
-        for i, drive in enumerate(drives):
-            signs = [_equivalent(drives[j], drive, group) for j in needed]
-            if not any(signs):
+        drives, needed = _DistinctDrives(point_group(model)), []
+        for i, each in enumerate(jobs):
+            pause()
+            point[i], handedness[i] = drives.stand_in(pulses_of(each.hhg, model))
+            if point[i] == len(needed):
                 needed.append(i)
-                signs.append(1)
-            point[i], handedness[i] = next((n, sign) for n, sign in enumerate(signs) if sign)
     mappings = [jobs[i].model_dump(mode="json", exclude_defaults=True) for i in needed]
     return Plan(job.scan.key, list(job.scan.values), mappings, point, handedness, rest)
+
+
+class _DistinctDrives:
+    """Those that no symmetry relates. They are filed by a number that every symmetry keeps, so
+    that a new one is compared with a few of them only."""
+
+    def __init__(self, group: list[np.ndarray]) -> None:
+        self.group = group
+        self.drives: list[list[Pulse]] = []
+        self.shelves: dict[tuple[Any, int], list[int]] = defaultdict(list)
+
+    def stand_in(self, drive: list[Pulse]) -> tuple[int, int]:
+        """Its index and handedness. A drive for which none stands in is added."""
+        timing = span(drive), *sorted((p.delay, p.frequency, p.index or 0) for p in drive)
+        shelf = round(self._invariant(drive) / (3 * _SAME_FIELD))
+        for n in sorted(n for step in (-1, 0, 1) for n in self.shelves[timing, shelf + step]):
+            if sign := _equivalent(self.drives[n], drive, self.group):
+                return n, sign
+        self.shelves[timing, shelf].append(len(self.drives))
+        self.drives.append(drive)
+        return len(self.drives) - 1, 1
+
+    def _invariant(self, drive: list[Pulse]) -> float:
+        """The field's size, plus the largest overlap of its images with one arbitrary field."""
+        random = np.random.default_rng(0)
+        within = sorted(pulse.delay + pulse.fwhm / 7 for pulse in drive)
+        E = total_field(drive, np.r_[random.uniform(*span(drive), 64), within])
+        if not (size := np.linalg.norm(E)):
+            return 0.0
+        other = random.normal(size=E.shape)
+        overlaps = np.tensordot(self.group, other.T @ E) / (size * np.linalg.norm(other))
+        return float(np.log(size) + overlaps.max())
 
 
 def _equivalent(first: list[Pulse], second: list[Pulse], group: list[np.ndarray]) -> int:
@@ -162,7 +213,7 @@ def gather(found: Plan, results: Sequence[Result | None], prefix: str = "") -> S
         key=found.key,
         values=np.array(found.values if numeric else range(len(labels)), float)[kept],
         labels=tuple(labels[kept].tolist()),
-        point=np.array([list(finished).index(found.point[i]) for i in kept]),
+        point=np.searchsorted(list(finished), [found.point[i] for i in kept]),
         point_converged=holds,
         excitons=next(iter(parts.values()))[0].excitons,
         converged=not warnings,

@@ -22,6 +22,7 @@ from swe_aiida.cli.main import main
 from swe_aiida.common.csv_text import csv_text
 from swe_aiida.common.files import read_text
 from swe_aiida.common.seals import sealed, tag_in
+from swe_aiida.plots import figures
 from swe_aiida.solver import Checkpoint, InputError, preset, read_result, write_result
 from swe_aiida.solver.model import write_model
 from swe_aiida.solver.model.wannier90 import write_tb
@@ -35,12 +36,12 @@ LATIN_1 = os.fsdecode("caf\xe9".encode("latin-1"))
 
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder_with_small_figures(tmp_path, monkeypatch):
-    def figures(result, *_):
+    def small(result, *_):
         figure = Figure(figsize=(1, 1), dpi=8 + result.job["conductivity"]["broadening_eV"])
         return {"conductivity": figure}
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("swe_aiida.plots.catalogue.figures", figures)
+    monkeypatch.setattr("swe_aiida.plots.catalogue.figures", small)
     monkeypatch.setattr(
         "swe_aiida.report.result_report", lambda _, name, __: f"<!DOCTYPE html>{name}"
     )
@@ -247,3 +248,16 @@ def test_a_scan_over_files_keeps_their_names_as_text():
     solve("a.h5", "--csv", model={"npz": "@b.npz"} | FILLING, scan=scan)
     rows = Path("a_scan.csv").read_text().splitlines()
     assert [row.partition(",")[0] for row in rows] == ["model.npz", "'=1+1.npz", "'@b.npz"]
+
+
+def test_a_name_that_is_no_utf_8():
+    Path(LATIN_1).mkdir()
+    for name in "a.npz", f"{LATIN_1}/b.npz":
+        write_model(preset("hbn"), name)
+    scan = {"key": "model.npz", "values": [str(Path("a.npz").absolute()), "b.npz"]}
+    job = JOB | {"model": {"npz": "b.npz"} | FILLING, "scan": scan}
+    Path(LATIN_1, "job.yaml").write_text(json.dumps(job))
+    swe("solve", f"{LATIN_1}/job.yaml", "-o", f"{LATIN_1}.h5", "--csv", "--threads", 1)
+    assert read_result(f"{LATIN_1}.h5").scan.labels[1] == r"caf\udce9/b.npz"
+    assert r"caf\udce9_conductivity.png" in swe("plot", f"{LATIN_1}.h5").stdout
+    figures(solver.solve(JOB, threads=1), LATIN_1)["conductivity"].draw_without_rendering()

@@ -104,6 +104,8 @@ class Checkpoint:
         if stage not in self._finished:
             self._offer(stage, "0 %", None, worked=False)
             self._finished[stage], self._worked = compute(), True
+        elif self._stopping:
+            self._offer(stage, "100 %", None, worked=False)
         return self._finished[stage]
 
     def _state_of(self, stage: str) -> Arrays | None:

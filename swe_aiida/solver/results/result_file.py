@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.files import as_text
 from ...common.output import Kind, is_of_kind, replacing
 from ..version import check_format, format_header
 from .result import PARTS, Result
@@ -76,7 +77,7 @@ def _put(group: h5py.Group, name: str, value: Any) -> None:
     if isinstance(value, np.ndarray):
         group[name] = value
     elif isinstance(value, tuple) and all(isinstance(item, str) for item in value):
-        group.attrs[name] = np.array(value, dtype=h5py.string_dtype())
+        group.attrs[name] = np.array(list(map(as_text, value)), dtype=h5py.string_dtype())
     elif value is not None:
         group.attrs[name] = value
 
