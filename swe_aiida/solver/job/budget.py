@@ -36,7 +36,7 @@ def within_budget(job: Job, model: Model) -> tuple[Job, list[str]]:
     hhg, changes = keys["hhg"], []
     cell_fs, dephasing = hhg.pop("budget") / model.orbitals, hhg["decoherence"]["real_space"]
     most_cells = hhg.pop("max_cells")
-    decoherence = Decoherence.from_keys(DecoherenceKeys(real_space=dephasing))
+    decoherence = Decoherence.from_keys(DecoherenceKeys(real_space=dephasing), _pulses(hhg))
     wanted = decoherence.reach_of_pairs(largest_pair_speed(model), _DECAYS)
 
     excess = math.prod(_around(model, wanted)) * _duration_fs(hhg) / cell_fs

@@ -108,7 +108,7 @@ class _Problem:
                 "hhg.focus needs a sheet or a bulk crystal, with every field in the plane of its "
                 "surface"
             )
-        self.decoherence = Decoherence.from_keys(keys.decoherence)
+        self.decoherence = Decoherence.from_keys(keys.decoherence, self.pulses)
         self.sectors = system.sectors(all_axes(self.pulses), "hhg.pulses")
         self.operators = system.operators.joined(*(RESOLVED[by]() for by in keys.resolved_by))
         self.operator_names = self.operators.names(system.model, system.occupation)

@@ -81,7 +81,7 @@ class _PumpProbe:
         self.system, self.broadening = system, keys.broadening_eV * EV
         self.surface = Surface(system, keys.pulses, "transient_absorption")
         self.pumps = self.surface.pulses
-        self.decoherence = Decoherence.from_keys(keys.decoherence)
+        self.decoherence = Decoherence.from_keys(keys.decoherence, self.pumps)
         self.energies = photon_energies(self.broadening, keys.max_energy_eV * EV)
         self.direction = (
             unit(np.array(keys.direction)) if keys.direction else self.pumps[0].direction

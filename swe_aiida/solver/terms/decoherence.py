@@ -1,13 +1,16 @@
 """Pure dephasing, relaxation and real-space dephasing, as rates in atomic units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
 
+from ...common.errors import InputError
 from ...common.inputs import Section
 from ...common.key_types import NonNegative
+from ..pulses.pulse import Pulse
 from ..units import ANGSTROM, EV, FS
 from .pure_dephasing import PureDephasing
 from .real_space_dephasing import RealSpaceDephasing
@@ -19,10 +22,26 @@ class RealSpaceKeys(Section):
     """A steeper onset makes rho(k) ring out of its range, and an earlier one ionises the crystal
     by itself (docs/physics/equations.md)."""
 
-    cutoff_angstrom: NonNegative = 5.0
+    cutoff_angstrom: NonNegative | Literal["paper"] = 5.0
     alpha: Annotated[float, Field(gt=0, le=20)] = 2.0
     beta_au: NonNegative = 3e-6
     spare_carriers: bool | None = None  # if the crystal is doped
+
+    @field_validator("cutoff_angstrom", mode="wrap")
+    @classmethod
+    def _names_one_fault(cls, given: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return check(given)
+        except ValidationError:
+            raise ValueError(f"should be paper, or a length from 0 up; got {given!r:.60}") from None
+
+    def cutoff(self, pulses: Sequence[Pulse]) -> float:
+        """The paper's is 4 pi w / E0, for the pulse that makes it shortest."""
+        if self.cutoff_angstrom != "paper":
+            return self.cutoff_angstrom * ANGSTROM
+        if not (ranges := [pulse.excursion for pulse in pulses if pulse.peak_field]):
+            raise InputError("real_space.cutoff_angstrom should be a length when the field is zero")
+        return min(ranges)
 
 
 class DecoherenceKeys(Section):
@@ -41,13 +60,13 @@ class Decoherence:
     spare_carriers: bool = False
 
     @classmethod
-    def from_keys(cls, keys: DecoherenceKeys | None) -> "Decoherence":
+    def from_keys(cls, keys: DecoherenceKeys | None, pulses: Sequence[Pulse]) -> "Decoherence":
         """Of a task whose defaults are filled in."""
         assert keys is not None
         rates = 1 / (keys.t2_fs * FS) if keys.t2_fs else 0.0, keys.relaxation_eV * EV
         if (real_space := keys.real_space) is None:
             return cls(*rates)
-        shape = real_space.cutoff_angstrom * ANGSTROM, real_space.alpha, real_space.beta_au
+        shape = real_space.cutoff(pulses), real_space.alpha, real_space.beta_au
         return cls(*rates, *shape, bool(real_space.spare_carriers and real_space.beta_au))
 
     def terms(self) -> list[Term]:
