@@ -10,6 +10,7 @@ from .job.additions import Additions
 from .job.budget import within_budget
 from .job.defaults import with_defaults
 from .job.keys import Job, check_geometry
+from .job.own_cell import in_own_cell
 from .job.pulse_summary import PULSE_LOG, describe_pulses
 from .model import Model
 from .model.scissor import scissored
@@ -27,7 +28,9 @@ def solve_point(
 ) -> Result:
     """`label` starts each line that it logs."""
     check_point(job, model)
-    job, economies = within_budget(with_defaults(job, model), model)
+    job = with_defaults(job, model)
+    setting, model = in_own_cell(job, model, has_additions=any(own))
+    job, economies = within_budget(job, model)
     occupation = job.model.occupation()
     warnings = [*model.warnings, *check_spin(model, occupation.spin_degeneracy), *economies]
     filled = job.model_dump(mode="json", exclude_none=True)
@@ -56,6 +59,7 @@ def solve_point(
         operators=own.operators,
         surroundings=job.media() if model.dimensions == 2 else Surroundings(),
         scissor=scissor,
+        setting=setting,
     )
     independent = replace(system, interaction_keys=None)
     for name, task in TASKS.items():

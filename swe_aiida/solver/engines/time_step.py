@@ -20,7 +20,7 @@ def top_frequency(crystal: Crystal, pulses: Sequence[Pulse]) -> float:
     if (hartree := crystal.hartree) is not None:
         top = _above_plasmons(crystal, hartree, k, top)
     # Narrow bands follow the field: its low harmonics, Bloch oscillations and the envelope.
-    longest = np.linalg.norm(crystal.model.periodic_vectors, axis=1).max()
+    longest = np.linalg.norm(crystal.model.shortest_vectors, axis=1).max()
     bloch = longest * sum(pulse.peak_field for pulse in pulses)
     driven = max(pulse.top_frequency for pulse in pulses) + 4 * bloch
     return float(max(top, driven)) + crystal.fastest_rate

@@ -13,6 +13,7 @@ from .bands import k_grid
 from .doping import is_doped, undoped_gap
 from .grid_sums import hamiltonians
 from .occupation import Occupation
+from .setting import Setting
 from .supercell import Supercell
 from .tight_binding import Model, dagger, distinct_cells, opposite_cells
 
@@ -24,6 +25,8 @@ _MOST_ELEMENTS = 30_000_000
 
 def scissored(model: Model, occupation: Occupation, shift: float, rough: bool = False) -> Model:
     """If `rough`, the far hoppings that it would add are left out sooner."""
+    setting = Setting.compact(model)  # whose supercells hold the most of P(R)
+    model = setting.applied(model)
     if not (gap := undoped_gap(model, occupation)):
         raise InputError("scissor_eV needs a gap between full and empty bands; this model has none")
     filled, top, bottom = gap
@@ -43,7 +46,8 @@ def scissored(model: Model, occupation: Occupation, shift: float, rough: bool = 
         if is_doped(model, occupation):  # or its distance from their band, and so their number
             share = share.round()
         blocks[0, ~both.any(axis=1)] -= share * shift * np.eye(model.orbitals)
-    return replace(model, cells=both, hamiltonian=blocks[0], position=blocks[1:])
+    shifted = replace(model, cells=both, hamiltonian=blocks[0], position=blocks[1:])
+    return setting.undoing().applied(shifted)
 
 
 def _empty_bands(

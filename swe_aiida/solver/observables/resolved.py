@@ -110,10 +110,10 @@ def _population(share: _Share, states: BlochStates) -> np.ndarray:
 
 def _share_of_K(states: BlochStates) -> np.ndarray:
     model = states.model
-    if model.dimensions != 2 or not is_hexagonal(model.periodic_vectors):
+    if model.dimensions != 2 or not is_hexagonal(model.shortest_vectors):
         raise InputError("the valleys K and K' are those of a hexagonal sheet; this model is none")
-    first, second = 2 * np.pi * states.k[:, list(model.periodic)].T
-    if np.dot(*model.periodic_vectors) > 0:
+    first, second = 2 * np.pi * (model.reducing_matrix @ states.k.T)[list(model.periodic)]
+    if np.dot(*model.shortest_vectors) > 0:
         first = -first
     # The sum of sin(k.a) over three lattice vectors at 120 degrees changes sign on Gamma-M.
     side = np.sin(first) + np.sin(second) - np.sin(first + second)

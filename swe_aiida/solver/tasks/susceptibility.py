@@ -108,7 +108,7 @@ def susceptibility(system: System, keys: SusceptibilityKeys) -> Susceptibility:
     model, broadening = system.model, keys.broadening_eV * EV
     direction = unit(np.array(keys.direction))
     frequencies = np.array(keys.energies_eV) * EV
-    field = _WEAKNESS * broadening / np.linalg.norm(model.periodic_vectors, axis=1).max()
+    field = _WEAKNESS * broadening / np.linalg.norm(model.shortest_vectors, axis=1).max()
     waves = [_Wave(w, field, _RISE / broadening, 0.0, direction) for w in frequencies]
     sectors = system.sectors(direction[None], "susceptibility.direction")
 

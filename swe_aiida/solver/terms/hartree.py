@@ -40,7 +40,7 @@ def coulomb_sum(model: Model, r_min: float) -> np.ndarray:
     The sum is faded out over several cells. What the fade leaves out is smooth, so its own
     lattice sum is its integral, the same for every pair: this is Ewald's sum without G != 0.
     """
-    vectors = model.periodic_vectors
+    vectors = model.shortest_vectors
     dual = np.linalg.pinv(vectors)
     sites, site = np.unique(model.centres.round(9), axis=0, return_inverse=True)
     offsets = sites[None] - sites[:, None]

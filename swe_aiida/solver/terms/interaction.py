@@ -157,7 +157,7 @@ def default_r_min_angstrom(keys: InteractionKeys, model: Model) -> float:
     """From the orbitals' spreads, or else the lattice constant; the shortest, if they differ."""
     if own := own_screening(keys, model):
         return own.r_min / ANGSTROM
-    return float(np.linalg.norm(model.periodic_vectors, axis=1).min() / ANGSTROM)
+    return float(np.linalg.norm(model.shortest_vectors, axis=1).min() / ANGSTROM)
 
 
 def keldysh(x: np.ndarray) -> np.ndarray:
