@@ -2,7 +2,9 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,12 @@ from ..common.errors import InputError, SolverError
 from ..common.inputs import validate
 from ..common.machine import allocated_threads
 from . import scan
-from .engines.checkpoint import Checkpoint
+from .engines.checkpoint import AnotherJob, Checkpoint
 from .engines.interface import KernelsUnavailable
 from .engines.progress import Progress
 from .engines.system import Engine
 from .job.additions import Additions
+from .job.identity import Identity
 from .job.keys import Job, read_job
 from .job.text_tables import with_tables
 from .model import Model
@@ -24,7 +27,6 @@ from .model.model_source import load_model
 from .model.operators import Operator
 from .point import check_point, solve_point
 from .results.result import Result
-from .terms.interaction import own_screening
 from .terms.term import Term
 
 _log = logging.getLogger(__name__)
@@ -81,29 +83,30 @@ def solve(
         with threadpool_limits(1):
             crystal = load_model(keys.model, model)
             own.check_job(keys)
-            if checkpoint:
-                checkpoint._begin(_identity(keys, crystal) | own.identity(keys, crystal), crystal)
-            run = _Run(model, own, threads or allocated_threads(), checkpoint)
-            return run.on_some_engine(keys, crystal)
+            identity = Identity(keys, crystal, model, own)
+            run = _Run(identity, threads or allocated_threads(), checkpoint)
+            with run.checkpoint_in_use():
+                return run.on_some_engine(keys, crystal)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def _identity(job: Job, model: Model) -> dict[str, Any]:
-    """Defaults are left out, so that a key of a later version does not make it another job."""
-    sources = {"wannier90": True, "npz": True, "symmetrise": {"win"}}
-    keys = job.model_dump(mode="json", exclude_defaults=True, exclude={"model": sources})  # type: ignore[arg-type]
-    if model.screening and (own_screening(job.interaction, model) or job.scissor_eV == "auto"):
-        return keys | {"screening": model.screening.model_dump(mode="json")}
-    return {key: x for key, x in keys.items() if (key, x) != ("scissor_eV", 0)}
-
-
 @dataclass(frozen=True)
 class _Run:
-    given: Model | None
-    own: Additions
+    identity: Identity
     threads: int
     checkpoint: Checkpoint | None
+
+    @property
+    def own(self) -> Additions:
+        return self.identity.own
+
+    def checkpoint_in_use(self) -> AbstractContextManager[None]:
+        if not self.checkpoint:
+            return nullcontext()
+        pause = Progress("the comparison of the jobs", self.checkpoint).pause
+        check = partial(self.identity.check, pause=pause)
+        return self.checkpoint._in_use(self.identity.header(), check)
 
     def on_some_engine(self, job: Job, model: Model) -> Result:
         """The one that the job names; or else the kernels, if they can do it."""
@@ -122,13 +125,18 @@ class _Run:
         return self.scan(job, model) if job.scan else self.single(job, model)
 
     def single(self, job: Job, model: Model, label: str = "") -> Result:
+        if self.checkpoint:
+            vouches = partial(self.identity.vouches_for_former, job, model)
+            self.checkpoint._enter(label, self.identity.of_point(job, model), vouches)
         return solve_point(job, model, self.own, self.threads, self.checkpoint, label)
 
     def scan(self, job: Job, model: Model) -> Result:
         """A point that fails costs only itself: the others reach the caller with the error."""
 
         def model_of(point: Job) -> Model:
-            return model if point.model == job.model else load_model(point.model, self.given)
+            return (
+                model if point.model == job.model else load_model(point.model, self.identity.given)
+            )
 
         pause = Progress("the scan", self.checkpoint).pause
         plan, jobs = scan.plan(job, model, not any(self.own), pause), []
@@ -141,6 +149,8 @@ class _Run:
         def attempt(each: Job, name: str, label: str = "") -> Result | None:
             try:
                 return self.single(each, model_of(each), label)
+            except AnotherJob:
+                raise
             except (InputError, SolverError) as error:
                 # Without its traceback, which would keep the failed run's arrays in memory.
                 failures[f"For {name}: {error}"] = error.with_traceback(None)

@@ -1,7 +1,5 @@
 """A scan over one key of a job: the jobs that it needs, and their results side by side."""
 
-import copy
-import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +13,7 @@ from ..common.errors import InputError
 from ..common.files import as_text
 from ..common.inputs import validate
 from .job.defaults import pulses_of
+from .job.key_paths import path_of, with_value
 from .job.keys import Tasks
 from .model import Model
 from .model.point_group import point_group
@@ -75,7 +74,7 @@ def scanned_jobs(
 ) -> tuple[list[Tasks], dict[str, Any] | None]:
     """A checked job for each value, and one for the tasks that the key does not touch."""
     assert job.scan
-    whole, path = job.model_dump(mode="json", exclude_defaults=True), _path(job.scan.key)
+    whole, path = job.model_dump(mode="json", exclude_defaults=True), path_of(job.scan.key)
     del whole["scan"]
     if path[0] == "scan" or (path[0] in TASKS and path[0] not in set(RESPONSES) & set(whole)):
         raise InputError(f"scan.key is {job.scan.key!r}, but the job has no such task to scan")
@@ -85,27 +84,9 @@ def scanned_jobs(
     jobs = []
     for value in job.scan.values:
         pause()
-        keys = _with(base, path, value, job.scan.key)
+        keys = with_value(base, job.scan.key, value)
         jobs.append(validate(type(job), keys, f"scan, at {value!r:.40}"))
     return jobs, rest if set(rest) & set(TASKS) else None
-
-
-def _path(key: str) -> list[str | int]:
-    words = re.findall(r"[^.\[\]]+", key) or [key]
-    return [int(word) if word.isdecimal() else word for word in words]
-
-
-def _with(job: dict[str, Any], path: list[str | int], value: Any, key: str) -> dict[str, Any]:
-    place: Any = (job := copy.deepcopy(job))
-    try:
-        for word in path[:-1]:
-            place = place.setdefault(word, {}) if isinstance(place, dict) else place[word]
-        place[path[-1]] = value
-    except (IndexError, TypeError):
-        raise InputError(
-            f"scan.key {key!r} is no key of this job; one is written as hhg.pulses[0].angle_deg"
-        ) from None
-    return job
 
 
 def plan(
@@ -119,7 +100,7 @@ def plan(
     jobs, rest = scanned_jobs(job, pause)
     point, handedness, needed = list(range(len(jobs))), [1] * len(jobs), list(range(len(jobs)))
     resolved = job.hhg and job.hhg.resolved_by
-    if symmetric and not resolved and _path(job.scan.key)[:2] == ["hhg", "pulses"]:
+    if symmetric and not resolved and path_of(job.scan.key)[:2] == ["hhg", "pulses"]:
         drives, needed = _DistinctDrives(point_group(model)), []
         for i, each in enumerate(jobs):
             pause()

@@ -35,8 +35,8 @@ JOB = {
     "conductivity": SPECTRUM,
     "excitons": CELLS | {"count": 2, "wavefunctions": True},
     "susceptibility": CELLS | {"broadening_eV": 2, "energies_eV": [2], "direction": "y"},
-    "transient_absorption": SPECTRUM | {"pulses": PULSES, "delays_fs": [1]},
-    "hhg": CELLS | {"pulses": PULSES, "snapshots_fs": [0]},
+    "transient_absorption": SPECTRUM | {"pulses": PULSES, "delays_fs": [1], "decoherence": {}},
+    "hhg": CELLS | {"pulses": PULSES, "snapshots_fs": [0], "decoherence": {}},
     "scan": {"key": "hhg.pulses[0].angle_deg", "values": [0, 120]},
 }
 
@@ -238,7 +238,7 @@ def test_other_files_are_refused_by_name(result, tmp_path):
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(InputError, match="not a whole HDF5 file"):
         read_result(path)
-    header = {"format": "swe-aiida checkpoint", "format_version": 3, "program_version": "9.0"}
+    header = {"format": "swe-aiida checkpoint", "format_version": 99, "program_version": "9.0"}
     np.savez(tmp_path / "newer.npz", header=json.dumps(header))
-    with pytest.raises(InputError, match=r"format version 3, from swe-aiida 9\.0"):
+    with pytest.raises(InputError, match=r"format version 99, from swe-aiida 9\.0"):
         solve(JOB, checkpoint=Checkpoint(tmp_path / "newer.npz", resume=True))

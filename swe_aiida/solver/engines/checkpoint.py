@@ -5,29 +5,44 @@ checkpoint holds what the finished stages gave, and the state of the one under w
 starts from the top, and skips what it finds there.
 """
 
-import hashlib
 import json
 import logging
+import re
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...common.errors import InputError, Interrupted
-from ...common.output import is_of_kind, remove_partials, replacing
-from ..model import Model
+from ...common.output import is_of_kind, locked, remove_partials, replacing
 from ..model.archives import DAMAGE, archive_kind
-from ..version import NUMERICS_VERSION, check_format, format_header
+from ..version import check_format, format_header
 
 FORMAT = "swe-aiida checkpoint"
-FORMAT_VERSION = 2  # 1 laid a run under way out otherwise: compiled/format_1.py
+# 1 laid a run under way out otherwise (compiled/format_1.py), and 2 lacked the points' models.
+FORMAT_VERSION = 3
 _CHECKPOINT_FILE = archive_kind("checkpoint", FORMAT)
 
 Arrays = dict[str, np.ndarray]
 _log = logging.getLogger(__name__)
 _WORK_PER_WRITE = 20  # a slow disk takes at most one part in this many of the time
+_POINT = re.compile(r"^point \d+ of \d+: ")  # how the names of a scan's stages begin
+_SAME_EFFECT = 1e-9  # another processor rounds otherwise
+
+
+class AnotherJob(InputError):
+    """The checkpoint is not this job's. It ends a whole scan, and not only one of its points."""
+
+
+def another_job(changed: list[str]) -> AnotherJob:
+    return AnotherJob(
+        "it is the checkpoint of another job, which differs in "
+        f"{', '.join([*dict.fromkeys(changed)][:5])}. Delete it, or choose another output file"
+    )
 
 
 class Checkpoint:
@@ -70,6 +85,8 @@ class Checkpoint:
         self._worked = False
         self._finished: dict[str, Arrays] = {}
         self._under_way: dict[str, Arrays] = {}
+        self._models: dict[str, str] = {}  # by the label of a point; "" is the job itself
+        self._unchecked: dict[str, list[str]] = defaultdict(list)  # the file's stages, likewise
 
     def stop(self) -> None:
         """May be called from a signal handler, or from another thread."""
@@ -81,10 +98,19 @@ class Checkpoint:
         if is_of_kind(self.path, _CHECKPOINT_FILE):
             self.path.unlink()
 
-    def _begin(self, job: dict[str, Any], model: Model) -> None:
+    @contextmanager
+    def _in_use(
+        self, identity: dict[str, Any], check: Callable[[dict[str, Any]], None]
+    ) -> Iterator[None]:
+        """`identity` goes into the header, and `check` refuses the header of another job."""
+        with locked(self.path):
+            self._begin(identity, check)
+            yield
+
+    def _begin(self, identity: dict[str, Any], check: Callable[[dict[str, Any]], None]) -> None:
         if self._identity:  # the stages of an earlier job may have the names of this one's
             self._start_afresh()
-        self._identity = {"job": job, "model": _fingerprint(model), "numerics": NUMERICS_VERSION}
+        self._identity = identity
         if not self.path.exists():
             if self._resume:
                 _log.info("There is no checkpoint %s; starting from the beginning", self.path)
@@ -93,12 +119,32 @@ class Checkpoint:
                 f"{self.path} is not a whole checkpoint; move it, or choose another output file"
             )
         elif self._resume:
-            self._read()
+            self._read(check)
             _log.info("Continuing from %s", self.path)
         else:
             raise InputError(
                 f"{self.path} holds an unfinished run: continue it with --resume, or delete it"
             )
+
+    def _enter(self, label: str, model: str, keeps_unrecorded: Callable[[], bool]) -> None:
+        """Forgets what the file holds of a point, unless that was computed for this `model`."""
+        stages, before = self._unchecked.pop(label, []), self._models.get(label)
+        self._models[label] = model
+        if not stages or (before == model if before else keeps_unrecorded()):
+            return
+        cause = (
+            "its model has changed" if before else "an earlier version may have solved it otherwise"
+        )
+        _log.warning("warning: %sthis run starts anew, for %s", label, cause)
+        for stage in stages:
+            self._finished.pop(stage, None)
+            self._under_way.pop(stage, None)
+
+    def _insist_on(self, stage: str, effects: Arrays) -> None:
+        """Refuses a stage that was begun when the user's terms or operators did something else."""
+        before = self._finished.setdefault(f"{stage}: terms and operators", effects)
+        if changed := [name for name in before | effects if not _agree(before, effects, name)]:
+            raise AnotherJob(f"{self.path}: {another_job(changed)}")
 
     def _once(self, stage: str, compute: Callable[[], Arrays]) -> Arrays:
         if stage not in self._finished:
@@ -132,7 +178,7 @@ class Checkpoint:
             raise Interrupted(f"stopped at {share} of {stage}; continue with --resume")
 
     def _write(self, under_way: dict[str, Arrays]) -> None:
-        header = format_header(FORMAT, FORMAT_VERSION) | self._identity
+        header = format_header(FORMAT, FORMAT_VERSION) | self._identity | {"models": self._models}
         arrays: dict[str, Any] = {}
         for kind, stages in ("finished", self._finished), ("under_way", under_way):
             header[kind] = {stage: list(held) for stage, held in stages.items()}
@@ -142,12 +188,13 @@ class Checkpoint:
         with replacing(self.path, _CHECKPOINT_FILE, through_link=False) as file:
             np.savez(file, header=json.dumps(header), **arrays)
 
-    def _read(self) -> None:
+    def _read(self, check: Callable[[dict[str, Any]], None]) -> None:
         try:
             with self.path.open("rb") as file, np.lib.npyio.NpzFile(file) as arrays:
                 header = json.loads(str(arrays["header"]))
                 check_format(header, FORMAT, FORMAT_VERSION)
-                self._check_identity(header)
+                check(header)
+                self._models = header.get("models", {})
                 self._finished, self._under_way = (
                     {
                         stage: {name: arrays[f"{kind}.{i}.{name}"] for name in names}
@@ -159,38 +206,11 @@ class Checkpoint:
             raise InputError(f"{self.path}: {error}") from None
         except (OSError, *DAMAGE):
             raise InputError(f"{self.path} is not a whole checkpoint; delete it") from None
-
-    def _check_identity(self, header: dict[str, Any]) -> None:
-        changed = _differences(header["job"], self._identity["job"])
-        if header["model"] != self._identity["model"]:
-            changed.append("the model")
-        if changed:
-            raise InputError(
-                f"it is the checkpoint of another job, which differs in {', '.join(changed[:5])}. "
-                "Delete it, or choose another output file"
-            )
-        if header["numerics"] != NUMERICS_VERSION:
-            _log.warning(
-                "warning: %s is from swe-aiida %s, whose numerics differ; "
-                "delete it to have the whole run computed by this version",
-                self.path,
-                header["program_version"],
-            )
+        for stage in *self._finished, *self._under_way:
+            self._unchecked["".join(_POINT.findall(stage))].append(stage)
 
 
-def _fingerprint(model: Model) -> str:
-    digest = hashlib.sha256(bytes(model.periodic))
-    for array in model.lattice, model.cells, model.hamiltonian, model.position, model.centres:
-        # Rounded, for a model that is unfolded or symmetrised anew on another processor.
-        digest.update((np.round(array, 9) + 0).tobytes())
-    return digest.hexdigest()
-
-
-def _differences(first: Any, second: Any, key: str = "") -> list[str]:
-    if isinstance(first, list) and isinstance(second, list) and len(first) == len(second):
-        pairs = [(f"{key}[{i}]", x, y) for i, (x, y) in enumerate(zip(first, second, strict=True))]
-    elif isinstance(first, dict) and isinstance(second, dict):
-        pairs = [(f"{key}.{n}", first.get(n), second.get(n)) for n in first | second]
-    else:
-        return [] if first == second else [key.lstrip(".")]
-    return [found for name, x, y in pairs for found in _differences(x, y, name)]
+def _agree(first: Arrays, second: Arrays, name: str) -> bool:
+    if name not in first or name not in second:
+        return False
+    return not abs(first[name] - second[name]).max() > _SAME_EFFECT * abs(first[name]).max()

@@ -25,6 +25,11 @@ class Progress:
         """What the stage gives: from the checkpoint, if an earlier run finished it."""
         return self._checkpoint._once(self._stage, compute) if self._checkpoint else compute()
 
+    def insist_on(self, effects: Callable[[], Arrays]) -> None:
+        """Refuses a checkpoint in which the user's terms or operators had other `effects`."""
+        if self._checkpoint and (found := effects()):
+            self._checkpoint._insist_on(self._stage, found)
+
     def saved_state(self) -> Arrays | None:
         return self._checkpoint._state_of(self._stage) if self._checkpoint else None
 
