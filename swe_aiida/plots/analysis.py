@@ -29,9 +29,7 @@ def draw_harmonics(figure: FigureBase, *runs: Harmonics) -> None:
         order, style = 1 + np.arange(len(yields)), curve(run.excitons, 0)
         style["marker"] = "."
         panels["yield"].plot(order, np.log10(yields + 1e-200), **style)
-        # A forbidden harmonic has only its neighbours' tails, and no polarisation of its own.
-        padded = np.pad(yields, 1)
-        allowed = yields > 1e-3 * np.minimum(padded[:-2], padded[2:])
+        allowed = run.harmonic_is_line[: len(yields)]  # a wing has no polarisation of its own
         for name, values in (
             ("helicity", run.harmonic_helicity),
             ("phase", run.harmonic_phase_deg[:, 0]),

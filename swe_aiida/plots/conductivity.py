@@ -18,8 +18,9 @@ def draw_conductivity(figure: FigureBase, *spectra: Conductivity) -> None:
         for axis, dashes in zip(axes, ("-", "--", ":"), strict=False):
             style = curve(spectrum.excitons) | {"linestyle": dashes}
             style["label"] += f", {2 * 'xyz'[axis]}"
-            real.plot(spectrum.energy_eV, scale * spectrum.sigma[:, axis, axis].real, **style)
-            imaginary.plot(spectrum.energy_eV, scale * spectrum.sigma[:, axis, axis].imag, **style)
+            sigma = scale * spectrum.conserving_sigma[:, axis, axis]
+            real.plot(spectrum.energy_eV, sigma.real, **style)
+            imaginary.plot(spectrum.energy_eV, sigma.imag, **style)
     real.set(xlim=(0, first.energy_eV[-1]), ylim=(0, None), ylabel=rf"Re $\sigma$ ({unit})")
     imaginary.set(xlabel="photon energy (eV)", ylabel=rf"Im $\sigma$ ({unit})")
     for panel in real, imaginary:
@@ -34,7 +35,8 @@ def draw_transient_absorption(figure: FigureBase, probe: TransientAbsorption, *_
     changes, spectra = figure.subplots(1, 2, sharey=True, width_ratios=[2, 1])
     (scale, unit), order = conductivity_unit(probe.unit), probe.delay_fs.argsort()
     pumped, alone = (
-        scale * (x @ probe.direction).real for x in (probe.sigma, probe.unpumped_sigma)
+        scale * (x @ probe.direction).real
+        for x in (probe.conserving_sigma, probe.unpumped_conserving_sigma)
     )
     change, limit = (pumped - alone)[order].T, max(abs(pumped - alone).max(), 1e-6 * alone.max())
     style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
@@ -51,7 +53,7 @@ def draw_transient_absorption(figure: FigureBase, probe: TransientAbsorption, *_
 
 
 def distinct_axes(spectrum: Conductivity) -> list[int]:
-    return distinct(np.diagonal(spectrum.sigma, axis1=1, axis2=2).T)
+    return distinct(np.diagonal(spectrum.conserving_sigma, axis1=1, axis2=2).T)
 
 
 def distinct(curves: np.ndarray) -> list[int]:

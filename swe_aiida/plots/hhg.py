@@ -26,7 +26,7 @@ def draw_hhg(figure: FigureBase, *runs: Harmonics) -> None:
     direction *= np.sign(direction[abs(direction).argmax()])
     for run in runs:
         style = curve(run.excitons, 0.8)
-        panels["current"].plot(run.time_fs, run.current_au @ direction, **style)
+        panels["current"].plot(run.time_fs, run.conserving_current_au @ direction, **style)
         panels["carriers"].plot(run.time_fs, _excited(run), **style)
     panels["current"].set(xlabel="time (fs)", ylabel="current\n(a.u.)")
     panels["carriers"].set(xlabel="time (fs)", ylabel="excited\nper cell")

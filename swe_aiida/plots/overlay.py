@@ -30,7 +30,7 @@ def overlay_panels(results: Mapping[str, Result]) -> list[Panel]:
     for name, result in results.items():
         if linear := result.conductivity:
             scale, unit = conductivity_unit(linear.unit)
-            diagonal = scale * np.diagonal(linear.sigma, axis1=1, axis2=2).real
+            diagonal = scale * np.diagonal(linear.conserving_sigma, axis1=1, axis2=2).real
             strongest = diagonal[:, diagonal.max(axis=0).argmax()]
             empty = Panel(
                 f"Absorption along the strongest axis, in {unit}", f"Re σ ({unit})", False

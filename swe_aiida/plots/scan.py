@@ -54,6 +54,7 @@ def _yields(axes: Any, scan: Scan, order: np.ndarray) -> None:
     """The strongest harmonic of each stretch up to the cutoff."""
     peaks, polar = scan.harmonic_yield_au.max(axis=0), axes.name == "polar"
     harmonics = np.arange(1, min(max(scan.cutoff_order.max(), 3), len(peaks)))
+    harmonics = harmonics[scan.harmonic_is_line[:, harmonics].any(axis=0)]
     for stretch in filter(len, np.array_split(harmonics, _MOST_HARMONICS)):
         n, x = stretch[peaks[stretch].argmax()], scan.values[order]
         shares = scan.harmonic_yield_au[order, n] / max(peaks[n], 1e-300)

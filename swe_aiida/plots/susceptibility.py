@@ -14,9 +14,10 @@ def draw_susceptibility(figure: FigureBase, *responses: Susceptibility) -> None:
     panels = figure.subplots(3, 1, sharex=True)
     for response in responses:
         order, style = response.energy_eV.argsort(), curve(response.excitons) | {"marker": "."}
-        shift = response.shift_conductivity
+        shift = response.conserving_shift_conductivity
         strongest = abs(shift).max(axis=0).argmax()
-        sizes = *np.linalg.norm([response.chi2, response.chi3], axis=2), shift[:, strongest]
+        chi = response.conserving_chi2, response.conserving_chi3
+        sizes = *np.linalg.norm(chi, axis=2), shift[:, strongest]
         for axes, values, label, unit in zip(panels, sizes, _LABELS, response.units, strict=True):
             axes.plot(response.energy_eV[order], values[order], **style)
             axes.set_ylabel(

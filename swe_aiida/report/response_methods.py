@@ -34,6 +34,7 @@ _PHRASES = {
     "real_space.cutoff_angstrom": "real-space dephasing beyond {} Å",
     "real_space.alpha": "exponent {}",
     "real_space.beta_au": "strength {} a.u.",
+    "real_space.spare_carriers": "sparing the carriers: {}",
     "dielectric": "dielectric constant {}",
     "r0_angstrom": "screening length {} Å",
     "r_min_angstrom": "held finite within {} Å",
@@ -172,7 +173,8 @@ def _harmonics(part: Harmonics, keys: Keys) -> str:
     return (
         f"The density matrix was propagated {_cells(part)} in steps of {part.time_step_au:.3g} "
         f"a.u. under {_drive(keys)}. The harmonic spectrum is the squared Fourier transform of the "
-        "windowed current's time derivative; its amplitudes are estimated to hold to "
+        "windowed conserving current's time derivative;"
+        " its amplitudes are estimated to hold to "
         f"{in_units(part, part.tolerance)} up to harmonic {part.converged_order}{_verdict(part)}"
     ) + bool(runs := len(part.focus_field_shares)) * (
         f" The conserving current was averaged over a Gaussian focus, from {runs} peak fields."

@@ -87,7 +87,8 @@ def _conductivity(*parts: Conductivity) -> Charts:
     for part in parts:
         level, colour = _LEVELS[part.excitons]
         for axis, dash in zip(distinct_axes(parts[0]), _DASHES, strict=False):
-            sigma, name = scale * part.sigma[:, axis, axis], f"σ{2 * 'xyz'[axis]}, {level}"
+            sigma = scale * part.conserving_sigma[:, axis, axis]
+            name = f"σ{2 * 'xyz'[axis]}, {level}"
             style: Any = {"color": colour, "dash": dash}
             chart.line(part.energy_eV, sigma.real, f"Re {name}", **style)
             chart.line(part.energy_eV, sigma.imag, f"Im {name}", False, width=0.7, **style)
@@ -118,7 +119,7 @@ def _harmonics(*runs: Harmonics) -> Charts:
 def _current(*runs: Harmonics) -> Chart:
     chart = Chart("time (fs)", "current per cell (a.u.)")
     for run in runs:
-        _components(chart, run.time_fs, run.current_au, run.excitons)
+        _components(chart, run.time_fs, run.conserving_current_au, run.excitons)
     return chart
 
 
@@ -133,9 +134,9 @@ def _components(chart: Chart, x: np.ndarray, vectors: np.ndarray, excitons: bool
 
 def _susceptibility(*parts: Susceptibility) -> Charts:
     responses = {
-        "Second harmonic": ("|χ⁽²⁾|", lambda part: abs(part.chi2)),
-        "Third harmonic": ("|χ⁽³⁾|", lambda part: abs(part.chi3)),
-        "Shift current": ("shift conductivity", lambda part: part.shift_conductivity),
+        "Second harmonic": ("|χ⁽²⁾|", lambda part: abs(part.conserving_chi2)),
+        "Third harmonic": ("|χ⁽³⁾|", lambda part: abs(part.conserving_chi3)),
+        "Shift current": ("shift conductivity", lambda part: part.conserving_shift_conductivity),
     }
     charts = {}
     for (title, (symbol, vectors)), unit in zip(responses.items(), parts[0].units, strict=True):
@@ -153,7 +154,8 @@ def _transient_absorption(*parts: TransientAbsorption) -> Charts:
         scale, unit = conductivity_unit(part.unit)
         chart = Chart("photon energy (eV)", f"Re σ along the probe ({unit})")
         alone, pumped = (
-            scale * (x @ part.direction).real for x in (part.unpumped_sigma, part.sigma)
+            scale * (x @ part.direction).real
+            for x in (part.unpumped_conserving_sigma, part.conserving_sigma)
         )
         chart.line(part.energy_eV, alone, "no pump", color="#111111", dash="dash")
         _family(chart, part.energy_eV, pumped, [f"{delay:g} fs" for delay in part.delay_fs])

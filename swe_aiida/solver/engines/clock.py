@@ -12,7 +12,6 @@ class Clock:
     end: float  # the last sample is the first one at or after it
     step: float
     sample_every: int
-    longest_pulse: float = math.inf  # the spectrum's window opens within a share of it
     snapshots: tuple[float, ...] = ()  # the whole state is kept at the steps nearest to these
 
     @property

@@ -47,9 +47,10 @@ def with_defaults(job: Job, model: Model) -> Job:
 
 def _decoherence(given: dict[str, Any] | None, model: Model, occupation: Occupation) -> Any:
     """What a job gives is the whole of it."""
-    keys = {"real_space": RealSpaceKeys().model_dump(exclude_none=True)} if given is None else given
+    keys = {"real_space": {}} if given is None else given
     if "real_space" in keys:
-        keys["real_space"].setdefault("spare_carriers", is_doped(model, occupation))
+        real_space = RealSpaceKeys(**keys["real_space"])
+        keys["real_space"] = real_space.with_defaults(is_doped(model, occupation))
     return keys
 
 
@@ -73,15 +74,19 @@ def pulses_of(task: Any, model: Model) -> list[Pulse]:
 
 
 def _orient(pulse: dict[str, Any], lattice: np.ndarray, periodic: Periodic, key: str) -> None:
-    normal = pulse.get("normal") or tuple(default_normal(lattice, periodic).tolist())
+    given = pulse.get("normal")
+    normal = given or tuple(default_normal(lattice, periodic).tolist())
     normal = pulse["normal"] = resolve(normal, lattice, periodic, f"{key}.normal")
-    if "direction" not in pulse:
-        return
-    pulse["direction"] = resolve(pulse["direction"], lattice, periodic, f"{key}.direction")
-    if (pulse["ellipticity"] or pulse["angle_deg"]) and abs(
-        unit(normal) @ unit(pulse["direction"])
-    ) > 1e-6:
-        raise InputError(
-            f"{key}: ellipticity and angle_deg turn the field about the normal {list(normal)}, so "
-            "direction should be at right angles to it. Give another normal"
-        )
+    if "direction" in pulse:
+        pulse["direction"] = resolve(pulse["direction"], lattice, periodic, f"{key}.direction")
+        turned = pulse["ellipticity"] or pulse["angle_deg"]
+        if turned and abs(unit(normal) @ unit(pulse["direction"])) > 1e-6:
+            raise InputError(
+                f"{key}: ellipticity and angle_deg turn the field about the normal "
+                f"{list(normal)}, so direction should be at right angles to it. Give another normal"
+            )
+    if all(periodic) and not given and not pulse["angle_deg"]:
+        # A bulk crystal whose cut the job leaves open is cut so that the field lies in its surface.
+        found = Pulse.from_keys(PulseKeys(**pulse))
+        if abs(found.normal @ found.direction) > 1e-6:
+            pulse["normal"] = tuple(np.cross(found.direction, found.across).tolist())

@@ -5,10 +5,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ..observables.pulse_widths import widths_in_words, without_crystal
 from ..pulses.keys import HC_EV_UM, MV_CM_AT_1_W_CM2, PulseKeys, typical_photon_eV
 from ..pulses.pulse import Pulse
 from ..tasks.catalogue import TASKS
-from ..units import EV, FS, MV_PER_CM
+from ..units import EV, MV_PER_CM
 
 PULSE_LOG = logging.getLogger("swe_aiida.pulses")
 
@@ -26,8 +27,7 @@ def describe_pulses(job: Mapping[str, Any]) -> tuple[list[str], list[str]]:
     lines, warnings = [], []
     for task in TASKS:
         for i, given in enumerate((job.get(task) or {}).get("pulses", ())):
-            along_x = {"direction": given.get("direction") and (1, 0, 0), "normal": None}
-            keys = PulseKeys(**given | along_x)
+            keys = without_crystal(given)
             name, pulse = f"{task}.pulses[{i}]", Pulse.from_keys(keys)
             lines.append(f"{name}: {_in_words(keys, pulse)}")
             warnings += [f"{name}: {doubt}" for doubt in _doubts(keys, pulse)]
@@ -39,14 +39,9 @@ def _in_words(keys: PulseKeys, pulse: Pulse) -> str:
     # E0 is that of linear light of the same intensity; an ellipse's long axis is shorter.
     peak = field / math.hypot(1, keys.ellipticity)
     intensity = (pulse.linear_peak_field / MV_PER_CM / MV_CM_AT_1_W_CM2) ** 2
-    length = (
-        f"tabulated over {2 * pulse.fwhm / FS:.4g} fs"
-        if keys.table
-        else f"{keys.fwhm_fs:g} fs wide"
-    )
     return (
         f"photon energy {photon:.3g} eV ({HC_EV_UM / photon:.4g} um), peak field {peak:.3g} MV/cm, "
-        f"intensity {intensity:.3g} W/cm2, {length}"
+        f"intensity {intensity:.3g} W/cm2, {widths_in_words(keys)}"
         + ", as it arrives from the laser"
         * keys.incident
     )

@@ -95,8 +95,13 @@ def _positive_fit(shapes: np.ndarray, values: np.ndarray) -> np.ndarray:
     return weights if weights.min() >= 0 else np.linalg.lstsq(shapes * (weights > 0), values)[0]
 
 
-def decoherence_warnings(level: str, excited: float, from_decoherence: float | None) -> list[str]:
-    if excited < _NEGLIGIBLE or (from_decoherence or 0) <= excited / 2:
+def decoherence_warnings(
+    level: str, populations: np.ndarray, from_decoherence: float | None
+) -> list[str]:
+    """Carriers that are few against the virtual pairs at the pulse's peak distort nothing."""
+    history = _excited(populations)
+    excited = history[-1]
+    if excited < _NEGLIGIBLE or (from_decoherence or 0) <= history.max() / 2:
         return []
     return [
         f"in the HHG run {level}, decoherence has excited more electrons than the field has: it "

@@ -1,33 +1,46 @@
-"""What a harmonic spectrum holds beyond its intensity: phase, polarisation, cutoff and timing."""
+"""What a harmonic spectrum holds: intensity, phase, polarisation, cutoff and timing."""
 
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..engines.clock import Clock
 from ..pulses.pulse import Pulse
 from ..units import FS
 from . import spectrum
+from .window import Window
 
 _CUTOFF_DECADES = 3
 _GABOR_TIMES = 1000  # at most
 
 
-def polarisation(clock: Clock, current: np.ndarray, pulse: Pulse) -> dict[str, Any]:
+def intensities(window: Window, current: np.ndarray, pulse: Pulse) -> dict[str, Any]:
+    """|d(window j)/dt|^2 in all, along the pulse's direction and across it."""
+    acceleration = window.acceleration(current)
+    along = acceleration @ pulse.direction
+    acceleration -= np.outer(along, pulse.direction)
+    parallel, perpendicular = abs(along) ** 2, (abs(acceleration) ** 2).sum(axis=1)
+    return {
+        "intensity_au": parallel + perpendicular,
+        "parallel_intensity_au": parallel,
+        "perpendicular_intensity_au": perpendicular,
+    }
+
+
+def polarisation(window: Window, current: np.ndarray, pulse: Pulse) -> dict[str, Any]:
     """Of each harmonic, in the frame of the pulse's direction e and of n x e.
 
     The ellipse comes from Stokes's parameters, summed over the harmonic's band.
     """
     frame = np.array([pulse.direction, pulse.across]).T
-    frequency, acceleration = spectrum.acceleration(clock, current @ frame)
+    frequency, acceleration = window.frequency, window.acceleration(current @ frame)
     x, y = acceleration.T
     densities = abs(x) ** 2, abs(y) ** 2, 2 * (x.conj() * y).real, 2 * (x.conj() * y).imag
     xx, yy, S2, S3 = (spectrum.yields(frequency, S, pulse.frequency) for S in densities)
     linear = np.hypot(xx - yy, S2)
     lines = pulse.frequency * (1 + np.arange(len(xx)))
-    windowed = current @ frame * spectrum.window(clock)[:, None]
-    at_lines = -1j * spectrum.fourier_sum(clock.times - pulse.delay, windowed, lines)
+    windowed = current @ frame * window.opening[:, None]
+    at_lines = -1j * spectrum.fourier_sum(window.clock.times - pulse.delay, windowed, lines)
     return {
         "harmonic_phase_deg": np.angle(at_lines, deg=True),
         "harmonic_helicity": S3 / (xx + yy + 1e-300),
@@ -45,13 +58,14 @@ def cutoff_order(yields: np.ndarray, gap_order: float, last: int) -> int:
     return first + int(np.flatnonzero(plateau >= plateau.max() / 10**_CUTOFF_DECADES)[-1])
 
 
-def gabor(clock: Clock, current: np.ndarray, photon: float, last: int) -> dict[str, Any]:
+def gabor(window: Window, current: np.ndarray, photon: float, last: int) -> dict[str, Any]:
     """|integral of exp(i w t) g(t - t0) dj/dt|^2, with a Gaussian g of deviation 1 / (3 photon)."""
+    clock = window.clock
     step = clock.step * clock.sample_every
     width = min(1 / (3 * photon), (clock.end - clock.start) / 12)
     reach = int(6 * width / step) + 1
     stride = max(int(width / (2 * step)), clock.samples // _GABOR_TIMES, 1)
-    windowed = current * spectrum.window(clock)[:, None]
+    windowed = current * window.opening[:, None]
     change = np.pad(np.gradient(windowed, step, axis=0), ((reach, reach), (0, 0)))
     gaussian = np.exp(-0.5 * (np.arange(-reach, reach + 1) * step / width) ** 2)
     pieces = sliding_window_view(change, 2 * reach + 1, axis=0)[::stride] * gaussian

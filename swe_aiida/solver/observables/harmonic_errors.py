@@ -11,12 +11,18 @@ import numpy as np
 from ..engines import multistep
 from ..engines.clock import Clock
 from ..engines.interface import Trajectory
+from ..model import Model
+from ..model.supercell import Supercell
+from ..units import EV
 from . import spectrum
+from .window import Window
 
 DECADES = 10  # of intensity, below the strongest harmonic, that a converged spectrum must cover
 
 # Of the supercell's estimated error, from benchmarks/calibration.py.
 _MARGIN, WORST_MISS = 8, 30
+_WEAKEST_HOPPING = 1e-3 * EV
+_REACHES_IN_A_PERIOD = 2.5
 
 ELECTRON_COUNT_WITHIN = 1e-8
 POPULATIONS_WITHIN = 0.02  # they are interpolated from the moving k grid onto the fixed one
@@ -27,11 +33,12 @@ class Evidence:
     """For a run whose carrier is `photon`, and in which nothing resonates above `top`."""
 
     def __init__(
-        self, run: Trajectory, clock: Clock, photon: float, top: float, gap: float, memory: float
+        self, run: Trajectory, window: Window, photon: float, top: float, gap: float, memory: float
     ) -> None:
-        self.run, self.clock, self.photon = run, clock, photon
-        frequency, acceleration = spectrum.acceleration(clock, run.current)
-        self.amplitudes = self._by_harmonic(frequency, acceleration)
+        self.run, self.window, self.photon = run, window, photon
+        self.clock = clock = window.clock
+        frequency, acceleration = window.frequency, window.acceleration(run.conserving_current)
+        self.amplitudes = self._by_harmonic(acceleration)
         orders = 1 + np.arange(len(self.amplitudes))
         # Close to Nyquist's frequency the crystal emits nothing: what is there is numerical.
         floor = np.median((abs(acceleration[frequency > 0.8 * frequency[-1]]) ** 2).sum(axis=1))
@@ -61,12 +68,13 @@ class Evidence:
         survival = max(_MARGIN * share**2, share if gap < photon else share / 2)
         self.supercell_error = half * survival / self.scale
 
-    def confirm(self, smaller: "Evidence | None") -> None:
+    def confirm(self, smaller: "Evidence | None", estimate_holds: bool) -> None:
         """Replaces the estimate by a safer one: the change from a smaller supercell, unless
-        the estimate is so low that even its worst miss would not matter."""
-        self.supercell_error = WORST_MISS * self.supercell_error
+        the estimate holds, and is so low that even its worst miss would not matter."""
+        estimate = self.supercell_error
+        self.supercell_error = WORST_MISS * estimate if estimate_holds else estimate + np.inf
         if smaller and smaller.clock == self.clock:
-            change = self.change(self.run.current, smaller.run.current)
+            change = self.change(self.run.conserving_current, smaller.run.conserving_current)
             self.supercell_error = np.minimum(self.supercell_error, change)
 
     def change(self, current: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -77,11 +85,20 @@ class Evidence:
         return float(errors[: self.required_order].max(initial=0))
 
     def _harmonics_of(self, current: np.ndarray) -> np.ndarray:
-        return self._by_harmonic(*spectrum.acceleration(self.clock, current))
+        return self._by_harmonic(self.window.acceleration(current))
 
-    def _by_harmonic(self, frequency: np.ndarray, acceleration: np.ndarray) -> np.ndarray:
+    def _by_harmonic(self, acceleration: np.ndarray) -> np.ndarray:
         intensity = (abs(acceleration) ** 2).sum(axis=1)
-        return np.sqrt(spectrum.yields(frequency, intensity, self.photon))
+        return np.sqrt(spectrum.yields(self.window.frequency, intensity, self.photon))
+
+
+def estimate_holds(model: Model, cell: Supercell) -> bool:
+    """The estimate follows pairs that fly round the supercell. It does not see far hoppings, of
+    which two in a row may lead round it at once."""
+    cells = model.cells[abs(model.hamiltonian).max(axis=(1, 2)) > _WEAKEST_HOPPING]
+    reach = np.linalg.norm(cells @ model.lattice, axis=1).max(initial=0)
+    period = np.linalg.norm(cell.shortest_periods @ cell.lattice, axis=1).min()
+    return bool(period > _REACHES_IN_A_PERIOD * reach)
 
 
 def _scale_of(amplitudes: np.ndarray) -> np.ndarray:

@@ -1,33 +1,6 @@
-"""From a current in time to its spectrum."""
+"""Sums over a spectrum, and at single frequencies."""
 
 import numpy as np
-
-from ..engines.clock import Clock
-
-_TAPER = 0.2  # the share of the longest pulse, at each end, over which the window moves
-_POINTS_PER_LINE = 4
-
-
-def window(clock: Clock) -> np.ndarray:
-    """Planck's taper. Every derivative is continuous, so the ends leak into no weak harmonic."""
-    taper = _TAPER * min(clock.end - clock.start, clock.longest_pulse)
-    inside = np.minimum(clock.times - clock.start, clock.end - clock.times)
-    opened = np.clip(inside / taper, 1e-9, 1 - 1e-9)
-    return (1 - np.tanh((1 / opened - 1 / (1 - opened)) / 2)) / 2
-
-
-def transform(clock: Clock, vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies, and the transform under the window, with time counted from the first sample."""
-    size = 2 ** (_POINTS_PER_LINE * clock.samples).bit_length()
-    step = clock.step * clock.sample_every
-    frequency = 2 * np.pi * np.fft.rfftfreq(size, step)
-    return frequency, np.fft.rfft(vectors * window(clock)[:, None], size, axis=0).conj() * step
-
-
-def acceleration(clock: Clock, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies, and the transform of d(window j)/dt."""
-    frequency, j = transform(clock, current)
-    return frequency, -1j * frequency[:, None] * j
 
 
 def yields(frequency: np.ndarray, intensity: np.ndarray, photon: float) -> np.ndarray:

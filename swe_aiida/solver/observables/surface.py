@@ -21,8 +21,8 @@ from ..model.directions import default_normal
 from ..pulses.keys import PulseKeys
 from ..pulses.pulse import Pulse, all_axes, total_field
 from ..units import EV, J_PER_CM2, SPEED_OF_LIGHT
-from . import spectrum
 from .linear_optics import in_plane_axes, refractive_index
+from .window import Window
 
 _IMPEDANCE = 4 * np.pi / SPEED_OF_LIGHT
 # Of the Kubo sum: broad enough to smooth the default k grid, and up to where the index is 1.
@@ -51,7 +51,7 @@ class Surface:
         if self._dimensions == 2:
             model = self._system.model
             return in_plane_axes(default_normal(model.lattice, model.periodic))
-        return np.array([pulse.direction, pulse.across])
+        return np.array([np.cross(pulse.across, pulse.normal), pulse.across])
 
     def _entered(self, pulse: Pulse, number: int) -> Pulse:
         name = f"{self._task}.pulses[{number}]"
@@ -149,11 +149,14 @@ class Surface:
             )
         return given
 
-    def spectral_fluence(self, clock: Clock, field: np.ndarray, current: np.ndarray) -> np.ndarray:
-        """In J/cm^2 for each eV, at the frequencies of `spectrum.transform`."""
+    def spectral_fluence(
+        self, window: Window, field: np.ndarray, current: np.ndarray
+    ) -> np.ndarray:
+        """In J/cm^2 for each eV, at the window's frequencies."""
         plane, first = self._plane, self.pulses[0]
         field, current = field @ plane.T, current @ plane.T / self._system.model.cell_size
-        frequency, source = spectrum.transform(clock, current - _linear_part(current, field))
+        frequency = window.frequency
+        source = window.transform(current - _linear_part(current, field))
         # The pulses' own light fills the bands of the harmonics that are nearest to their colours.
         # It stops a point short of their edges, or interpolation would carry it into the next.
         photon, reach = first.frequency, first.frequency / 2 - frequency[1]
@@ -163,7 +166,7 @@ class Surface:
             if pulse.peak_field
         ]
         if self._dimensions == 2:
-            _, j = spectrum.transform(clock, current)
+            j = window.transform(current)
             for _, band in bands:
                 source[band] = j[band]
             radiated = np.sqrt(self._n1) * _IMPEDANCE * source / (self._n1 + self._n2)
@@ -172,7 +175,7 @@ class Surface:
             N1 = self._index_at_carrier(first, plane)[0, 0]
             P = 1j * source / np.maximum(frequency, frequency[1])[:, None]
             radiated = -4 * np.pi * P / ((N + 1) * (N + N1))
-            _, E = spectrum.transform(clock, field)
+            E = window.transform(field)
             for pulse, band in bands:  # Fresnel's reflection, from the field within
                 radiated[band] = E[band] @ (np.eye(2) - self._index_at_carrier(pulse, plane)).T / 2
         return (abs(radiated) ** 2).sum(axis=1) / (np.pi * _IMPEDANCE) * EV / J_PER_CM2

@@ -1,13 +1,16 @@
 """What a run gives. Each field stands in the result file (docs/reference/results.md)."""
 
-from dataclasses import dataclass, field, make_dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, make_dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from ..engines.system import level
+from ..observables.harmonic_lines import peaks
 from ..tasks.catalogue import TASK_PARTS, TASKS
 from ..tasks.task import Columns, Part, components, no_array
+from .conditions import conditions
 
 if TYPE_CHECKING:
     from .. import Bands, Conductivity, Excitons, Harmonics, Susceptibility, TransientAbsorption
@@ -59,6 +62,13 @@ class Scan(_Scanned):
     def is_numeric(self) -> bool:
         """Whether `values` are the scanned key's own, and not their indices."""
         return all(label.strip("-+.e0123456789") == "" for label in self.labels)
+
+    def completed(self, job: Mapping[str, Any]) -> Self:
+        if self.harmonic_is_line.size or not self.intensity_au.size:
+            return self
+        count = self.harmonic_yield_au.shape[1]
+        lines = [peaks(self.order, intensity, count) for intensity in self.intensity_au]
+        return replace(self, harmonic_is_line=np.array(lines))
 
     def columns(self) -> Columns:
         columns = {"value": self.values, "converged": self.point_converged}
@@ -121,7 +131,8 @@ class Result(_Parts):
         lines = []
         for name, part in self.parts.items():
             lines += [repr(part), *([] if name.startswith("independent_") else part.remarks())]
-        return "\n".join(lines)
+        runs = [(result.job, result.parts) for result in (self, *self.points)]
+        return "\n".join([*lines, *conditions(runs)])
 
 
 # The class of each part of a result, by its name.

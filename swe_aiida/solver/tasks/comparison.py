@@ -22,6 +22,7 @@ class Compared(Part):
     """The evidence of a part whose supercell was held against a smaller one."""
 
     gap_eV: float
+    scissor_eV: float | None = None  #: which `gap_eV` includes
     supercell: tuple[int, ...]
     supercells_tried: np.ndarray  #: (attempts, 3)
     supercell_error: float
@@ -53,7 +54,9 @@ def converge(
             before, found = found, compute(ladder.cell)
             error = change(before, found)
     else:
-        tried = [system.supercell(shape) for shape in (_smaller(keys.supercell), keys.supercell)]
+        tried = [
+            system.supercell(shape) for shape in (smaller_shape(keys.supercell), keys.supercell)
+        ]
         found = compute(tried[1])
         error = change(compute(tried[0]), found) if tried[0].size < tried[1].size else np.inf
     warnings, holds = system.warnings(tried[-1]), bool(error <= tolerance)
@@ -73,6 +76,7 @@ def converge(
         warnings.append(f"{what} is NOT CONVERGED: {reason}. Raise {name}.{limit}")
     return found, {
         "gap_eV": float(found["gap"]) / EV,
+        "scissor_eV": system.scissor / EV,
         "supercell": tried[-1].shape,
         "supercells_tried": np.array([cell.shape for cell in tried]),
         "supercell_error": float(error),
@@ -83,7 +87,7 @@ def converge(
     }
 
 
-def _smaller(shape: Shape) -> Shape:
+def smaller_shape(shape: Shape) -> Shape:
     """Three quarters as long; a multiple of 3 stays one, and so keeps a honeycomb's K."""
     first, second, third = (
         3 * (n // 4) if n % 3 == 0 and n > 3 else max(3 * n // 4, min(n, 2)) for n in shape

@@ -116,28 +116,23 @@ class Conductivity(Part):
         names = ["xyz"[a] for a in abs(axes).argmax(axis=1)] if cartesian else ["1", "2"]
         return {name: dict(zip(names, x.T, strict=True)) for name, x in curves.items()}
 
-    def remarks(self) -> list[str]:
-        if not self.gap_eV or self.optical_gap_eV is None:
-            return []
-        correction = f"{self.scissor_eV:+.2f} eV" if self.scissor_eV else "no scissor"
-        edge = "first exciton" if self.exciton_peak_eV else "no exciton peak"
-        return [
-            f"direct gap: DFT {self.dft_gap_eV:.2f} eV, corrected {self.gap_eV:.2f} eV "
-            f"({correction}), optical {self.optical_gap_eV:.2f} eV ({edge})"
-        ]
-
     def columns(self) -> Columns:
-        columns = components("sigma", self.sigma, self.unit)
-        if self.in_plane:
-            across = {axis for a, axis in enumerate("xyz") if not self.sigma[:, a].any()}
-            columns = {name: x for name, x in columns.items() if not across & {*name.split("_")[2]}}
+        columns = self._tensor("conserving_sigma")
         for quantity, curves in self.optics().items():
             name = quantity.replace("sigma", "conserving_sigma")
             columns |= {f"{name}_along_{axis}": values for axis, values in curves.items()}
-        return {"energy_eV": self.energy_eV} | columns
+        return {"energy_eV": self.energy_eV} | columns | self._tensor("sigma")
+
+    def _tensor(self, name: str) -> Columns:
+        """Without what `in_plane` has left out."""
+        across = {x for a, x in enumerate("xyz") if self.in_plane and not self.sigma[:, a].any()}
+        columns = components(name, getattr(self, name), self.unit)
+        return {
+            heading: x for heading, x in columns.items() if not across & {*heading.split("_")[-2]}
+        }
 
     def __repr__(self) -> str:
-        absorption = np.diagonal(self.sigma, axis1=1, axis2=2).real.max(axis=1)
+        absorption = np.diagonal(self.conserving_sigma, axis1=1, axis2=2).real.max(axis=1)
         peak = absorption.argmax()
         return (
             f"conductivity {describe(self)}{', in the plane alone' * self.in_plane}: "
@@ -177,7 +172,7 @@ def conductivity(system: System, keys: ConductivityKeys) -> Conductivity:
         unit=UNITS[model.dimensions],
         broadening_eV=found.broadening_eV,
         gap_eV=found.gap / EV,
-        exciton_peak_eV=_first_peak(energies, sigma[0], found.gap) if interaction else None,
+        exciton_peak_eV=_first_peak(energies, sigma[1], found.gap) if interaction else None,
         supercell=cell.shape,
         supercells_tried=np.array([attempt.shape for attempt in found.tried]),
         supercell_error=error,

@@ -16,16 +16,18 @@ from ..engines.system import System
 from ..engines.time_step import top_frequency
 from ..model.supercell import Supercell
 from ..model.velocity import largest_pair_speed
-from ..observables import excitation, harmonic_analysis, spectrum
+from ..observables import excitation, harmonic_analysis, harmonic_lines, spectrum
 from ..observables.focus import Focus, FocusKeys, sample_focus
-from ..observables.harmonic_errors import WORST_MISS, Checks, Evidence, holds_up_to
+from ..observables.harmonic_errors import WORST_MISS, Checks, Evidence, estimate_holds, holds_up_to
 from ..observables.precision import SinglePrecision
 from ..observables.resolved import RESOLVED
 from ..observables.snapshots import snapshots
 from ..observables.surface import Surface
+from ..observables.window import Window
 from ..pulses.pulse import all_axes, span
 from ..terms.decoherence import Decoherence
 from ..units import ANGSTROM, EV, FS, MV_PER_CM
+from .comparison import smaller_shape
 from .hhg_part import Harmonics, up_to_harmonic
 from .keys import DrivenKeys, OnSupercell
 from .task import Task
@@ -57,7 +59,7 @@ class HHGKeys(DrivenKeys, OnSupercell):
         if self.budget and self.supercell != "auto":
             raise ValueError("budget chooses the supercell; leave out the one or the other")
         given = self.decoherence
-        if self.budget and given and not (given.real_space and given.real_space.beta_au):
+        if self.budget and given and not (given.real_space and given.real_space.beta_au != 0):
             raise ValueError("budget needs decoherence.real_space, which keeps the pairs near")
         return self
 
@@ -75,27 +77,37 @@ class _Attempt:
 
 def harmonics(system: System, keys: HHGKeys) -> Harmonics:
     problem = _Problem(system, keys)
-    if keys.supercell != "auto":
-        return problem.report([problem.attempt(system.supercell(keys.supercell))])
-    ladder = system.ladder(keys.max_cells)
+    if keys.supercell == "auto":
+        return problem.report(_growing(problem))
+    given = problem.attempt(system.supercell(keys.supercell))
+    if estimate_holds(system.model, given.cell):
+        return problem.report([given])
+    shape = smaller_shape(keys.supercell)
+    before = [problem.attempt(system.supercell(shape))] if shape != keys.supercell else []
+    given.evidence.confirm(before[0].evidence if before else None, estimate_holds=False)
+    return problem.report([*before, given])
+
+
+def _growing(problem: "_Problem") -> list[_Attempt]:
+    system, tolerance = problem.system, problem.keys.tolerance
+    ladder = system.ladder(problem.keys.max_cells)
     attempts: list[_Attempt] = []
     while True:
         attempt = problem.attempt(ladder.cell)
-        evidence = attempt.evidence
-        excess = evidence.worst(evidence.supercell_error) / keys.tolerance
-        if ladder.below and not attempts and 1 / WORST_MISS < excess <= 1:
+        evidence, trusted = attempt.evidence, estimate_holds(system.model, ladder.cell)
+        excess = evidence.worst(evidence.supercell_error) / tolerance
+        if ladder.below and not attempts and trusted / WORST_MISS < excess <= 1:
             attempts.append(problem.attempt(ladder.below))  # cheaper than a larger one
-        evidence.confirm(attempts[-1].evidence if attempts else None)
+        evidence.confirm(attempts[-1].evidence if attempts else None, trusted)
         attempts.append(attempt)
-        holds = evidence.worst(evidence.supercell_error) <= keys.tolerance
+        holds = evidence.worst(evidence.supercell_error) <= tolerance
         if holds and (
             attempt.checks.populations_hold or problem.dephasing_moves_populations(attempt)
         ):
-            break
+            return attempts
         cells = next((factor for above, factor in _GROWTH if excess > above), 1)
         if not ladder.leap(min(cells ** (1 / system.model.dimensions), _MOST_GROWTH)):
-            break
-    return problem.report(attempts)
+            return attempts
 
 
 class _Problem:
@@ -177,13 +189,13 @@ class _Problem:
     def _evolve(self, crystal: Crystal, retries: int = _RETRIES) -> Evidence:
         # Six samples to the fastest oscillation leave room to interpolate the current.
         sample_every = max(1, int(1 / (self.top * self.step)))
-        longest = max(np.ptp(pulse.joints) for pulse in self.pulses)
         moments = tuple(t * FS for t in self.keys.snapshots_fs)
-        clock = Clock(self.start, self.end, self.step, sample_every, longest, moments)
+        clock = Clock(self.start, self.end, self.step, sample_every, moments)
 
         def evidence_of(run: Trajectory) -> Evidence:
+            window = Window.around(clock, self.pulses, self.keys.after_pulse_fs * FS)
             photon = self.pulses[0].frequency
-            return Evidence(run, clock, photon, self.top, crystal.gap, self.memory)
+            return Evidence(run, window, photon, self.top, crystal.gap, self.memory)
 
         work = clock.steps * crystal.cell.size * crystal.model.orbitals**2
         single = self.single.is_worth_trying(work, lambda: self._pilot(crystal.cell))
@@ -204,9 +216,9 @@ class _Problem:
         last, tolerance, first = attempts[-1], self.keys.tolerance, self.pulses[0]
         evidence, interaction = last.evidence, self.system.interaction(last.cell)
         run, clock, required = evidence.run, evidence.clock, evidence.required_order
-        frequency, acceleration = spectrum.acceleration(clock, run.current)
-        along = acceleration @ first.direction
-        across = acceleration - np.outer(along, first.direction)
+        window, current = evidence.window, run.conserving_current
+        frequency, order = window.frequency, window.frequency / first.frequency
+        intensities = harmonic_analysis.intensities(window, current, first)
         in_step = holds_up_to(evidence.step_error, tolerance)
         in_supercell = holds_up_to(evidence.supercell_error, tolerance)
         emission = self._emission(last, frequency / EV) if self.surface.radiates else {}
@@ -221,7 +233,10 @@ class _Problem:
         )
         yields = evidence.amplitudes**2
         excited, induced = excitation.excited_share(run.populations), self._induced_share(last)
-        warnings += excitation.decoherence_warnings(self.system.level, excited, induced)
+        warnings += excitation.decoherence_warnings(self.system.level, run.populations, induced)
+        is_line = harmonic_lines.peaks(order, intensities["intensity_au"], len(yields))
+        if not self.system.terms:  # which may break a symmetry
+            is_line &= harmonic_lines.allowed(self.system.model, self.pulses, window, len(yields))
         return Harmonics(
             time_fs=clock.times / FS,
             field_au=run.field,
@@ -233,22 +248,22 @@ class _Problem:
             operator_names=self.operator_names,
             expectation_values=run.expectation_values.reshape(clock.samples, -1),
             energy_eV=frequency / EV,
-            order=frequency / first.frequency,
-            intensity_au=(abs(acceleration) ** 2).sum(axis=1),
-            parallel_intensity_au=abs(along) ** 2,
-            perpendicular_intensity_au=(abs(across) ** 2).sum(axis=1),
+            order=order,
+            **intensities,
             harmonic_yield_au=yields,
-            **harmonic_analysis.polarisation(clock, run.current, first),
+            harmonic_is_line=is_line,
+            **harmonic_analysis.polarisation(window, current, first),
             cutoff_order=harmonic_analysis.cutoff_order(
                 yields, last.gap / first.frequency, required
             ),
-            **harmonic_analysis.gabor(clock, run.current, first.frequency, required),
+            **harmonic_analysis.gabor(window, current, first.frequency, required),
             **last.snapshots,
             step_error=evidence.step_error,
             supercell_error=evidence.supercell_error,
             supercells_tried=np.array([attempt.cell.shape for attempt in attempts]),
             photon_energy_eV=first.frequency / EV,
             gap_eV=last.gap / EV,
+            scissor_eV=self.system.scissor / EV,
             supercell=last.cell.shape,
             time_step_au=clock.step,
             excitons=interaction is not None,
@@ -283,7 +298,9 @@ class _Problem:
         incident = self.surface.incident_fluence(clock, run.field, run.conserving_current)
 
         def fluences(current: np.ndarray, share: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-            spectral = self.surface.spectral_fluence(clock, share * run.field, current)
+            spectral = self.surface.spectral_fluence(
+                last.evidence.window, share * run.field, current
+            )
             by_order = spectrum.yields(energy_eV, spectral, self.pulses[0].frequency / EV)
             return spectral, by_order[: len(last.evidence.amplitudes)]
 
@@ -349,6 +366,6 @@ TASK = Task(
     keys=HHGKeys,
     part=Harmonics,
     solve=harmonics,
-    scanned={"harmonic_efficiency": "harmonic_efficiency"},
+    scanned={name: name for name in ("harmonic_efficiency", "harmonic_is_line")},
     rank=4,
 )

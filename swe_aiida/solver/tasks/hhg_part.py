@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..observables.excitation import excited_share
+from ..observables.harmonic_lines import peaks
 from .task import Columns, Part, components, describe, no_array
 
 
@@ -28,7 +29,8 @@ class Harmonics(Part):
     intensity_au: np.ndarray  #: (m,)
     parallel_intensity_au: np.ndarray  #: (m,)
     perpendicular_intensity_au: np.ndarray  #: (m,)
-    harmonic_yield_au: np.ndarray  #: (h,), for harmonics 1 to h, as are the next six
+    harmonic_yield_au: np.ndarray  #: (h,), for harmonics 1 to h, as are the next seven
+    harmonic_is_line: np.ndarray = field(default_factory=no_array)  #: neither forbidden nor a wing
     harmonic_phase_deg: np.ndarray  #: (h, 2), along the field and across it
     harmonic_helicity: np.ndarray
     harmonic_ellipticity: np.ndarray
@@ -47,6 +49,7 @@ class Harmonics(Part):
     cutoff_order: int
     photon_energy_eV: float
     gap_eV: float  #: the least direct gap on the supercell's k grid
+    scissor_eV: float | None = None  #: which `gap_eV` includes
     supercell: tuple[int, ...]
     time_step_au: float
     excitons: bool
@@ -83,9 +86,13 @@ class Harmonics(Part):
 
     def completed(self, job: Mapping[str, Any]) -> Self:
         # The fluence would need the size of the cell, which only the model has.
+        found: dict[str, Any] = {}
         if self.excited_share is None:
-            return replace(self, excited_share=excited_share(self.populations))
-        return self
+            found["excited_share"] = excited_share(self.populations)
+        if not self.harmonic_is_line.size:
+            count = len(self.harmonic_yield_au)
+            found["harmonic_is_line"] = peaks(self.order, self.intensity_au, count)
+        return replace(self, **found)
 
     def expectation(self, name: str) -> np.ndarray:
         """An operator's value per cell at each of `time_fs`, in atomic units, spin included."""
@@ -120,9 +127,11 @@ class Harmonics(Part):
             "focus_fluence_J_cm2": self.focus_fluence_J_cm2,
             "focus_efficiency": self.focus_efficiency,
             "relative_focus_error": self.focus_error,
+            "is_line": self.harmonic_is_line,
         }
         in_time = {"time_fs": self.time_fs}
-        for name in "field", "current", "intraband_current", "interband_current", "focus_current":
+        currents = "conserving", "intraband", "interband", "focus"
+        for name in "field", *(f"{kind}_current" for kind in currents), "current":
             in_time |= components(name, getattr(self, f"{name}_au"), "au")
         in_time |= {f"{name}_au": self.expectation(name) for name in self.operator_names}
         return {"harmonics": _filled(harmonics), "time": _filled(in_time)}
@@ -142,13 +151,18 @@ class Harmonics(Part):
                 f"{1e3 * self.incident_fluence_J_cm2:.3g} mJ/cm2 arrive, and make a peak field of "
                 f"{fields} MV/cm within"
             )
-        if (above_first := self.harmonic_efficiency[1 : self.required_order]).size:
+        efficiency = self.harmonic_efficiency[: self.required_order]
+        if (above_first := (efficiency * self.harmonic_is_line[: len(efficiency)])[1:]).any():
             facts.append(
                 f"harmonic {above_first.argmax() + 2} is the brightest, with a conversion "
                 f"efficiency of {above_first.max():.1e}"
             )
         if self.excited_share is not None:
-            facts.append(f"a share of {self.excited_share:.1e} of the electrons is left excited")
+            induced = (self.excited_share_from_decoherence or 0) > abs(self.excited_share) / 2
+            facts.append(
+                f"a share of {self.excited_share:.1e} of the electrons is left excited"
+                + ", most of them by the decoherence" * induced
+            )
         return [f"HHG: {'; '.join(facts)}"] if facts else []
 
     def __repr__(self) -> str:

@@ -35,6 +35,7 @@ _RISE, _SETTLE = 3, 13  # in lifetimes
 _CYCLES, _SAMPLES_PER_CYCLE = 3, 12
 _PHASE_TOLERANCE = 0.02
 _RESPONSES = "chi2", "chi3", "shift_conductivity"
+_CONSERVING = {name: f"conserving_{name}" for name in _RESPONSES}
 _ORDERS = np.array([0, 1, 2, 3])
 # Below these shares of the linear current, an order counts as forbidden by symmetry.
 _NEGLIGIBLE = np.array([1e-6, 1, 1e-6, 1e-10])
@@ -65,19 +66,21 @@ class Susceptibility(Compared):
 
     def columns(self) -> Columns:
         columns = {"energy_eV": self.energy_eV}
-        for name, its_unit in zip(_RESPONSES, self.units, strict=True):
+        for name, its_unit in zip(
+            (*_CONSERVING.values(), *_RESPONSES), 2 * self.units, strict=True
+        ):
             columns |= components(name, getattr(self, name), its_unit)
         return columns
 
     def highlights(self) -> dict[str, Any]:
-        sizes = {name: np.linalg.norm(getattr(self, name), axis=1) for name in _RESPONSES}
+        sizes = {name: np.linalg.norm(getattr(self, x), axis=1) for name, x in _CONSERVING.items()}
         return {f"peak_{name}": float(size.max()) for name, size in sizes.items()}
 
     def __repr__(self) -> str:
         responses = {
-            "second harmonic |chi2|": self.chi2,
-            "third harmonic |chi3|": self.chi3,
-            "shift conductivity": self.shift_conductivity,
+            "second harmonic |chi2|": self.conserving_chi2,
+            "third harmonic |chi3|": self.conserving_chi3,
+            "shift conductivity": self.conserving_shift_conductivity,
         }
         peaks = (
             f"{name} up to {np.linalg.norm(values, axis=1).max():.3g} {unit}"
@@ -161,7 +164,7 @@ def _steady_currents(
 def _change(smaller: Arrays, larger: Arrays) -> float:
     """The most that an order changed, as a share of its peak."""
     before, after = (
-        found["currents"][:, 0].reshape(len(_ORDERS), -1) for found in (smaller, larger)
+        found["currents"][:, 1].reshape(len(_ORDERS), -1) for found in (smaller, larger)
     )
     peak = abs(after).max(axis=1)
     # Below the gap the shift current vanishes, and is measured against the second harmonic's.
@@ -182,6 +185,6 @@ TASK = Task(
     keys=SusceptibilityKeys,
     part=Susceptibility,
     solve=susceptibility,
-    scanned={name: name for name in _RESPONSES},
+    scanned=_CONSERVING,
     rank=3,
 )

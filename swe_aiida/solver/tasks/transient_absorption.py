@@ -57,19 +57,23 @@ class TransientAbsorption(Compared):
 
     def columns(self) -> Columns:
         delay, energy = np.meshgrid(self.delay_fs, self.energy_eV, indexing="ij")
-        unpumped = np.broadcast_to(self.unpumped_sigma, self.sigma.shape)
-        return (
-            {"delay_fs": delay.ravel(), "energy_eV": energy.ravel()}
-            | components("sigma", self.sigma.reshape(-1, 3), self.unit)
-            | components("unpumped_sigma", unpumped.reshape(-1, 3), self.unit)
-        )
+        columns = {"delay_fs": delay.ravel(), "energy_eV": energy.ravel()}
+        for name in "conserving_sigma", "unpumped_conserving_sigma", "sigma", "unpumped_sigma":
+            sigma = np.broadcast_to(getattr(self, name), self.sigma.shape)
+            columns |= components(name, sigma.reshape(-1, 3), self.unit)
+        return columns
+
+    @property
+    def _largest_change(self) -> float | None:
+        unpumped = self.unpumped_conserving_sigma
+        change, peak = abs(self.conserving_sigma - unpumped).max(), abs(unpumped).max()
+        return float(change / peak) if peak else None
 
     def highlights(self) -> dict[str, Any]:
-        change, peak = abs(self.sigma - self.unpumped_sigma).max(), abs(self.unpumped_sigma).max()
-        return {"largest_change": float(change / peak) if peak else None}
+        return {"largest_change": self._largest_change}
 
     def __repr__(self) -> str:
-        change = abs(self.sigma - self.unpumped_sigma).max() / abs(self.unpumped_sigma).max()
+        change = self._largest_change or 0.0
         return (
             f"transient absorption {describe(self)}: the pump changes the conductivity by up to "
             f"{percent(change)} of its peak, over {len(self.delay_fs)} delays of the probe"

@@ -19,13 +19,10 @@ from .term import Term
 
 
 class RealSpaceKeys(Section):
-    """A steeper onset makes rho(k) ring out of its range, and an earlier one ionises the crystal
-    by itself (docs/physics/equations.md)."""
-
     cutoff_angstrom: NonNegative | Literal["paper"] = 5.0
     alpha: Annotated[float, Field(gt=0, le=20)] = 2.0
-    beta_au: NonNegative = 3e-6
-    spare_carriers: bool | None = None  # if the crystal is doped
+    beta_au: NonNegative | None = None
+    spare_carriers: bool | None = None
 
     @field_validator("cutoff_angstrom", mode="wrap")
     @classmethod
@@ -34,6 +31,14 @@ class RealSpaceKeys(Section):
             return check(given)
         except ValidationError:
             raise ValueError(f"should be paper, or a length from 0 up; got {given!r:.60}") from None
+
+    def with_defaults(self, doped: bool) -> "RealSpaceKeys":
+        """A steeper onset makes rho(k) ring out of its range, and an earlier one ionises the
+        crystal by itself. Spared carriers are still dressed by the field, and dephasing their
+        dressing overfills the bands in proportion to beta (docs/physics/equations.md)."""
+        spare = doped if self.spare_carriers is None else self.spare_carriers
+        beta = (1.5e-6 if spare else 3e-6) if self.beta_au is None else self.beta_au
+        return self.model_copy(update={"beta_au": beta, "spare_carriers": spare})
 
     def cutoff(self, pulses: Sequence[Pulse]) -> float:
         """The paper's is 4 pi w / E0, for the pulse that makes it shortest."""
@@ -66,8 +71,8 @@ class Decoherence:
         rates = 1 / (keys.t2_fs * FS) if keys.t2_fs else 0.0, keys.relaxation_eV * EV
         if (real_space := keys.real_space) is None:
             return cls(*rates)
-        shape = real_space.cutoff(pulses), real_space.alpha, real_space.beta_au
-        return cls(*rates, *shape, bool(real_space.spare_carriers and real_space.beta_au))
+        cutoff, beta = real_space.cutoff(pulses), real_space.beta_au or 0.0
+        return cls(*rates, cutoff, real_space.alpha, beta, bool(real_space.spare_carriers and beta))
 
     def terms(self) -> list[Term]:
         terms = [Relaxation(self.relaxation), self._real_space]

@@ -1,0 +1,127 @@
+"""The window under which a current is transformed. It follows the pulses, not the run.
+
+Each burst of field is looked at from its start to its end, so its harmonics do not depend on where
+it lies in the run, nor on how long the crystal rings on before the next one.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..engines.clock import Clock
+from ..pulses.pulse import Pulse
+
+_NO_FIELD = 1e-4  # of a pulse's peak
+_TAPER = 0.2  # the share of a burst, at each end, over which the window moves at most
+_OPEN_FROM = 0.35  # of a burst's peak field, which a cos^2 envelope has after that share
+_FAINT = 0.01  # of the strongest field: such a burst makes no harmonics of its own
+_POINTS_PER_LINE = 4
+
+
+class _Burst(NamedTuple):
+    field: np.ndarray  # at the `samples` of the run
+    samples: slice
+    period: float
+
+    @property
+    def peak(self) -> float:
+        return float(np.linalg.norm(self.field, axis=1).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Attributes:
+    opening: From 0 to 1, at the clock's times.
+    faint_opening: What faint bursts add to it. They let only their own colours pass, or the
+        ringing after a pump would look like the signal of a probe too weak to give any.
+    faint_field: Theirs, at the clock's times.
+    """
+
+    clock: Clock
+    opening: np.ndarray
+    faint_opening: np.ndarray | None = None
+    faint_field: np.ndarray | None = None
+
+    @classmethod
+    def around(cls, clock: Clock, pulses: Sequence[Pulse], after: float = 0.0) -> Self:
+        """It stays open for the time `after` each burst."""
+        t, bursts = clock.times, [burst for pulse in pulses for burst in _bursts(pulse, clock)]
+        if not bursts:
+            rise = _TAPER * (clock.end - clock.start)
+            return cls(clock, planck(t - clock.start, rise) * planck(clock.end - t, rise))
+        strongest = max(burst.peak for burst in bursts)
+        faint = [burst for burst in bursts if burst.peak < _FAINT * strongest]
+        opening = _union(t, [x for x in bursts if x.peak >= _FAINT * strongest], after)
+        if not faint:
+            return cls(clock, opening)
+        field = np.zeros((len(t), 3))
+        for burst in faint:
+            field[burst.samples] += burst.field / burst.peak
+        return cls(clock, opening, (1 - opening) * _union(t, faint, after), field)
+
+    @property
+    def frequency(self) -> np.ndarray:
+        return 2 * np.pi * np.fft.rfftfreq(self._size, self._step)
+
+    @property
+    def _size(self) -> int:
+        return 1 << (_POINTS_PER_LINE * self.clock.samples).bit_length()
+
+    @property
+    def _step(self) -> float:
+        return self.clock.step * self.clock.sample_every
+
+    def transform(self, vectors: np.ndarray) -> np.ndarray:
+        """The integral of exp(iwt) at each `frequency`, with t counted from the first sample."""
+        found = self._fourier(vectors * self.opening[:, None])
+        if self.faint_opening is None or self.faint_field is None:
+            return found
+        colours = (abs(self._fourier(self.faint_field)) ** 2).sum(axis=1, keepdims=True)
+        passed = colours / (colours + _FAINT**2 * colours.max())
+        return found + passed * self._fourier(vectors * self.faint_opening[:, None])
+
+    def acceleration(self, current: np.ndarray) -> np.ndarray:
+        """The transform of d(window j)/dt."""
+        transform = self.transform(current)
+        transform *= -1j * self.frequency[:, None]
+        return transform
+
+    def _fourier(self, vectors: np.ndarray) -> np.ndarray:
+        transform = np.fft.rfft(vectors * self._step, self._size, axis=0)
+        return np.conjugate(transform, out=transform)
+
+
+def planck(time: np.ndarray, rise: float) -> np.ndarray:
+    """Planck's taper, from 0 to 1 between the times 0 and `rise`. Every derivative is continuous,
+    so it leaks into no weak harmonic."""
+    opened = np.clip(time / rise, 1e-9, 1 - 1e-9)
+    return (1 - np.tanh((1 / opened - 1 / (1 - opened)) / 2)) / 2
+
+
+def _bursts(pulse: Pulse, clock: Clock) -> Iterator[_Burst]:
+    """A table may hold several, with more than a cycle of no field between them."""
+    t, period = clock.times, 2 * np.pi / pulse.frequency
+    field = pulse.field(t)
+    size = np.linalg.norm(field, axis=1)
+    lit = np.flatnonzero(size > _NO_FIELD * size.max())
+    for part in filter(len, np.split(lit, np.flatnonzero(np.diff(t[lit]) > period) + 1)):
+        samples = slice(max(part[0] - 1, 0), part[-1] + 2)
+        yield _Burst(field[samples], samples, period)
+
+
+def _union(t: np.ndarray, bursts: list[_Burst], after: float) -> np.ndarray:
+    closed = np.ones_like(t)
+    for burst in bursts:
+        during = t[burst.samples]
+        strong = during[np.linalg.norm(burst.field, axis=1) >= _OPEN_FROM * burst.peak]
+        # The taper keeps off a flat top, but takes a cycle even where the field sets in faster.
+        rise, fall = (
+            min(max(time, burst.period), _TAPER * np.ptp(during))
+            for time in (strong[0] - during[0], during[-1] - strong[-1])
+        )
+        end = min(during[-1] + after, t[-1])
+        near = slice(burst.samples.start, np.searchsorted(t, end, side="right"))
+        closed[near] *= 1 - planck(t[near] - during[0], rise) * planck(end - t[near], fall)
+    return 1 - closed
