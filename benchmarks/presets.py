@@ -22,7 +22,7 @@ INTERACTIONS = {
 
 def main():
     hhg = read_yaml(PROTOCOLS)["default_inputs"]["hhg"]
-    print("| preset | supercells | holds to harmonic | precision | processor time (s) | MB |")
+    print("| preset | supercells | harmonics that hold | populations | precision | seconds | MB |")
     for name in sys.argv[1:]:
         job = {"model": {"preset": name}, "interaction": INTERACTIONS.get(name, {}), "hhg": hhg}
         run = run_process(job, threads=1, repeats=1)
@@ -31,6 +31,7 @@ def main():
             f"`{name}`",
             ", ".join(" x ".join(map(str, shape[shape > 1])) for shape in found.supercells_tried),
             f"{min(found.converged_order, found.required_order)} of {found.required_order}",
+            f"{found.lowest_population:.3f} to {found.highest_population:.3f}",
             "single" if found.single_precision else "double",
             f"{run.processor_seconds:.0f}",
             f"{run.megabytes:.0f}",

@@ -22,7 +22,6 @@ DECADES = 10  # of intensity, below the strongest harmonic, that a converged spe
 # Of the supercell's estimated error, from benchmarks/calibration.py.
 _MARGIN, WORST_MISS = 8, 30
 _WEAKEST_HOPPING = 1e-3 * EV
-_REACHES_IN_A_PERIOD = 2.5
 
 ELECTRON_COUNT_WITHIN = 1e-8
 POPULATIONS_WITHIN = 0.02  # they are interpolated from the moving k grid onto the fixed one
@@ -98,7 +97,7 @@ def estimate_holds(model: Model, cell: Supercell) -> bool:
     cells = model.cells[abs(model.hamiltonian).max(axis=(1, 2)) > _WEAKEST_HOPPING]
     reach = np.linalg.norm(cells @ model.lattice, axis=1).max(initial=0)
     period = np.linalg.norm(cell.shortest_periods @ cell.lattice, axis=1).min()
-    return bool(period > _REACHES_IN_A_PERIOD * reach)
+    return bool(period > 2 * reach)
 
 
 def _scale_of(amplitudes: np.ndarray) -> np.ndarray:
