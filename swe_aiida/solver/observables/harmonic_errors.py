@@ -21,7 +21,8 @@ DECADES = 10  # of intensity, below the strongest harmonic, that a converged spe
 
 # Of the supercell's estimated error, from benchmarks/calibration.py.
 _MARGIN, WORST_MISS = 8, 30
-_WEAKEST_HOPPING = 1e-3 * EV
+# The estimate holds where the supercell is so many times as long as the longest such hopping.
+_REACHES, _WEAKEST_HOPPING = 4, 1e-3 * EV
 
 ELECTRON_COUNT_WITHIN = 1e-8
 POPULATIONS_WITHIN = 0.02  # they are interpolated from the moving k grid onto the fixed one
@@ -70,11 +71,14 @@ class Evidence:
     def confirm(self, smaller: "Evidence | None", estimate_holds: bool) -> None:
         """Replaces the estimate by a safer one: the change from a smaller supercell, unless
         the estimate holds, and is so low that even its worst miss would not matter."""
-        estimate = self.supercell_error
-        self.supercell_error = WORST_MISS * estimate if estimate_holds else estimate + np.inf
+        self.supercell_error = WORST_MISS * self.supercell_error
         if smaller and smaller.clock == self.clock:
             change = self.change(self.run.conserving_current, smaller.run.conserving_current)
-            self.supercell_error = np.minimum(self.supercell_error, change)
+            self.supercell_error = (
+                np.minimum(self.supercell_error, change) if estimate_holds else change
+            )
+        elif not estimate_holds:
+            self.supercell_error = np.maximum(self.supercell_error, 1.0)  # nothing is known
 
     def change(self, current: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Of each harmonic between two currents on this clock, as a share of the first's."""
@@ -92,12 +96,12 @@ class Evidence:
 
 
 def estimate_holds(model: Model, cell: Supercell) -> bool:
-    """The estimate follows pairs that fly round the supercell. It does not see far hoppings, of
-    which two in a row may lead round it at once."""
+    """The estimate follows pairs that fly round the supercell. It does not see the far hoppings of
+    a real model, of which a few in a row lead round it at once, and may miss by a thousand times."""
     cells = model.cells[abs(model.hamiltonian).max(axis=(1, 2)) > _WEAKEST_HOPPING]
     reach = np.linalg.norm(cells @ model.lattice, axis=1).max(initial=0)
     period = np.linalg.norm(cell.shortest_periods @ cell.lattice, axis=1).min()
-    return bool(period > 2 * reach)
+    return bool(period > _REACHES * reach)
 
 
 def _scale_of(amplitudes: np.ndarray) -> np.ndarray:

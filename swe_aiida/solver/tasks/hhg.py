@@ -80,11 +80,15 @@ def harmonics(system: System, keys: HHGKeys) -> Harmonics:
     if keys.supercell == "auto":
         return problem.report(_growing(problem))
     given = problem.attempt(system.supercell(keys.supercell))
-    if estimate_holds(system.model, given.cell):
-        return problem.report([given])
-    shape = smaller_shape(keys.supercell)
-    before = [problem.attempt(system.supercell(shape))] if shape != keys.supercell else []
-    given.evidence.confirm(before[0].evidence if before else None, estimate_holds=False)
+    evidence, before = given.evidence, []
+    if not estimate_holds(system.model, given.cell):
+        shape = smaller_shape(keys.supercell)
+        # A supercell that fails even the estimate is not worth another run.
+        if evidence.worst(evidence.supercell_error) > keys.tolerance:
+            evidence.confirm(None, estimate_holds=True)
+        else:
+            before = [problem.attempt(system.supercell(shape))] if shape != keys.supercell else []
+            evidence.confirm(before[0].evidence if before else None, estimate_holds=False)
     return problem.report([*before, given])
 
 
