@@ -10,7 +10,7 @@ from pathlib import Path
 import click
 
 from .. import solver
-from ..common.output import reserved
+from ..common.output import free_name, obstacle, reserved, tag_of
 from ..solver.job import PULSE_LOG
 from ..solver.results import RESULT_FILE
 from .csv_files import CSV_OPTION, save_tables
@@ -72,19 +72,27 @@ def solve(
             sys.exit(_STOPPED)
         except solver.SolverError as error:
             if error.partial_result:
-                solver.write_result(error.partial_result, output)
+                output = _write(error.partial_result, output, job)
                 _summarise(error.partial_result, f"{output}, with the points that finished")
                 if as_csv:
                     _write_csv(error.partial_result, output)
             checkpoint.remove()  # it leads only to the same end
             raise
-        solver.write_result(result, output)
+        output = _write(result, output, job)
         checkpoint.remove()
     _summarise(result, str(output))
     if as_csv:
         _write_csv(result, output)
     elif output.suffix.lower() == ".csv":
         click.echo(f"warning: {output} is HDF5, despite its name; --csv writes CSV", err=True)
+
+
+def _write(result: solver.Result, output: Path, job: Path) -> Path:
+    """A file that has come in the way during the run costs neither itself nor the result."""
+    if obstacle(output, RESULT_FILE):
+        output = free_name(output, RESULT_FILE, tag_of(job, output.parent))
+    solver.write_result(result, output)
+    return output
 
 
 def _write_csv(result: solver.Result, output: Path) -> None:

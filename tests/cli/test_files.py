@@ -123,6 +123,17 @@ def test_a_result_that_another_run_is_writing_is_refused(monkeypatch):
     solve("a.h5")
 
 
+def test_a_file_that_comes_in_the_way_during_the_run_stays_beside_the_result(monkeypatch):
+    def meanwhile(*job, **keys):
+        Path("a.h5").write_text("mine")
+        return alone(*job, **keys)
+
+    alone = solver.solve
+    monkeypatch.setattr(solver, "solve", meanwhile)
+    written = solve("a.h5").stdout.split()[-1]
+    assert broadening(written) == 1 and Path("a.h5").read_text() == "mine"
+
+
 def test_the_writers_of_the_python_interface_replace_only_their_own_kind():
     result = solver.solve(JOB, threads=1)
     writers = {write_result: result, write_model: preset("hbn"), write_tb: preset("hbn")}

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from ...common.errors import InputError
@@ -37,24 +38,31 @@ class Identity:
     given: Model | None  # from Python, in place of the job's
     own: Additions
 
+    @cached_property
+    def _fingerprint(self) -> str:
+        return fingerprint_of(self.model)
+
+    def _fingerprint_of(self, model: Model) -> str:
+        return self._fingerprint if model is self.model else fingerprint_of(model)
+
     def header(self) -> Keys:
         job = self.job.model_copy(update={"model": self.job.model.with_own_filling()})
         keys = job.model_dump(mode="json", exclude_defaults=True, exclude={"model": _SOURCES})
         keys |= self.own.identity(job, self.model)
         if self.model.screening:
             keys["screening"] = self.model.screening.model_dump(mode="json")
-        return {"job": keys, "model": fingerprint_of(self.model), "numerics": NUMERICS_VERSION}
+        return {"job": keys, "model": self._fingerprint, "numerics": NUMERICS_VERSION}
 
     def of_point(self, point: Job, model: Model) -> str:
         """All that a point takes from its model's file, which in a scan need not be the job's."""
         filling = point.model.with_own_filling().occupation()
         screening = model.screening and model.screening.model_dump_json()
-        return f"{fingerprint_of(model)} {model.spinors} {filling} {screening}"
+        return f"{self._fingerprint_of(model)} {model.spinors} {filling} {screening}"
 
     def vouches_for_former(self, point: Job, model: Model) -> bool:
         """Of 0.1.0's checkpoints, which knew neither what a term did nor a scan's other files."""
         files = [(keys.model.wannier90, keys.model.npz) for keys in (point, self.job)]
-        is_checked = files[0] == files[1] and fingerprint_of(model) == fingerprint_of(self.model)
+        is_checked = files[0] == files[1] and self._fingerprint_of(model) == self._fingerprint
         is_known = bool(point.model.preset) or is_checked
         return is_known and not self.own.terms and is_solved_as_before(point, model)
 
