@@ -1,80 +1,97 @@
 """Finds the light and the measured quantities among the columns of a table, by their headings."""
 
-import math
 import re
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from ..solver import InputError
-from ..solver.job import HC_EV_UM, Heading, Quantity, heading_and_rows
+from ..solver.job import (
+    ARBITRARY,
+    ATOMIC,
+    HC_EV_UM,
+    Column,
+    Kind,
+    Meanings,
+    Quantity,
+    Rows,
+    named_columns,
+    read_rows,
+)
 from ..solver.units import SIEMENS
 from .measurement import HARMONIC_QUANTITIES, Curve
 
-
-class _Kind(NamedTuple):
-    """Patterns for a column's names, and for its units, where "" stands for none."""
-
-    names: str
-    units: Mapping[str, float]
-    advice: str
-
-
 _LENGTHS_UM = {"nm|nanomet(?:er|re)s?": 1e-3, "[μu]m|microns?|micromet(?:er|re)s?": 1}
 _LENGTHS_UM |= {"å|a|angstroms?": 1e-4, "m": 1e6}
-_PER = r"(?:1 ?/ ?|/|per ){0}|{0} ?\^?\{{?-1\}}?"
+_PER = r"(?:1 ?/ ?|/|per ){0}|{0} ?\^?-1"
 _SHARE = {"": 1, "%|percent|pct": 0.01}, "as a fraction, or in %"
 _NUMBER = {"": 1}, "with no unit"
-_EPSILON, _SIGMA = "(?:eps|epsilon|ε|e|permittivity)", "(?:sigma|σ|conductivity)"
+_EPSILON, _SIGMA = "(?:eps|epsilon|ε|e|permittivity)", "(?:conserving sigma|sigma|σ|conductivity)"
 _SIEMENS = {"s": 1, "ms": 1e-3, "[μu]s": 1e-6, r"e\^?2/4(?:ħ|hbar)": 1 / (4 * SIEMENS)}
 _CONDUCTANCE = _SIEMENS, "in S, mS, µS or e²/4ħ"
 
 # The light, in eV or in micrometres. Only refractiveindex.info's `wl` implies its unit.
 _LIGHT = {
-    "energy": _Kind("(?:photon )?energy|e|hν|hv|ħω|hw", {"|ev": 1, "mev": 1e-3}, "in eV or meV"),
-    "wl": _Kind("wl", {"": 1} | _LENGTHS_UM, "in nm, µm or Å"),
-    "wavelength": _Kind("wave ?length|lambda|λ", _LENGTHS_UM, "in nm, µm or Å"),
-    "wavenumber": _Kind("wave ?number", {_PER.format("cm"): HC_EV_UM / 1e4}, "in cm^-1"),
-    "frequency": _Kind("frequency|freq", {"thz": HC_EV_UM / 299.792458}, "in THz"),
-    "order": _Kind("(?:harmonic )?order|harmonic", *_NUMBER),
+    "energy": Quantity(
+        "(?:photon )?energy|e|hν|hv|ħω|hw", {"": 1, "ev": 1, "me ?v": 1e-3}, "in eV or meV"
+    ),
+    "wl": Quantity("wl", {"": 1} | _LENGTHS_UM, "in nm, µm or Å"),
+    "wavelength": Quantity("wave ?length|lambda|λ", _LENGTHS_UM, "in nm, µm or Å"),
+    "wavenumber": Quantity("wave ?number", {_PER.format("cm"): HC_EV_UM / 1e4}, "in cm^-1"),
+    "frequency": Quantity("frequency|freq", {"thz": HC_EV_UM / 299.792458}, "in THz"),
+    "order": Quantity("(?:harmonic )?order|harmonic", *_NUMBER),
 }
 _MEASURED = {
-    "n": _Kind("(?:refractive index )?n|refractive index|re n", *_NUMBER),
-    "k": _Kind("(?:extinction coefficient )?(?:k|κ|kappa)|extinction coefficient|im n", *_NUMBER),
-    "re_epsilon": _Kind(f"re(?:al)? {_EPSILON}|{_EPSILON} ?(?:1|'|re|real)", *_NUMBER),
-    "im_epsilon": _Kind(f"im(?:ag)? {_EPSILON}|{_EPSILON} ?(?:2|''|i|im|imag)", *_NUMBER),
-    "re_sigma_S": _Kind(f"re(?:al)? {_SIGMA}|{_SIGMA} ?(?:1|re|real)", *_CONDUCTANCE),
-    "im_sigma_S": _Kind(f"im(?:ag)? {_SIGMA}|{_SIGMA} ?(?:2|im|imag)", *_CONDUCTANCE),
-    "reflectance_contrast": _Kind(
+    "n": Quantity("(?:refractive index )?n|refractive index|re n", *_NUMBER),
+    "k": Quantity(
+        "(?:extinction coefficient )?(?:k|κ|kappa)|extinction coefficient|im n", *_NUMBER
+    ),
+    "re_epsilon": Quantity(f"re(?:al)? {_EPSILON}|{_EPSILON} ?(?:1|'|re|real)", *_NUMBER),
+    "im_epsilon": Quantity(f"im(?:ag)? {_EPSILON}|{_EPSILON} ?(?:2|''|i|im|imag)", *_NUMBER),
+    "re_sigma_S": Quantity(f"re(?:al)? {_SIGMA}|{_SIGMA} ?(?:1|re|real)", *_CONDUCTANCE),
+    "im_sigma_S": Quantity(f"im(?:ag)? {_SIGMA}|{_SIGMA} ?(?:2|im|imag)", *_CONDUCTANCE),
+    "reflectance_contrast": Quantity(
         "(?:reflect(?:ance|ion|ivity) )?contrast|differential reflect(?:ance|ivity)"
         "|(?:d|δ|delta ?)r ?/ ?r0?",
         *_SHARE,
     ),
-    "reflectance": _Kind("reflect(?:ance|ivity|ion)|r", *_SHARE),
-    "transmittance": _Kind("transmi(?:ttance|ssion)|t", *_SHARE),
-    "absorbance": _Kind("absorbance|absorptance|a", *_SHARE),
-    "absorption_per_cm": _Kind(
+    "reflectance": Quantity("reflect(?:ance|ivity|ion)|r", *_SHARE),
+    "transmittance": Quantity("transmi(?:ttance|ssion)|t", *_SHARE),
+    "absorbance": Quantity("absorbance|absorptance|a", *_SHARE),
+    "absorption_per_cm": Quantity(
         "absorption(?: coefficient)?|alpha|α",
         {_PER.format("cm"): 1, _PER.format("[μu]m"): 1e4, _PER.format("m"): 0.01},
         "in cm^-1, µm^-1 or m^-1; a share of the light is headed absorbance",
     ),
-    "efficiency": _Kind("(?:conversion )?efficiency", *_SHARE),
-    "intensity": _Kind("intensity|counts|signal|yield", {".*": 1}, ""),
+    "efficiency": Quantity("(?:conversion )?efficiency", *_SHARE),
+    "intensity": Quantity("intensity|counts|signal|yield", {"": 1, f"{ARBITRARY}|{ATOMIC}|cps": 1}),
 }
 _AT_MOST_ONE = "reflectance", "transmittance", "absorbance", "efficiency"
-_UNCERTAINTY = re.compile(r"\b(err|error|std|stdev|sd|unc|uncertainty)\b|±")
+_TABLE = Kind(
+    _LIGHT | _MEASURED,
+    list(_LIGHT),
+    # A temperature, and what `verdi data` exports beside the curves.
+    r"(?:t|temp|temperature) (?:k|°c)|temperature|(?:re|im) sigma [xyz]{2}.*"
+    r"|(?:parallel|perpendicular) intensity au|.*spectral fluence.*",
+    [],
+    "--column {0}='reflectance (%)' or --column {0}=ignore",
+)
 # refractiveindex.info's export has a second table, for k, below that for n.
 _NEXT_TABLE = re.compile(r'(?im)^(?=[ \t,;"]*(?:wl|wavelength)\b.*[\s,;"]k[\s,;"]*$)')
 
 
-def table_curves(content: str) -> dict[str, Curve]:
+def table_curves(content: str, meanings: Meanings) -> dict[str, Curve]:
     curves: dict[str, Curve] = {}
     for table in _tables(content):
-        for name, curve in _curves(*heading_and_rows(table)):
-            if name in curves:
-                raise InputError(f"two columns hold {name}; give each sample a file of its own")
-            curves[name] = curve
+        for column, curve in _curves(read_rows(table), meanings):
+            # Of the polarisations in our own files, the first is taken.
+            if column.quantity in curves and "_along_" not in column.label:
+                raise InputError(
+                    f"two columns hold {column.quantity}. Give each sample a file of its own, or "
+                    "leave one out by its number, as in --column 3=ignore"
+                )
+            curves.setdefault(column.quantity, curve)
     return curves
 
 
@@ -87,55 +104,40 @@ def _tables(content: str) -> list[str]:
     return [content]
 
 
-def _curves(heading: list[str], rows: list[list[float]]) -> Iterator[tuple[str, Curve]]:
-    table = np.array(rows)
-    labels = _labels(heading, table.shape[1])
-    lights, measured = (list(_columns(kinds, labels, table)) for kinds in (_LIGHT, _MEASURED))
-    if not lights or not measured:
-        found = f"its columns are headed {', '.join(labels)!r:.100}" if any(labels) else ""
+def _curves(rows: Rows, meanings: Meanings) -> Iterator[tuple[Column, Curve]]:
+    columns = named_columns(rows, _TABLE, meanings)
+    lights = [column for column in columns if column.quantity in _LIGHT]
+    if not 0 < len(lights) < len(columns):
         raise InputError(
-            f"{found or 'it has no heading for each column'}. Name the light and what was "
-            "measured, as in 'energy (eV), n, k' or 'wavelength (nm), reflectance (%)'"
+            f"its columns are headed {', '.join(x.label for x in columns)!r:.100}. Name the light "
+            "and what was measured, as in 'energy (eV), n, k' or 'wavelength (nm), reflectance (%)'"
         )
-    light, at = lights[0]
-    if at.min() < 0 or (at.min() == 0 and light in ("wl", "wavelength")):
-        raise InputError(f"its {light} should be above 0; got {at.min():g}")
-    at = HC_EV_UM / at if light in ("wl", "wavelength") else at
-    for name, values in measured:
-        if light == "order" and name not in HARMONIC_QUANTITIES:
-            raise InputError(f"{name} needs an energy or a wavelength, not a harmonic order")
-        if name in _AT_MOST_ONE and values.max() > 1.2:
-            raise InputError(
-                f"its {name} reaches {values.max():g}, but is a share of the light. If it is in "
-                f"per cent, head the column '{name} (%)'"
-            )
-        if name == "intensity" and light in ("wl", "wavelength"):
-            values = values / at**2  # from each nm to each eV
-        rising = at.argsort(kind="stable")
-        yield name, Curve(at[rising], values[rising], light == "order")
+    light = lights[0]
+    for before, column in pairwise([light, *columns]):
+        if column.quantity not in _LIGHT:
+            yield column, _curve(rows, light, column)
+        elif before.quantity not in _LIGHT:  # spectra side by side have a light each
+            light = column
 
 
-def _labels(lines: list[str], width: int) -> list[str]:
-    def quantity(kinds: dict[str, _Kind]) -> Quantity:
-        return Quantity("", "|".join(kind.names for kind in kinds.values()), {}, "")
-
-    # A comma within quotes, as in "Wavelength, µm", parts no columns.
-    lines = [re.sub(r'"[^"]*"', lambda cell: cell[0].replace(",", ""), line) for line in lines]
-    return Heading(lines, width, quantity(_LIGHT), quantity(_MEASURED)).labels
-
-
-def _columns(
-    kinds: dict[str, _Kind], labels: list[str], table: np.ndarray
-) -> Iterator[tuple[str, np.ndarray]]:
-    for label, column in zip(labels, table.T, strict=True):
-        words = " ".join(re.sub(r"[()\[\]:,#]|\bin\b", " ", label.lower()).split())
-        words = re.sub(r"^% ?(.+)", r"\1 %", words).replace("′", "'")
-        for name, kind in () if _UNCERTAINTY.search(words) else kinds.items():
-            if named := re.fullmatch(rf"(?:{kind.names})(?: ?/ ?| |(?=%)|$)(.*)", words):
-                unit = "" if named[1] == "-" else named[1]
-                size = next((x for u, x in kind.units.items() if re.fullmatch(u, unit)), math.nan)
-                if not math.isnan(size):
-                    yield name, size * column
-                elif len(words.split()[0]) > 1:  # or else "T (K)" would be a transmittance
-                    raise InputError(f"the column {label!r:.60} should be {kind.advice}")
-                break
+def _curve(rows: Rows, light: Column, measured: Column) -> Curve:
+    name, filled = measured.quantity, ~np.isnan(measured.values)
+    rows.refuse(filled & np.isnan(light.values), "should hold a number in its empty cell")
+    at, values = light.size * light.values[filled], measured.values[filled]
+    by_wavelength = light.quantity in ("wl", "wavelength")
+    if at.min() < 0 or (at.min() == 0 and by_wavelength):
+        raise InputError(f"its {light.quantity} should be above 0; got {at.min():g}")
+    at = HC_EV_UM / at if by_wavelength else at
+    if name != "intensity":
+        values = measured.size * values
+    elif by_wavelength:
+        values = values / at**2  # from each nm to each eV
+    if light.quantity == "order" and name not in HARMONIC_QUANTITIES:
+        raise InputError(f"{name} needs an energy or a wavelength, not a harmonic order")
+    if name in _AT_MOST_ONE and values.max() > 1.2:
+        raise InputError(
+            f"its {name} reaches {values.max():g}, but is a share of the light. If it is in "
+            f"per cent, head the column '{name} (%)'"
+        )
+    rising = at.argsort(kind="stable")
+    return Curve(at[rising], values[rising], light.quantity == "order")

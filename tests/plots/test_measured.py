@@ -61,6 +61,10 @@ def points(spectra):
         "Wavelength n k\nnm - -\n500 3 4\n1000 3 0\n",
         "# energy_eV,re_eps,im_eps\n1.239842,9,0\n2.479684,-7,24\n",
         "wavenumber (1/cm),ε1,ε2,T (K)\n10000,9,0,300\n20000,-7,24,300\n",
+        "wavelength (nm),n,k,remarks\n500,3,4,checked twice\n1000,3,0,\n",
+        "# wavelength in nm\nwavelength,n,k\n500,3,4\n1000,3,0\n",
+        "Wavelength (nm)  Refractive index  Extinction coefficient\n500 3 4\n1000 3 0\n",
+        "λ (nm),n,λ (µm),k\n500,3,1.0,0\n1000,3,0.5,4\n",
     ],
 )
 def test_optical_constants_give_every_spectrum_of_bulk(read, bulk, text):
@@ -124,7 +128,9 @@ def test_shares_and_harmonics_go_to_their_own_panels(read, sheet):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1,2,3\n2,3,4\n", "no heading"),
+        ("1,2,3\n2,3,4\n", "under 1, 2, 3.*--column"),
+        ("energy,n,k,thickness\n1,3,0,5\n2,3,0,5\n", "under 'thickness'"),
+        ("energy n k\n1 3 0\n2 3\n3 3 1\n", "line 3"),
         ("wavelength,n\n500,3\n600,3\n", "should be in nm"),
         ("energy (Ry),n\n1,3\n2,3\n", "should be in eV"),
         ("energy,R\n1,30\n2,35\n", r"reflectance \(%\)"),
@@ -143,6 +149,47 @@ def test_shares_and_harmonics_go_to_their_own_panels(read, sheet):
 def test_refusals_name_the_file_and_the_cause(read, bulk, text, message):
     with pytest.raises(InputError, match=f"sample.csv.*{message}"):
         check_measured(bulk, [read(text)])
+
+
+def test_an_empty_cell_is_a_point_that_was_not_measured(read):
+    curves = read("energy (eV),n,k,R\n1,2.5,,\n2,3,0.2,\n3,,0.6,\n").curves
+    assert {name: np.r_[x.at, x.values].tolist() for name, x in curves.items()} == {
+        "n": [1, 2, 2.5, 3],
+        "k": [2, 3, 0.2, 0.6],
+    }
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# units: eV, %\nenergy,absorbance\n2,0.25\n3,0.75\n",
+        "# units: meV, percent\n# energy absorbance\n2000 0.25\n3000 0.75\n",
+        "energy,absorbance\n# eV, %\n2,0.25\n3,0.75\n",
+        "# The absorbance is in %.\nenergy,absorbance\n2,0.25\n3,0.75\n",
+        "energy;absorbance\n2;0,25%\n3;0,75 %\n",
+        "energy,%A\n2,0.25\n3,0.75\n",
+        "# at 40 % humidity\nenergy,absorbance\n2,0.0025\n3,0.0075\n",
+    ],
+)
+def test_per_cent_wherever_it_is_written(read, text):
+    at, values, _ = read(text).curves["absorbance"]
+    assert [*at, *values] == pytest.approx([2, 3, 0.0025, 0.0075])
+
+
+def test_our_own_csv_files_are_measurements_too(sheet, bulk, tmp_path):
+    def read_back(columns, **caveats):
+        columns |= {name: 0 * next(iter(columns.values())) + x for name, x in caveats.items()}
+        table = np.transpose(list(columns.values()))
+        np.savetxt(tmp_path / "own", table, delimiter=",", header=",".join(columns), comments="")
+        return read_measured(tmp_path / "own").curves
+
+    for part in sheet.conductivity, bulk.conductivity:
+        curves = read_back(part.columns())
+        for name, by_axis in part.optics().items():
+            assert curves[name].values == pytest.approx(by_axis["x"])
+    assert read_back(sheet.hhg.columns())["intensity"].at == pytest.approx(sheet.hhg.energy_eV)
+    curves = read_back(sheet.hhg.further_tables()["harmonics"], converged=1, preview=0)
+    assert curves["efficiency"].values == pytest.approx(sheet.hhg.harmonic_efficiency)
 
 
 def test_any_damaged_file_is_read_or_refused(read):

@@ -11,7 +11,6 @@ from scipy import constants, integrate
 from swe_aiida.cli.main import main
 from swe_aiida.solver import InputError, read_result, solve
 from swe_aiida.solver.job.pulse_summary import describe_pulses
-from swe_aiida.solver.job.text_tables import read_table
 from swe_aiida.solver.pulses.keys import PulseKeys
 from swe_aiida.solver.pulses.pulse import Pulse
 from swe_aiida.solver.units import EV, FS, MV_PER_CM
@@ -94,24 +93,6 @@ def test_a_field_from_a_file_drives_the_same_current(tmp_path, delimiter, header
     assert read.photon_energy_eV == pytest.approx(1.55, abs=0.02)
 
 
-@pytest.mark.parametrize("first", ["NaN,0", "n/a,0", "about 0,0", "0,", "0,0,checked", "#DIV/0!,0"])
-def test_a_damaged_first_row_is_not_taken_for_a_heading(tmp_path, first):
-    (tmp_path / "field.csv").write_text(f"Field at 800 nm\ntime,field\n{first}\n1,5\n2,0\n")
-    with pytest.raises(InputError, match="line 3: should hold"):
-        read_table(tmp_path / "field.csv")
-
-
-def test_a_spreadsheet_s_error_is_not_taken_for_a_comment(tmp_path):
-    (tmp_path / "field.csv").write_text("#TIME FIELD\n0,0 # start\n#N/A,#N/A\n2,0\n")
-    with pytest.raises(InputError, match="line 3: should hold"):
-        read_table(tmp_path / "field.csv")
-
-
-def test_headings_and_typeset_numbers_in_a_table(tmp_path):
-    (tmp_path / "field").write_text("Run 7\nt (fs) ; E\n－１ ; 1D-1\n2;−3\n", encoding="utf-8")
-    assert read_table(tmp_path / "field") == [[-1, 0.1], [2, -3]]
-
-
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
@@ -166,7 +147,7 @@ def test_each_pulse_is_told_with_its_photon_energy_field_and_intensity(keys, pea
 
 def test_a_table_is_told_with_its_length():
     (line,), _ = described({"table": circular_table(rows=801)})
-    assert "tabulated over 40 fs" in line
+    assert float(re.search(r"tabulated over (\S+) fs", line)[1]) == pytest.approx(40, abs=0.1)
 
 
 def test_a_circular_table_is_rescaled_to_the_intensity_that_is_asked_for():

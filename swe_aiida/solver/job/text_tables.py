@@ -9,8 +9,8 @@ from typing import Any
 from ...common.errors import InputError
 from ...common.files import MEGABYTE, located, read_text
 from ..pulses.keys import STRENGTH_KEYS
-from .table_rows import heading_and_rows
-from .table_units import field_table, interaction_table
+from .table_kinds import field_table, interaction_table
+from .table_rows import read_rows
 
 _log = logging.getLogger(__name__)
 _MOST_BYTES = 16 * MEGABYTE
@@ -23,16 +23,35 @@ def with_tables(keys: Any, folder: Path, within: str = "") -> Any:
         return [with_tables(item, folder, within) for item in keys]
     if not isinstance(keys, dict):
         return keys
+    if isinstance(keys.get("table"), str | Path):
+        return _with_table(keys, located(Path(keys["table"]), folder), within == "interaction")
     found: dict[Any, Any] = {}
     for key, value in keys.items():
-        if key == "table" and isinstance(value, str | Path):
-            rescaled = any(keys.get(name) is not None for name in STRENGTH_KEYS)
-            found[key] = read_table(located(Path(value), folder), within == "interaction", rescaled)
-        elif key == "scan" and isinstance(value, dict) and isinstance(value.get("values"), list):
+        if key == "scan" and isinstance(value, dict) and isinstance(value.get("values"), list):
             found[key] = value | {"values": _scanned(keys, value, folder)}
         else:
             found[key] = with_tables(value, folder, key)
     return found
+
+
+def _with_table(keys: dict[str, Any], path: Path, is_interaction: bool) -> dict[str, Any]:
+    """`columns` speaks of the file, and so stays only where the rows are an envelope."""
+    rest = {key: value for key, value in keys.items() if key != "columns"}
+    meanings = keys.get("columns") or ()
+    texts = meanings.values() if isinstance(meanings, dict) else meanings
+    if not isinstance(meanings, dict | list | tuple) or not all(isinstance(x, str) for x in texts):
+        raise InputError(
+            f"{path}: columns should be such as [t (fs), E (V/nm)] or {{noise: ignore}}; "
+            f"got {meanings!r:.60}"
+        )
+    content = read_text(path, _MOST_BYTES)
+    try:
+        if is_interaction:
+            return rest | interaction_table(read_rows(content), meanings)
+        rescaled = any(keys.get(name) is not None for name in STRENGTH_KEYS)
+        return rest | field_table(read_rows(content), meanings, rescaled)
+    except InputError as error:
+        raise InputError(f"{path}{',' if str(error).startswith('line') else ':'} {error}") from None
 
 
 def _scanned(job: dict[str, Any], scan: dict[str, Any], folder: Path) -> Any:
@@ -44,10 +63,16 @@ def _scanned(job: dict[str, Any], scan: dict[str, Any], folder: Path) -> Any:
     if words[-1] != "table":
         return with_tables(values, folder, section)
     try:
-        beside = dict(job[section]["pulses"][int(words[-2])])
-    except (LookupError, TypeError, ValueError):  # an interaction's, or a key that will be refused
+        beside = dict(job[section]["pulses"][int(words[-2])] if "pulses" in words else job[section])
+    except (LookupError, TypeError, ValueError):  # the key will be refused
         beside = {}
-    return [with_tables(beside | {"table": x}, folder, section)["table"] for x in values]
+    own = with_tables(beside, folder, section)
+    read = [with_tables(beside | {"table": value}, folder, section) for value in values]
+    if any(each.get("columns") != own.get("columns") for each in read):
+        raise InputError(
+            "scan.values should be all envelopes or all fields, like the pulse's table"
+        )
+    return [each["table"] for each in read]
 
 
 def _scanned_models(key: str, values: list[Any], folder: Path) -> Any:
@@ -74,15 +99,3 @@ def _scanned_models(key: str, values: list[Any], folder: Path) -> Any:
         _log.warning("warning: scan.values are not in %s, so taken from the working folder", folder)
         return values
     return beside_the_job
-
-
-def read_table(path: Path, interaction: bool = False, rescaled: bool = False) -> list[list[float]]:
-    """A field in fs and MV/cm, or an `interaction` in angstrom and eV."""
-    content = read_text(path, _MOST_BYTES)
-    try:
-        heading, rows = heading_and_rows(content)
-        if interaction:
-            return interaction_table(heading, rows)
-        return field_table(heading, rows, rescaled)
-    except InputError as error:
-        raise InputError(f"{path}{',' if str(error).startswith('line') else ':'} {error}") from None

@@ -14,10 +14,11 @@ HC_EV_UM = 1.239841984
 MV_CM_AT_1_W_CM2 = 2.744924e-5  # from I = eps0 c E^2 / 2
 # cos^4 falls to one half at this share of the time that cos^2 takes.
 _NARROWER = 4 / math.pi * math.acos(2**-0.25)
-_SHAPE = "fwhm_fs", "envelope", "width_of", "ramp_fs", "cep_deg", "chirp_eV_per_fs", "ellipticity"
+_SHAPE = "fwhm_fs", "envelope", "width_of", "ramp_fs", "chirp_eV_per_fs", "ellipticity"
 COLOUR_KEYS = "wavelength_um", "wavelength_nm", "photon_energy_eV"
 STRENGTH_KEYS = "peak_field_MV_cm", "peak_field_V_nm", "intensity_W_cm2", "intensity_TW_cm2"
-_LEAST_EV, _MOST_EV, _MOST_MV_CM = 1e-6, 1e3, 1e4
+ENVELOPE = ["time", "intensity", "phase"]
+_LEAST_EV, _MOST_EV, _MOST_MV_CM, _MOST_CYCLES = 1e-6, 1e3, 1e4, 1e4
 
 
 class PulseKeys(Section):
@@ -40,6 +41,7 @@ class PulseKeys(Section):
     ellipticity: Annotated[float, Field(ge=-1, le=1)] = 0.0
     normal: Direction | None = None
     table: Table | None = None
+    columns: list[str] | dict[str | int, str] | None = None
     incident: bool = False
     refractive_index: Annotated[float, Field(ge=0.01, le=100)] | None = None
 
@@ -70,12 +72,20 @@ class PulseKeys(Section):
 
     @model_validator(mode="after")
     def _gives_each_thing_once(self) -> Self:
+        if self.columns and (self.columns != ENVELOPE or not self.table):
+            raise ValueError(
+                "columns is for a table in a file. Rows within the job are time_fs and the field, "
+                "or else an envelope, with columns: [time, intensity, phase]"
+            )
         for keys in COLOUR_KEYS, STRENGTH_KEYS:
             given = [key for key in keys if getattr(self, key) is not None]
             if len(given) > 1:
                 raise ValueError(f"give {given[0]} or {given[1]}, not both")
-            if not given and not self.table:
-                raise ValueError(f"{keys[0]} is missing (or give {' or '.join(keys[1:])})")
+            if not given and (self.columns or not self.table):
+                raise ValueError(
+                    f"{keys[0]} is missing (or give {' or '.join(keys[1:])})"
+                    + ": the table is an envelope, with no carrier or strength" * bool(self.columns)
+                )
         if self.table:
             self._check_table(self.table)
         else:
@@ -100,11 +110,14 @@ class PulseKeys(Section):
             raise ValueError("chirp_eV_per_fs would take the photon energy below zero")
 
     def _check_table(self, rows: list[list[float]]) -> None:
-        for key in _SHAPE:
+        for key in _SHAPE if self.columns else (*_SHAPE, "cep_deg"):
             if getattr(self, key) != type(self).model_fields[key].default:
                 raise ValueError(f"a table holds the whole shape of the pulse; leave out {key}")
         if len(rows) < 8 or len(rows[0]) > 4:
             raise ValueError("table should have 8 rows or more, of time_fs and E, or Ex, Ey (, Ez)")
+        if self.columns:
+            self._check_retrieved_envelope(np.array(rows))
+            return
         if (len(rows[0]) == 2) != (self.direction is not None):
             raise ValueError(
                 "a table with one column of field takes a direction; one with more, none"
@@ -122,6 +135,24 @@ class PulseKeys(Section):
                 f"the table lasts {rows[-1][0] - rows[0][0]:.3g} fs, so its photons have about "
                 f"{photon:.2g} eV, not {_LEAST_EV:g} to {_MOST_EV:g}. If its time has another "
                 "unit, name that in its heading: t (s)"
+            )
+
+    def _check_retrieved_envelope(self, table: np.ndarray) -> None:
+        if table.shape[1] != 3 or self.direction is None:
+            raise ValueError("an envelope takes a direction, and has three columns")
+        time, intensity, phase = table.T
+        if not max(intensity[0], intensity[-1], 0) < 1e-4 * intensity.max():
+            raise ValueError("the table's intensity should start and end below 1e-4 of its peak")
+        carrier = HC_EV_UM / (self.wavelength or 1) * EV * FS  # per femtosecond
+        if not 1 < (cycles := np.ptp(time) * carrier / (2 * math.pi)) < _MOST_CYCLES:
+            raise ValueError(
+                f"the table lasts {cycles:.3g} cycles of its carrier, not 1 to {_MOST_CYCLES:g}. "
+                "If its time is not in fs, name the unit in its heading: t (ps)"
+            )
+        rate = np.gradient(np.unwrap(phase), time)
+        if abs(np.average(rate, weights=intensity.clip(0))) > carrier / 2:
+            raise ValueError(
+                "the table's phase holds the carrier, but should be that of the envelope alone"
             )
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 # A Gaussian is cut off this many widths from its centre, where its field has fallen to 1e-6.
 _GAUSSIAN_REACH = 2.25
+_ROWS_IN_A_CYCLE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,12 +174,15 @@ def _tabulated(
     from scipy.interpolate import make_interp_spline  # slow to import, and seldom needed
 
     rows = np.array(keys.table)
+    if keys.columns and carrier:
+        rows = _with_carrier(rows, carrier * FS, np.radians(keys.cep_deg))
     times, E = (rows[:, 0] + keys.delay_fs) * FS, rows[:, 1:] * MV_PER_CM
     E = E * unit(np.array(keys.direction)) if keys.direction else E
     E = np.pad(E, ((0, 0), (0, 3 - E.shape[1]))) @ turn.T
     _, sizes, axes = np.linalg.svd(E, full_matrices=False)
     axes *= np.sign(axes[range(3), abs(axes).argmax(axis=1)])[:, None]
-    peak = np.linalg.norm(E, axis=1).max()
+    # E0 is the peak of an envelope, as for a pulse in closed form.
+    peak = MV_PER_CM if keys.columns else np.linalg.norm(E, axis=1).max()
     wanted = peak if keys.peak_field is None else keys.peak_field * MV_PER_CM
     minor_axis = abs(E @ axes[1]).max() / peak
     if keys.intensity_W_cm2 or keys.intensity_TW_cm2:
@@ -186,12 +190,11 @@ def _tabulated(
     # Of fifth order: the kinks of a lower one would show as harmonics of the sampling rate.
     spline = make_interp_spline(times, E / peak, k=5)
     even = np.linspace(times[0], times[-1], 2 * len(times))
-    amplitude = np.linalg.norm(np.fft.rfft(spline(even), 16 * len(even), axis=0), axis=1)
-    frequency = 2 * np.pi * np.fft.rfftfreq(16 * len(even), even[1] - even[0])
+    strongest, highest, fwhm = _frequencies_and_width(even[1] - even[0], spline(even))
     return _Tabulated(
-        carrier or max(frequency[amplitude.argmax()], np.pi / np.ptp(times)),
+        carrier or max(strongest, np.pi / (2 * fwhm)),
         wanted,
-        np.ptp(times) / 2,
+        fwhm,
         0.0,
         turn @ unit(np.array(keys.direction)) if keys.direction else axes[0],
         normal,
@@ -201,9 +204,39 @@ def _tabulated(
         times=times,
         spline=spline,
         spanned=axes[sizes > 1e-10 * sizes[0]],
-        highest=frequency[amplitude > 0.01 * amplitude.max()].max(),
+        highest=highest,
         minor_axis=minor_axis,
     )
+
+
+def _with_carrier(envelope: np.ndarray, carrier: float, cep: float) -> np.ndarray:
+    """Rows of t and sqrt(I / I_max) cos(carrier t + phase + cep), from rows of t, I and phase."""
+    from scipy.interpolate import make_interp_spline
+
+    time, intensity, phase = envelope.T
+    # As a complex number it is smooth even where the phase wraps, or jumps at a zero.
+    amplitude = make_interp_spline(time, np.sqrt(intensity.clip(0)) * np.exp(1j * phase), k=5)
+    cycles = np.ptp(time) * carrier / (2 * np.pi)
+    t = np.linspace(time[0], time[-1], max(int(_ROWS_IN_A_CYCLE * cycles), 2 * len(time)))
+    field = amplitude(t) * np.exp(1j * (carrier * t + cep))
+    return np.c_[t, field.real / abs(field).max()]
+
+
+def _frequencies_and_width(step: float, E: np.ndarray) -> tuple[float, float, float]:
+    """The strongest and the highest frequency of an evenly sampled field, and its envelope's FWHM.
+
+    None depends on how long the field is zero before and after.
+    """
+    spectrum = np.fft.rfft(E, length := 16 * len(E), axis=0)
+    amplitude, spacing = np.linalg.norm(spectrum, axis=1), 2 * np.pi / (length * step)
+    top = amplitude[:-1].argmax()
+    below, at, above = amplitude[[abs(top - 1), top, top + 1]]
+    vertex = top + (above - below) / (2 * (2 * at - below - above))  # of the parabola through them
+    analytic = np.fft.ifft(spectrum[::8], 2 * len(E), axis=0)[: len(E)]
+    envelope = np.linalg.norm(analytic, axis=1)
+    lit = np.flatnonzero(envelope >= envelope.max() / 2)
+    highest = np.flatnonzero(amplitude > 0.01 * at).max()
+    return vertex * spacing, highest * spacing, (np.ptp(lit) + 1) * step
 
 
 def _rotation(axis: np.ndarray, angle: float) -> np.ndarray:
