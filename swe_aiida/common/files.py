@@ -11,7 +11,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
-from . import output
 from .errors import InputError
 from .output import note_input
 
@@ -98,10 +97,6 @@ def _up_to(file: io.BufferedIOBase, most_bytes: int) -> bytearray:
     while len(content) <= most_bytes and (more := file.read(MEGABYTE)):
         content += more
     return content
-
-
-def replacing(path: Path):  # type: ignore[no-untyped-def]
-    return output.replacing(path, output.ANY_FILE)
 
 
 def as_text(words: str) -> str:

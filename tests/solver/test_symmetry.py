@@ -311,6 +311,7 @@ def test_a_damaged_or_newer_model_file_is_refused(tmp_path, monkeypatch):
         path.write_bytes(damaged)
         with pytest.raises(InputError, match="not a whole model file"):
             read_model(path)
+    path.unlink()
     with monkeypatch.context() as patch:
         patch.setattr("swe_aiida.solver.model.model_file.FORMAT_VERSION", 99)
         write_model(preset("hbn"), path)

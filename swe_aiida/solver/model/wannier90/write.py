@@ -4,19 +4,22 @@ from pathlib import Path
 
 import numpy as np
 
-from ....common.files import replacing
+from ....common.output import Kind, replacing
 from ...units import ANGSTROM, EV
 from ..tight_binding import Model
 
 OUR_COMMENT = "written by swe-aiida; needs no wsvec file"
 SPINORS_COMMENT = "; its orbitals are spinors"
+_TB_FILE = Kind(
+    "_tb.dat that swe-aiida wrote", lambda file: file.read(len(OUR_COMMENT)) == OUR_COMMENT.encode()
+)
 
 
 def write_tb(model: Model, path: str | Path) -> None:
     """Writes every digit, with all weights 1, so that the file needs no `_wsvec.dat`."""
     count, orbitals = len(model.cells), model.orbitals
     labels = np.indices((orbitals, orbitals)).reshape(2, -1)[::-1].T + 1
-    with replacing(Path(path)) as file:
+    with replacing(Path(path), _TB_FILE) as file:
         file.write(f"{OUR_COMMENT}{SPINORS_COMMENT if model.spinors else ''}\n".encode())
         np.savetxt(file, model.lattice / ANGSTROM, "%24.16e")
         file.write(f"{orbitals}\n{count}\n".encode())
