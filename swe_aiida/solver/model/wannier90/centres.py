@@ -1,29 +1,19 @@
-"""Which axes cross vacuum, and how to make one piece of a slab that is torn across it."""
+"""Where the hoppings put the orbitals, and how to make one piece of a slab that is torn."""
 
 import numpy as np
 
 from ...units import ANGSTROM, EV
-from ..tight_binding import distinct_cells, hopping_axes
+from ..tight_binding import distinct_cells
 
 Periodic = tuple[bool, bool, bool]
 WEAK_HOPPING = 1e-4 * EV
-_LEAST_VACUUM = 5 * ANGSTROM
+LEAST_VACUUM = 5 * ANGSTROM
 
 
 def balanced(cells: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """The reduced places x that minimise the sum of w_ab(R) |R + x_b - x_a|^2."""
     links, pull = weights.sum(axis=0), weights.sum(axis=2).T @ cells
     return np.linalg.lstsq(np.diag(links.sum(axis=1)) - links, pull, rcond=1e-12)[0]
-
-
-def periodic_axes(lattice: np.ndarray, cells: np.ndarray, hamiltonian: np.ndarray) -> Periodic:
-    """Those that hoppings cross; but not where they only join the halves of a torn slab."""
-    hops, crossed = abs(hamiltonian) > WEAK_HOPPING, hopping_axes(cells, hamiltonian)
-    x, (cell, a, b) = balanced(cells, 1.0 * hops), np.nonzero(hops)
-    endless = abs(cells[cell] + x[b] - x[a]).max(axis=0, initial=0) > 1e-6
-    short = np.linalg.norm(lattice, axis=1) < _LEAST_VACUUM
-    first, second, third = (crossed & (endless | short)).tolist()
-    return (first, second, third) if first or second or third else crossed
 
 
 def folded(
@@ -46,7 +36,7 @@ def across_vacuum(centres: np.ndarray, lattice: np.ndarray, periodic: Periodic) 
         around = np.sort(reduced[:, axis] % 1)
         gaps = np.diff(around, append=around[0] + 1)
         torn = np.ptp(reduced[:, axis]) > 1 - gaps.max() + 1e-6
-        if torn and gaps.max() * heights[axis] > _LEAST_VACUUM:
+        if torn and gaps.max() * heights[axis] > LEAST_VACUUM:
             middle = around[gaps.argmax()] + gaps.max() / 2
             steps[:, axis] = -np.floor(reduced[:, axis] - middle)
     return fewest_moved(steps)

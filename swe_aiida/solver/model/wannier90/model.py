@@ -13,12 +13,13 @@ from ....common.key_types import Shape
 from ...units import ANGSTROM, EV
 from ..symmetry.projections import Atoms
 from ..tight_binding import Model, dagger, hopping_axes, opposite_cells
-from .centres import WEAK_HOPPING, Periodic, folded, periodic_axes
+from .centres import WEAK_HOPPING, Periodic, folded
 from .facts import Facts
 from .magnet import check_filling, joined
 from .matrices import Matrices, read_matrices, with_position
 from .position import Position
 from .seed import beside, is_file, is_named_as_channel, model_file, other_channel
+from .vacuum import Incomplete, crossed_axes, periodic_axes
 from .wannier_tools import wt_facts
 from .win import win_facts
 from .wout import wout_facts, xyz_facts
@@ -27,10 +28,6 @@ from .wsvec import apply_wsvec, rebuild_wsvec
 
 # Rounding to six decimals stays far below this; a damaged or misread file does not.
 _HERMITIAN_WITHIN_EV = 1e-3
-
-
-class Incomplete(InputError):
-    """The files give bands, but not what a response needs."""
 
 
 def read_wannier90(
@@ -45,7 +42,7 @@ def read_wannier90(
 
     Args:
         path: The file, its folder or its seed name.
-        periodic: Which lattice vectors are periodic; by default, those that hoppings cross.
+        periodic: Which lattice vectors are periodic; by default, those that cross no vacuum.
         lattice_angstrom: One lattice vector in each row, if no file gives them.
         centres_angstrom: Each Wannier function's centre, shape (M, 3), if no file gives them.
         mp_grid: Wannier90's k-point mesh, from which a lost `_wsvec.dat` is rebuilt.
@@ -108,7 +105,7 @@ def read_bands_only(path: str | Path) -> tuple[Model, bool]:
 
 def read_atoms(path: str | Path) -> Atoms:
     """Labels and places (bohr) from the files beside a model; none if they give none."""
-    return next((f.atoms for f in _Run(Path(path), rebuilding=False).files if f.atoms), ())
+    return _Run(Path(path), rebuilding=False).atoms
 
 
 class _Run:
@@ -186,6 +183,10 @@ class _Run:
         stated_by_us = self.ours and SPINORS_COMMENT in self.matrices.comment
         return stated_by_us or any(facts.spinors for facts in self.files)
 
+    @property
+    def atoms(self) -> Atoms:
+        return next((facts.atoms for facts in self.files if facts.atoms), ())
+
     def channel_warnings(self) -> list[str]:
         stated = [f"spin = {f.channel} in {f.path.name}" for f in self.files if f.channel]
         if self.spinors or not (stated or is_named_as_channel(self.path)):
@@ -221,12 +222,18 @@ class _Run:
         blocks = np.concatenate(
             [self.matrices.blocks[:1] * EV, self.matrices.blocks[1:] * ANGSTROM]
         )
-        crossed = periodic_axes(lattice, cells, blocks[0])
+        crossed = crossed_axes(lattice, cells, blocks[0])
         if grid and not periodic:
             crossed = (
                 (grid[0] > 1, grid[1] > 1, grid[2] > 1) if max(grid) > 1 else (True, True, True)
             )
-        if not any(periodic := periodic or crossed):
+        if not periodic:
+            atoms = np.array([at for _, at in self.atoms]) if self.atoms else None
+            centres = self._rough_centres(given_centres)
+            periodic = periodic_axes(
+                lattice, cells, blocks[0], crossed, atoms, centres, self.warnings
+            )
+        if not any(periodic):
             raise InputError("no hopping leaves the cell. Give model.periodic, or model.mp_grid")
         cut = abs(blocks[0, cells[:, np.greater(crossed, periodic)].any(axis=1)]).max(initial=0)
         if cut > 10 * WEAK_HOPPING:
@@ -241,6 +248,15 @@ class _Run:
             lattice, cells, blocks[0], r, periodic, warnings, spinors=self.spinors or None
         )
         return _with_shortest_hops(model, grid) if grid else model
+
+    def _rough_centres(self, given: ArrayLike | None) -> np.ndarray | None:
+        """Before they are checked, for which the periodic axes must be known."""
+        blocks, home = self.matrices.blocks, (~self.matrices.cells.any(axis=1)).argmax()
+        if given is not None and np.shape(given) == (blocks.shape[-1], 3):
+            return np.asarray(given, float) * ANGSTROM
+        if len(blocks) > 1:
+            return np.diagonal(blocks[1:, home], axis1=1, axis2=2).real.T * ANGSTROM
+        return next((f.centres for f in self.files if f.centres is not None), None)
 
     def _lattice(self, given: ArrayLike | None) -> np.ndarray:
         if (own := self.matrices.lattice) is not None and given is not None:

@@ -23,6 +23,20 @@ _STRUCTURE_TEXT = re.compile(
 _OF_A_RUN = re.compile(r"_(tb|hr)\.dat|_centres\.xyz|\.(win|wout)")
 _ENOUGH_BYTES = 1 << 16
 
+# Other programs' Hamiltonians: what each is, and a pattern for its name and for its text.
+_FOREIGN = (
+    ("OpenMX's Wannier Hamiltonian", r"\.HWR", r"Number of Wigner-Seitz supercell"),
+    ("OpenMX's Hamiltonian between atomic orbitals", r"\.(scfout|hks)", None),
+    ("FPLO's Wannier Hamiltonian", r"\+hamdata|\+hamongrid", r"^ *nwan:\s+\d+\s+nspin:"),
+    ("a sparse matrix of ABACUS", r"\.csr", r"^Matrix (Dimension|number) of \w+\(R\)"),
+    ("SIESTA's Hamiltonian between atomic orbitals", r"\.(HSX|TSHS)", None),
+    ("a model of Xatu", None, r"^ *# *bravais *(lattice|vectors)"),
+    ("a matrix of DFTB+", r"(ham|over)(real|sqr)\d*\.dat", r"^#\s+IATOM1\s+INEIGH\s+IATOM2F"),
+    ("a list of hoppings of RESPACK", r"dat\.h_mat_r", None),
+    ("EPW's Wannier Hamiltonian", r"epwdata\.fmt|\.epmatwp", None),
+    ("a restart file of GPAW", r"\.gpw", None),
+)
+
 
 def what_it_is(path: Path) -> str | None:
     """A sentence about a file of a kind that holds no model, or none that can be read here."""
@@ -37,6 +51,16 @@ def what_it_is(path: Path) -> str | None:
             "write_tb = true to the .win file and run wannier90.x again, with the .eig file there. "
             "That writes the _tb.dat, and does not repeat the localisation"
         )
+    text = "" if start.startswith(_COMPRESSED) else decode(start)
+    for kind, name, content in _FOREIGN:
+        if (name and re.search(rf"({name})(\.gz|\.bz2|\.xz)?$", path.name, re.I)) or (
+            content and re.search(content, text or "", re.I | re.M)
+        ):
+            return (
+                f"it is {kind}, and only Wannier90's formats are read. Have that program, or "
+                "Wannier90 through its interface, write a _tb.dat or _hr.dat; or build a Model "
+                "from its matrices in Python"
+            )
     if start.startswith(_HDF5):
         return (
             "it is an HDF5 file. Have the program that made it write a _tb.dat or _hr.dat "
@@ -48,7 +72,6 @@ def what_it_is(path: Path) -> str | None:
             "it is a zip or NumPy archive. A model file of swe-aiida ends in .npz and goes under "
             "model.npz; other programs should write a _tb.dat (WannierBerri: to_tb_file)"
         )
-    text = "" if start.startswith(_COMPRESSED) else decode(start)
     is_structure = _STRUCTURE_NAME.search(path.name) or _STRUCTURE_TEXT.search(text or "")
     if is_structure and not _OF_A_RUN.search(path.name):
         return (
