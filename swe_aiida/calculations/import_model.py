@@ -1,7 +1,9 @@
 """From a user's own Wannier90 files, or a stored Wannier90 calculation, to a `swe.model` node."""
 
 from collections.abc import Sequence
+from io import BytesIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from aiida import orm
@@ -50,16 +52,21 @@ def import_model(
     keys: orm.Dict,
     structure: orm.StructureData,
     spin_channel: orm.Str | None = None,
+    win: orm.SinglefileData | None = None,
 ) -> ModelData | ExitCode:
     """The model in the files that a Wannier90 calculation retrieved.
 
-    `spin_channel` is its keyword `spin`, if it treated one channel of a magnet.
+    `spin_channel` is its keyword `spin`, if it treated one channel of a magnet. `win` is its
+    input file, which names the atoms and orbitals.
     """
-    # A slab is often given as periodic all round; then the hoppings tell.
+    # A slab is often given as periodic all round; then the atoms and hoppings tell.
     periodic = {} if all(structure.pbc) else {"periodic": structure.pbc}
     formula = formula_of(structure.get_ase().symbols)
     try:
-        with retrieved.base.repository.as_path() as folder:
+        with TemporaryDirectory() as scratch:
+            retrieved.base.repository.copy_tree(folder := Path(scratch))
+            if win is not None:
+                (folder / win.filename).write_bytes(win.get_content("rb"))
             node = model_from_files(folder, periodic | keys.get_dict(), formula)
     except InputError as error:
         return ExitCode(300, str(error).replace(str(folder), "retrieved"))
@@ -87,8 +94,11 @@ def model_from_calculation(node: orm.Node, keys: dict[str, Any]) -> ModelData:
     if keys["spin_degeneracy"] > spin:
         raise InputError(f"the orbitals of calculation {job.pk} are spinors: spin_degeneracy is 1")
     validate(ModelKeys, {"wannier90": "retrieved", **keys}, "model")
+    files, win = job.base.repository, None
+    for name in filter(lambda name: name.endswith(".win"), files.list_object_names()):
+        win = orm.SinglefileData(BytesIO(files.get_object_content(name, "rb")), name)
     model, step = import_model.run_get_node(
-        job.outputs.retrieved, orm.Dict(keys), job.inputs.structure, channel
+        job.outputs.retrieved, orm.Dict(keys), job.inputs.structure, channel, win
     )
     if not step.is_finished_ok:
         raise InputError(f"calculation {job.pk}: {step.exit_message}")

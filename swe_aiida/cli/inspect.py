@@ -22,6 +22,7 @@ from ..solver.model import (
     read_about,
     read_model,
     symmetrised,
+    symmetrised_by_default,
 )
 from ..solver.model.wannier90 import beside, model_file, read_bands_only, read_magnet
 from ..solver.units import ANGSTROM, EV
@@ -40,7 +41,11 @@ from ..solver.units import ANGSTROM, EV
     help="Print the bands at this point, in reduced coordinates. May be repeated.",
 )
 @click.option("--filled-bands", type=int, help="Report the gap above this band, not every gap.")
-@click.option("--symmetrise", is_flag=True, help="Symmetrise it first, by the .win file beside it.")
+@click.option(
+    "--symmetrise/--no-symmetrise",
+    default=None,
+    help="Symmetrise it first, by the .win file beside it. By default, wherever a job would.",
+)
 @click.option("--win", type=click.Path(path_type=Path), help="Symmetrise it by this .win file.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def inspect(
@@ -48,7 +53,7 @@ def inspect(
     other_channel: Path | None,
     points: tuple[tuple[float, ...], ...],
     filled_bands: int | None,
-    symmetrise: bool,
+    symmetrise: bool | None,
     win: Path | None,
     as_json: bool,
 ) -> None:
@@ -61,8 +66,17 @@ def inspect(
         raise InputError("--k should be three finite numbers")
     if other_channel and (symmetrise or win):
         raise InputError("magnetic groups are not supported; leave out --symmetrise and --win")
-    loaded = _Loaded(read_magnet([Path(model), other_channel])) if other_channel else _load(model)
-    found, own_filling, npz, placed = loaded
+    if win and symmetrise is False:
+        raise InputError("--win is for symmetrising; leave out the one or --no-symmetrise")
+    by_default = symmetrise is None and not win
+    if other_channel:
+        paths = Path(model), other_channel
+        loaded = _Loaded(read_magnet(paths), files=paths)
+    else:
+        loaded = _load(model, as_job_says=symmetrise is not False)
+    found, own_filling, npz, placed, files = loaded
+    if placed and files and by_default:
+        found = symmetrised_by_default(found, files, filled_bands)
     if placed and (symmetrise or win):
         if model in FILLINGS:
             raise InputError("a preset is symmetric already; leave out --symmetrise and --win")
@@ -80,15 +94,18 @@ class _Loaded(NamedTuple):
     filled_bands: int | None = None
     origin: Path | None = None  # the file that tells how it was made
     placed: bool = True  # whether its lattice and centres are known
+    files: tuple[Path, ...] = ()  # of Wannier90
 
 
-def _load(name: str) -> _Loaded:
+def _load(name: str, as_job_says: bool) -> _Loaded:
     if (known := name.lower()) in FILLINGS and not (name != known and Path(name).exists()):
         return _Loaded(preset(known), FILLINGS[known].filled_bands, PRESET_FILES.get(known))
     if (path := Path(name)).suffix == ".npz":
         return _Loaded(read_model(path), None, path)
     if path.suffix in (".yaml", ".yml"):
         keys = read_job(path).model.with_own_filling()
+        if not as_job_says:
+            keys = keys.model_copy(update={"symmetrise": False})
         origin = keys.npz or PRESET_FILES.get(keys.preset or "")
         return _Loaded(load_model(keys), keys.total_filled_bands, origin)
     try:
@@ -96,7 +113,7 @@ def _load(name: str) -> _Loaded:
     except InputError as error:
         raise InputError(f"{error}. The presets are {', '.join(FILLINGS)}") from None
     model, placed = read_bands_only(path)
-    return _Loaded(model, placed=placed)
+    return _Loaded(model, placed=placed, files=(path,))
 
 
 def _facts(

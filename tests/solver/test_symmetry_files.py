@@ -14,6 +14,7 @@ from click.testing import CliRunner
 
 from swe_aiida.cli.main import main
 from swe_aiida.solver import InputError, preset, read_wannier90, solve
+from swe_aiida.solver.model.presets import honeycomb
 from swe_aiida.solver.model.symmetry import symmetrise
 from swe_aiida.solver.model.symmetry.harmonics import MEMBERS, shell, sphere
 from swe_aiida.solver.model.symmetry.projections import trial_orbitals
@@ -56,7 +57,7 @@ def folder(tmp_path):
     return tmp_path
 
 
-def job_file(folder, keys):
+def job_file(folder, keys=None):
     model = {"wannier90": "bn_tb.dat", "filled_bands": 1, "spin_degeneracy": 2, "symmetrise": keys}
     job = {"model": model, "conductivity": {"supercell": [12, 12, 1], "broadening_eV": 0.3}}
     (folder / "job.yaml").write_text(yaml.safe_dump(job))
@@ -68,13 +69,14 @@ def anisotropy(result):
     return abs(sigma[:, 0, 0] - sigma[:, 1, 1]).max() / abs(sigma[:, 0, 0]).max()
 
 
-@pytest.mark.parametrize("keys", [True, {"win": "bn.win"}, SPELT_OUT])
-def test_a_job_symmetrises_on_request_and_says_how_much(folder, keys):
+@pytest.mark.parametrize("keys", [None, True, {"win": "bn.win"}, SPELT_OUT])
+def test_a_job_symmetrises_and_says_how_much(folder, keys):
     result = solve(job_file(folder, keys), threads=1)
     assert anisotropy(result) < 1e-10
     assert any(
         "12 operations (-6m2), which changed h by up to 20 meV" in w for w in result.warnings
     )
+    assert result.job["model"]["symmetrise"]["max_change_eV"] == 0.1
     assert solve(result.job, threads=1).warnings == result.warnings
 
 
@@ -83,6 +85,40 @@ def test_otherwise_the_model_stays_as_it_is(folder, keys):
     result = solve(job_file(folder, keys), threads=1)
     assert anisotropy(result) > 1e-2
     assert any("not symmetrised" in w for w in result.warnings) == bool(keys)
+    assert result.job["model"]["symmetrise"] is False
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("B : pz", "random", "'random' is not understood"),
+        ("projections", "nothing", "no projections"),
+        ("B : pz", "B : p", "the projections give 4"),
+        ("mp_grid", "spin = up\nmp_grid", "it is magnetic"),
+        ("bohr", "ang", "belongs to another run"),
+        ("B 0 0 0", "B 0 nan 0", "should be three numbers"),
+    ],
+)
+def test_where_the_default_cannot_be_applied_the_job_runs_and_says_why(folder, old, new, cause):
+    (folder / "bn.win").write_text((folder / "bn.win").read_text().replace(old, new))
+    result = solve(job_file(folder), threads=1)
+    assert anisotropy(result) > 1e-2 and result.job["model"]["symmetrise"] is False
+    assert any("forbidden harmonics may show" in w and cause in w for w in result.warnings)
+
+
+def test_files_that_name_no_atoms_are_taken_as_they_are(folder):
+    (folder / "bn.win").unlink()
+    result = solve(job_file(folder), threads=1)
+    assert anisotropy(result) > 1e-2 and not any("symmetrised" in w for w in result.warnings)
+
+
+def test_the_default_does_not_close_a_gap(folder):
+    write_tb(honeycomb(0.05 * EV, 2.8 * EV, 1.4457 * ANGSTROM), folder / "bn_tb.dat")
+    win = (folder / "bn.win").read_text().replace("N : l=1,mr=1", "")
+    (folder / "bn.win").write_text(win.replace("B ", "C ").replace("N ", "C "))
+    result = solve(job_file(folder), threads=1)
+    assert result.conductivity.gap_eV == pytest.approx(0.05)
+    assert any("would close its gap of 0.05 eV" in w for w in result.warnings)
 
 
 @pytest.mark.parametrize(
@@ -115,14 +151,15 @@ def test_a_bad_win_file_is_refused(folder, old, new, message):
         solve(job_file(folder, True))
 
 
-def test_inspect_symmetrises_on_request(folder):
+def test_inspect_symmetrises_unless_told_not_to(folder):
     def symmetry(*arguments):
         run = CliRunner().invoke(main, ["inspect", *map(str, arguments), "--json"])
         return json.loads(run.stdout)["symmetry"]
 
     tb = folder / "bn_tb.dat"
-    assert symmetry(tb) is None
-    for way in (tb, "--symmetrise"), (tb, "--win", folder / "bn.win"), (job_file(folder, True),):
+    assert symmetry(tb, "--no-symmetrise") is None
+    assert symmetry(job_file(folder), "--no-symmetrise") is None
+    for way in (tb,), (tb, "--symmetrise"), (tb, "--win", folder / "bn.win"), (job_file(folder),):
         assert symmetry(*way)["hamiltonian_change_eV"] == pytest.approx(0.02)
 
 

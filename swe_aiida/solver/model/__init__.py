@@ -4,6 +4,7 @@ The names below are what the layers above the solver may use.
 """
 
 from .bands import Gap, band_gap, band_gaps, default_grid, default_path, k_grid
+from .default_symmetry import symmetrised_by_default
 from .model_file import read_about, read_model, write_model
 from .model_source import ModelKeys, SymmetriseKeys, load_model, symmetrised
 from .polarisability import converged_polarisability
@@ -35,5 +36,6 @@ __all__ = [
     "read_about",
     "read_model",
     "symmetrised",
+    "symmetrised_by_default",
     "write_model",
 ]

@@ -19,6 +19,7 @@ from ...common.files import located
 from ...common.inputs import Section, validate
 from ...common.key_types import Axes, Count, NonNegative, Positive, Shape, Vector
 from ..units import ANGSTROM, EV, KELVIN
+from .default_symmetry import symmetrised_by_default
 from .model_file import read_about, read_model
 from .occupation import Occupation
 from .presets import FILLINGS, PresetName, preset
@@ -60,7 +61,7 @@ class ModelKeys(Section):
     lattice_angstrom: Annotated[list[Vector], Field(min_length=3, max_length=3)] | None = None
     centres_angstrom: list[Vector] | None = None
     mp_grid: Shape | None = None
-    symmetrise: SymmetriseKeys | None = None
+    symmetrise: SymmetriseKeys | bool | None = None  # absent: wherever the files allow it
     spin_degeneracy: Literal[1, 2] | None = None
     filled_bands: Count | tuple[_ChannelCount, _ChannelCount] | None = None
     chemical_potential_eV: float | None = None
@@ -83,12 +84,16 @@ class ModelKeys(Section):
             wanted = _ONE_OR_TWO[field.field_name or ""]
             raise ValueError(f"should be {wanted}; got {given!r:.60}") from None
 
-    @model_validator(mode="before")
+    @field_validator("symmetrise", mode="before")
     @classmethod
     def _takes_yes_or_no(cls, given: Any) -> Any:
-        if isinstance(given, dict) and isinstance(wanted := given.get("symmetrise"), bool):
-            return given | {"symmetrise": {} if wanted else None}
-        return given
+        if given is None or given is False:
+            return given
+        return SymmetriseKeys.model_validate({} if given is True else given)
+
+    @property
+    def _asked_symmetry(self) -> SymmetriseKeys | None:
+        return self.symmetrise if isinstance(self.symmetrise, SymmetriseKeys) else None
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -106,7 +111,7 @@ class ModelKeys(Section):
             raise ValueError("a preset is symmetric already; leave out symmetrise")
         if self._is_magnet and self.symmetrise:
             raise ValueError("magnetic groups are not supported; leave out symmetrise")
-        if self.symmetrise and not (self._win or self.symmetrise.projections):
+        if (asked := self._asked_symmetry) and not (self._win or asked.projections):
             raise ValueError("symmetrise needs win, or atoms_angstrom and projections")
         return self
 
@@ -167,10 +172,10 @@ class ModelKeys(Section):
 
     @property
     def _win(self) -> Path | None:
-        if self.symmetrise is None or self.symmetrise.projections:
+        if not (asked := self._asked_symmetry) or asked.projections:
             return None
-        if self.symmetrise.win or not isinstance(self.wannier90, Path):
-            return self.symmetrise.win
+        if asked.win or not isinstance(self.wannier90, Path):
+            return asked.win
         return beside(self.wannier90, ".win")
 
     def seen_from(self, folder: Path) -> Self:
@@ -199,6 +204,10 @@ class ModelKeys(Section):
             keys["spin_degeneracy"] = 1
         if self._win:
             keys["symmetrise"]["win"] = self._win
+        if self.wannier90 and not model.symmetry:
+            keys["symmetrise"] = False
+        elif isinstance(self.wannier90, Path) and self.symmetrise is None:
+            keys["symmetrise"] = {"win": beside(self.wannier90, ".win")}
         if "filled_bands" not in keys:
             keys = {"chemical_potential_eV": 0.0, "temperature_K": 0.0} | keys
         return keys
@@ -215,10 +224,12 @@ class ModelKeys(Section):
 
 def load_model(keys: ModelKeys, given: Model | None = None) -> Model:
     """The model of a job. What symmetrising changed is among its warnings, and so the result's."""
-    model = _read(keys, given)
-    if keys.symmetrise is None:
-        return model
-    found = symmetrised(model, keys.symmetrise.model_copy(update={"win": keys._win}))
+    found = model = _read(keys, given)
+    if asked := keys._asked_symmetry:
+        found = symmetrised(model, asked.model_copy(update={"win": keys._win}))
+    elif keys.symmetrise is None and (files := keys.wannier90):
+        paths = files if isinstance(files, tuple) else [files]
+        found = symmetrised_by_default(model, paths, keys.total_filled_bands)
     if found.symmetry is model.symmetry:
         return found
     return replace(found, warnings=(*found.warnings, f"the model was {found.symmetry}"))

@@ -54,7 +54,12 @@ def symmetrise(
         group = find_group(model, atoms, orbitals, tolerance_angstrom * ANGSTROM)
         return _symmetric_model(model, group, grid, max_change_eV)
     except CannotSymmetrise as cause:
-        return replace(model, warnings=(*model.warnings, f"the model is not symmetrised: {cause}"))
+        return left_alone(model, str(cause))
+
+
+def left_alone(model: Model, cause: str) -> Model:
+    warning = f"the model is not symmetrised, so forbidden harmonics may show: {cause}"
+    return replace(model, warnings=(*model.warnings, warning))
 
 
 def _symmetric_model(model: Model, group: Group, grid: Shape | None, max_change_eV: float) -> Model:
@@ -91,8 +96,8 @@ def _symmetric_model(model: Model, group: Group, grid: Shape | None, max_change_
 
 def _on_their_atoms(model: Model, places: np.ndarray) -> Operators:
     """Wannier90 may leave an orbital on its atom's image in another cell."""
-    away = np.rint((model.centres - places) @ np.linalg.inv(model.lattice)).astype(int)
-    away *= model.periodic
+    steps = np.rint((model.centres - places) @ np.linalg.pinv(model.shortest_vectors)).astype(int)
+    away = steps @ model.reducing_matrix[list(model.periodic)]
     return average(Operators.of(model, places + away @ model.lattice), [Operation.moving(away)])
 
 
