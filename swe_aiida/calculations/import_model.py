@@ -9,6 +9,7 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
+from ..common.files import as_text
 from ..common.inputs import validate
 from ..data import ModelData
 from ..data.formula import composition, formula_of
@@ -42,7 +43,7 @@ def model_from_files(
         temperature_K=checked.temperature_K,
         formula=formula,
     )
-    node.base.attributes.set("imported_from", ", ".join(x.absolute().name for x in paths))
+    node.base.attributes.set("imported_from", as_text(", ".join(x.absolute().name for x in paths)))
     return node
 
 

@@ -23,6 +23,7 @@ from ..terms.term import Term
 from ..units import ANGSTROM, EV
 from .checkpoint import Arrays, Checkpoint
 from .clock import Clock
+from .fingerprints import effects
 from .interface import Crystal, Diverged, KernelsUnavailable, Suffices, Trajectory
 from .lanczos import check_stability
 from .numpy.crystal import NumpyCrystal
@@ -141,6 +142,8 @@ class System:
                 f"{_MOST_STEPS:.0e} are allowed. Check the units of its times and energies"
             )
         progress = self.progress(task, crystal.cell, f" with a step of {clock.step:.6g}")
+        own_operators = self.operators if operators else NO_OPERATORS
+        progress.insist_on(lambda: effects(self.terms, own_operators, crystal, pulses, clock))
 
         def evolve() -> Arrays:
             try:
