@@ -145,9 +145,10 @@ def test_each_pulse_is_told_with_its_photon_energy_field_and_intensity(keys, pea
     np.testing.assert_allclose([float(x) for x in told.groups()], expected, rtol=0.01)
 
 
-def test_a_table_is_told_with_its_length():
-    (line,), _ = described({"table": circular_table(rows=801)})
-    assert float(re.search(r"tabulated over (\S+) fs", line)[1]) == pytest.approx(40, abs=0.1)
+def test_a_table_is_told_with_its_width_however_long_its_field_is_zero():
+    zeros = [[t, 0, 0] for t in np.arange(20.05, 300, 0.05)]
+    (line,), _ = described({"table": circular_table(rows=801) + zeros})
+    assert "photon energy 1.55 eV" in line and "FWHM 20 fs in field" in line
 
 
 def test_a_circular_table_is_rescaled_to_the_intensity_that_is_asked_for():
