@@ -81,7 +81,8 @@ class Identity:
         if is_former and "screening" not in begun:  # which it held only where it was used
             asked.pop("screening", None)
         changed = [key for key in _BESIDE_THE_KEYS if begun.pop(key, None) != asked.pop(key, None)]
-        to_add, model = {}, self.model
+        to_add: Keys = {}
+        model = self.model
         if stored["model"] != today["model"]:
             if not (reading := is_former and former_reading(self.job.model, stored["model"])):
                 raise another_job([*_differences(begun, asked), *changed, "the model"])
@@ -138,7 +139,7 @@ def _scanned_key(keys: Keys) -> str:
 
 
 def _points(keys: Keys) -> Iterator[Keys]:
-    base = {"model": {}} | {key: value for key, value in keys.items() if key != "scan"}
+    base: Keys = {"model": {}} | {key: value for key, value in keys.items() if key != "scan"}
     if "scan" not in keys:
         return iter([base])
     return (with_value(base, _scanned_key(keys), value) for value in keys["scan"]["values"])
