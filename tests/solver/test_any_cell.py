@@ -12,6 +12,7 @@ from swe_aiida.solver.model.directions import resolve
 from swe_aiida.solver.model.lattice_reduction import shortest_basis
 from swe_aiida.solver.model.point_group import point_group
 from swe_aiida.solver.model.setting import Setting
+from swe_aiida.solver.model.symmetry import symmetrise
 from swe_aiida.solver.units import ANGSTROM, EV
 
 FILLING = {"spin_degeneracy": 2, "filled_bands": 1}
@@ -216,6 +217,15 @@ def test_a_face_centred_cell_with_right_angles_has_the_usual_supercell():
     job["conductivity"] = {"supercell": [6, 6, 6], "broadening_eV": 1}
     first, second = (solve(job, model=x, threads=1).conductivity for x in (model, other))
     assert difference(second.sigma, first.sigma) < 1e-4
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_symmetrisation_finds_the_whole_group(seed):
+    model = preset("hbn")
+    other = redescribed(model, seed)
+    atoms = list(zip("BN", model.centres @ other.rotation.T, strict=True))
+    found = symmetrise(other.model, atoms, ["B: s", "N: s"]).symmetry
+    assert (found.point_group, found.operations) == ("-6m2", 12)
 
 
 def test_own_operators_see_the_given_cell():

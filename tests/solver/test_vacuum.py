@@ -74,6 +74,14 @@ def test_what_the_files_leave_open_is_asked_for(tmp_path, height, across_eV, ato
     assert [read(path, x).periodic for x in (SHEET, BULK)] == [SHEET, BULK]
 
 
+def test_a_sheet_whose_cell_has_no_two_vectors_in_it_is_not_taken_for_bulk(tmp_path):
+    path = layers(tmp_path, 12, 0, None)
+    text = path.read_text().replace("\n1 0 0 ", "\n1 0 1 ").replace("\n-1 0 0 ", "\n-1 0 -1 ")
+    path.write_text(text)
+    with pytest.raises(InputError, match="askew to the lattice vectors"):
+        read(path)
+
+
 def test_inspect_gives_the_bands_all_the_same(tmp_path):
     path = layers(tmp_path, 12, 0.4, [0])
     run = CliRunner().invoke(main, ["inspect", str(path), "--k", "0", "0", "0", "--json"])

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..lattice_reduction import inverse
 from ..tight_binding import Model
 from .average import Operation
 from .harmonics import sphere
@@ -61,7 +62,7 @@ def find_group(model: Model, atoms: Atoms, orbitals: Sequence[Orbital], toleranc
         spinors,
         lattice=np.where(vacuum[:, None], model.lattice, exact),
         places=(np.mean(images, axis=0) @ exact).repeat(1 + spinors, axis=0),
-        point_group=_point_group(operations),
+        point_group=_point_group(operations, model.reducing_matrix),
         left_out=len(cell_maps) - len(operations),
     )
 
@@ -152,10 +153,12 @@ def _spin_rotation(rotation: np.ndarray) -> np.ndarray:
     return cosine * np.eye(2) - 1j * np.tensordot(axis, _PAULI, 1)
 
 
-def _point_group(operations: list[Operation]) -> str:
+def _point_group(operations: list[Operation], reducing: np.ndarray) -> str:
     import spglib
 
+    # It finds the axes only among short lattice vectors.
+    turns = [(reducing @ g.cell_map @ inverse(reducing)).T for g in operations]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
-        found = spglib.get_pointgroup(np.unique([g.cell_map.T for g in operations], axis=0))
+        found = spglib.get_pointgroup(np.unique(turns, axis=0))
     return found[0].strip() if found else "?"

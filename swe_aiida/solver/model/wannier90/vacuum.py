@@ -26,8 +26,7 @@ def crossed_axes(
     """Those that hoppings above `least` cross; but not where they only join a torn slab."""
     hops = abs(hamiltonian) > least
     crossed = hopping_axes(cells, hamiltonian * hops)
-    x, (cell, a, b) = balanced(cells, 1.0 * hops), np.nonzero(hops)
-    endless = abs(cells[cell] + x[b] - x[a]).max(axis=0, initial=0) > 1e-6
+    endless = _journeys(cells, hops).any(axis=0)
     short = np.linalg.norm(lattice, axis=1) < LEAST_VACUUM
     first, second, third = (crossed & (endless | short)).tolist()
     return (first, second, third) if first or second or third else crossed
@@ -49,6 +48,13 @@ def periodic_axes(
     Raises:
         Incomplete: The files leave it open.
     """
+    journeys = _journeys(cells, abs(hamiltonian) > WEAK_HOPPING)
+    if np.linalg.matrix_rank(journeys.T @ journeys, 1e-4) < journeys.any(axis=0).sum():
+        raise Incomplete(
+            "its hoppings join it into sheets or chains that lie askew to the lattice vectors. "
+            "Choose a cell whose other vectors alone cross the vacuum; if there is none, say so "
+            "with model.periodic: [true, true, true]"
+        )
     places = centres if atoms is None else atoms
     if places is None:
         return crossed
@@ -94,6 +100,12 @@ def periodic_axes(
             )
     first, second, third = periodic.tolist()
     return first, second, third
+
+
+def _journeys(cells: np.ndarray, hops: np.ndarray) -> np.ndarray:
+    """Vectors, in cells, that span the directions in which these hops lead on for ever."""
+    x, (cell, a, b) = balanced(cells, 1.0 * hops), np.nonzero(hops)
+    return (cells[cell] + x[b] - x[a]).round(6)
 
 
 def _widest_gaps(lattice: np.ndarray, places: np.ndarray) -> np.ndarray:
