@@ -34,7 +34,7 @@ _CONDUCTANCE = _SIEMENS, "in S, mS, µS or e²/4ħ"
 # The light, in eV or in micrometres. Only refractiveindex.info's `wl` implies its unit.
 _LIGHT = {
     "energy": Quantity(
-        "(?:photon )?energy|e|hν|hv|ħω|hw", {"": 1, "ev": 1, "me ?v": 1e-3}, "in eV or meV"
+        "(?:photon )?energy|e|hν|hv|ħω|hw", {"": 1, "e ?v": 1, "me ?v": 1e-3}, "in eV or meV"
     ),
     "wl": Quantity("wl", {"": 1} | _LENGTHS_UM, "in nm, µm or Å"),
     "wavelength": Quantity("wave ?length|lambda|λ", _LENGTHS_UM, "in nm, µm or Å"),
@@ -72,7 +72,7 @@ _TABLE = Kind(
     _LIGHT | _MEASURED,
     list(_LIGHT),
     # A temperature, and what `verdi data` exports beside the curves.
-    r"(?:t|temp|temperature) (?:k|°c)|temperature|(?:re|im) sigma [xyz]{2}.*"
+    r"(?:t|temp|temperature) (?:k|°c)|temperature|(?:re|im) (?:conserving )?sigma [xyz]{2}.*"
     r"|(?:parallel|perpendicular) intensity au|.*spectral fluence.*",
     [],
     "--column {0}='reflectance (%)' or --column {0}=ignore",

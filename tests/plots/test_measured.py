@@ -164,6 +164,7 @@ def test_an_empty_cell_is_a_point_that_was_not_measured(read):
     [
         "# units: eV, %\nenergy,absorbance\n2,0.25\n3,0.75\n",
         "# units: meV, percent\n# energy absorbance\n2000 0.25\n3000 0.75\n",
+        '"# units: eV"," %"\n"energy","absorbance"\n"2","0.25"\n"3","0.75"\n',
         "energy,absorbance\n# eV, %\n2,0.25\n3,0.75\n",
         "# The absorbance is in %.\nenergy,absorbance\n2,0.25\n3,0.75\n",
         "energy;absorbance\n2;0,25%\n3;0,75 %\n",

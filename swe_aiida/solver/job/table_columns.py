@@ -23,7 +23,7 @@ _COUNTERS = {"index", "idx", "id", "no", "no.", "nr", "nr.", "row", "point", "it
 _LEFT_OUT = r"ignore|(?:.* )?(?:err|error|std|stdev|sd|unc|uncertainty)(?: .*)?|.*±.*"
 _FACTOR = r"(?i)(?:[x×*] ?)?(?:1(?:\.0*)?e|10 ?(?:\^|\*\*) ?|10(?=[-+]))([-+]?\d\d?) ?[x×*]? ?"
 _BRACKET = r"\([^()]*\)|\[[^][]*\]"
-_COMMENT_MARK = r" *(?:[#!]+|%(?!\w*[,;\t]))"
+_COMMENT_MARK = r"[ \"]*(?:[#!]+|%(?!\w*[,;\t]))"
 _PROSE = r"\b(in|and|units?)\b|[:=]"
 # These units are ordinary words too: "as measured", "s polarised", "on Au".
 _ALSO_WORDS = r"(?:as?|[smhbj]|au|pm|second)\b(?!\.u)|atomic (?!u)"
@@ -175,7 +175,7 @@ def _heading(rows: Rows, kind: Kind, said: Mapping[str, str]) -> tuple[dict[int,
 
 def _parts(line: str, separator: str, filled: list[int], last: int, kind: Kind) -> dict[int, str]:
     """By their columns. None, unless the line has one for each, up to the `last` of numbers."""
-    text = re.sub(rf"(?i)^(?:{_COMMENT_MARK})? *(?:(?:columns?|units?) *[:=] *)?", "", line)
+    text = re.sub(rf'(?i)^("?)(?:{_COMMENT_MARK})? *(?:(?:columns?|units?) *[:=] *)?', r"\1", line)
     if separator != " " and len(cells := split([text], separator)[1]) > last:
         return dict(enumerate(cells))
     names = "|".join(x.names for x in kind.quantities.values())
