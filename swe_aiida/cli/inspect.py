@@ -73,7 +73,7 @@ def inspect(
         paths = Path(model), other_channel
         loaded = _Loaded(read_magnet(paths), files=paths)
     else:
-        loaded = _load(model, as_job_says=symmetrise is not False)
+        loaded = _load(model, as_job_says=by_default)
     found, own_filling, npz, placed, files = loaded
     if placed and files and by_default:
         found = symmetrised_by_default(found, files, filled_bands)
