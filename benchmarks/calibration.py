@@ -12,7 +12,10 @@ import numpy as np
 from swe_aiida.solver import solve
 from swe_aiida.solver.engines.clock import Clock
 from swe_aiida.solver.observables import spectrum
-from swe_aiida.solver.units import EV, FS
+from swe_aiida.solver.observables.window import Window
+from swe_aiida.solver.pulses.keys import PulseKeys
+from swe_aiida.solver.pulses.pulse import Pulse
+from swe_aiida.solver.units import FS
 
 from .models import random_model
 
@@ -46,10 +49,11 @@ def errors(job, model):
     t, orders = reference.time_fs * FS, reference.required_order
     amplitude = np.pad(np.sqrt(reference.harmonic_yield_au), 1, mode="edge")
     scale = np.maximum(amplitude[1:-1], np.minimum(amplitude[:-2], amplitude[2:]))
+    pulse = Pulse.from_keys(PulseKeys(**job["hhg"]["pulses"][0]))
+    window = Window.around(Clock(t[0], t[-1], np.ptp(t) / (len(t) - 1), 1), [pulse])
     for result in results:
-        clock = Clock(t[0], -t[0], t[1] - t[0], 1)
-        frequency, a = spectrum.acceleration(clock, result.current_au - reference.current_au)
-        wrong = spectrum.yields(frequency, (abs(a) ** 2).sum(axis=1), result.photon_energy_eV * EV)
+        a = window.acceleration(result.conserving_current_au - reference.conserving_current_au)
+        wrong = spectrum.yields(window.frequency, (abs(a) ** 2).sum(axis=1), pulse.frequency)
         yield (np.sqrt(wrong) / scale)[:orders], result
 
 

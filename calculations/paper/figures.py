@@ -1,7 +1,7 @@
 """Each function draws one figure, and prints the numbers that docs/physics/paper.md quotes."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,10 +14,13 @@ from swe_aiida.plots.conductivity import draw_conductivity
 from swe_aiida.plots.hhg import draw_spectrum
 from swe_aiida.plots.legends import legend_below
 from swe_aiida.solver import Checkpoint, preset, read_result, solve, write_result
+from swe_aiida.solver.engines.clock import Clock
 from swe_aiida.solver.job.keys import read_job
 from swe_aiida.solver.model import dagger
 from swe_aiida.solver.model.bands import k_grid
 from swe_aiida.solver.model.supercell import Supercell
+from swe_aiida.solver.observables import harmonic_analysis, spectrum
+from swe_aiida.solver.observables.window import Window
 from swe_aiida.solver.pulses.keys import PulseKeys
 from swe_aiida.solver.pulses.pulse import Pulse
 from swe_aiida.solver.units import ANGSTROM, FS
@@ -26,6 +29,7 @@ from .bloch import bloch_current
 
 # A legend there covers no curve.
 BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+PAPER_RATE = {"alpha": 2, "beta_au": 6.7736e-5}
 JOBS = Path(__file__).parent
 
 
@@ -42,7 +46,20 @@ class Runs:
             checkpoint = Checkpoint(path.with_suffix(".checkpoint"), resume=True)
             write_result(solve(job, checkpoint=checkpoint), path)
             checkpoint.remove()
-        return read_result(path)
+        return with_the_paper_s_current(read_result(path))
+
+
+def with_the_paper_s_current(result):
+    """The solver's spectra are those of the conserving current, which excitons set apart."""
+    if part := result.conductivity:
+        result = replace(result, conductivity=replace(part, conserving_sigma=part.sigma))
+    if part := result.hhg:
+        t, pulse = part.time_fs * FS, Pulse.from_keys(PulseKeys(**result.job["hhg"]["pulses"][0]))
+        window = Window.around(Clock(t[0], t[-1], np.ptp(t) / (len(t) - 1), 1), [pulse])
+        found = harmonic_analysis.intensities(window, part.current_au, pulse)
+        yields = spectrum.yields(window.frequency, found["intensity_au"], pulse.frequency)
+        result = replace(result, hhg=replace(part, harmonic_yield_au=yields, **found))
+    return result
 
 
 def new_figure(width, height):
@@ -136,7 +153,9 @@ def dephasing(runs):
     excursion = Pulse.from_keys(PulseKeys(**coherent.job["hhg"]["pulses"][0])).excursion / ANGSTROM
     scans = (
         {
-            f"$R_{{cut}}$ = {share:g} $R_0$": {"real_space": {"cutoff_angstrom": share * excursion}}
+            f"$R_{{cut}}$ = {share:g} $R_0$": {
+                "real_space": PAPER_RATE | {"cutoff_angstrom": share * excursion}
+            }
             for share in (2, 1, 0.5)
         },
         {f"$T_2$ = {t2} fs": {"t2_fs": t2} for t2 in (10, 5, 1)},

@@ -7,6 +7,7 @@ from scipy import constants, interpolate, special
 from swe_aiida.solver import InputError, Model, solve
 from swe_aiida.solver.engines.clock import Clock
 from swe_aiida.solver.observables import harmonic_analysis as analysis
+from swe_aiida.solver.observables.window import Window
 from swe_aiida.solver.pulses.pulse import Pulse
 from swe_aiida.solver.units import ANGSTROM, EV, FS
 
@@ -22,7 +23,9 @@ def test_the_ellipse_and_phase_of_known_harmonics():
     current = np.outer(np.cos(2 * w * t), major) - 0.3 * np.outer(np.sin(2 * w * t), minor)
     current[:, 0] += np.sin(3 * w * t - 0.7)  # so that dj/dt is cos(3 w t - 0.7)
     current *= np.exp(-((t / 600) ** 2))[:, None]
-    found = analysis.polarisation(clock, current, Pulse(w, 1.0, 1000.0, 0.0, np.eye(3)[0]))
+    found = analysis.polarisation(
+        Window.around(clock, []), current, Pulse(w, 1.0, 1000.0, 0.0, np.eye(3)[0])
+    )
     assert found["harmonic_tilt_deg"][1:3] == pytest.approx([25, 0], abs=1e-3)
     assert found["harmonic_ellipticity"][1:3] == pytest.approx([-0.3, 0], abs=1e-5)
     assert found["harmonic_helicity"][1] == pytest.approx(-0.6 / 1.09, abs=1e-5)
@@ -33,7 +36,9 @@ def test_a_harmonic_s_phase_counts_from_the_pulse_s_centre():
     clock, w, delay = Clock(-2000.0, 4000.0, 1.0, 1), 0.05, 1000.0
     t = clock.times - delay
     current = np.outer(np.sin(w * t - 0.7) * np.exp(-((t / 600) ** 2)), [1, 0, 0])
-    found = analysis.polarisation(clock, current, Pulse(w, 1, 1000, 0, np.eye(3)[0], delay=delay))
+    found = analysis.polarisation(
+        Window.around(clock, []), current, Pulse(w, 1, 1000, 0, np.eye(3)[0], delay=delay)
+    )
     assert found["harmonic_phase_deg"][0, 0] == pytest.approx(np.degrees(0.7), abs=1e-3)
 
 
@@ -41,7 +46,7 @@ def test_the_gabor_map_shows_when_each_colour_is_emitted():
     clock, w = Clock(-1000.0, 1000.0, 0.5, 1), 0.02
     t, bursts = clock.times, ((-300, 15), (200, 31))
     current = sum(np.exp(-(((t - t0) / 60) ** 2)) * np.cos(n * w * t) / n for t0, n in bursts)
-    found = analysis.gabor(clock, np.outer(current, [1, 0, 0]), w, 35)
+    found = analysis.gabor(Window.around(clock, []), np.outer(current, [1, 0, 0]), w, 35)
     for t0, n in bursts:
         row = found["gabor_intensity_au"][abs(found["gabor_time_fs"] * FS - t0).argmin()]
         column = found["gabor_intensity_au"][:, abs(found["gabor_order"] - n).argmin()]
@@ -51,7 +56,9 @@ def test_the_gabor_map_shows_when_each_colour_is_emitted():
 
 def test_the_gabor_map_of_a_steady_tone_has_the_height_of_its_gaussian():
     clock, w, n = Clock(-1000.0, 1000.0, 0.5, 1), 0.02, 15
-    found = analysis.gabor(clock, np.outer(np.cos(n * w * clock.times), [1, 0, 0]), w, 35)
+    found = analysis.gabor(
+        Window.around(clock, []), np.outer(np.cos(n * w * clock.times), [1, 0, 0]), w, 35
+    )
     middle = found["gabor_intensity_au"][abs(found["gabor_time_fs"]).argmin()]
     deviation, detuning = 1 / (3 * w), (found["gabor_order"][middle.argmax()] - n) * w
     height = (n * w / 2) ** 2 * 2 * np.pi * deviation**2 * np.exp(-((detuning * deviation) ** 2))

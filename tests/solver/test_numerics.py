@@ -11,12 +11,10 @@ from scipy import integrate, special
 from benchmarks.models import LATTICE, random_model
 from swe_aiida.solver import Model, preset
 from swe_aiida.solver.engines import multistep
-from swe_aiida.solver.engines.clock import Clock
 from swe_aiida.solver.engines.compiled.kernels.fourier import dft
 from swe_aiida.solver.engines.compiled.kernels.structs import RADICES
 from swe_aiida.solver.model.occupation import Occupation
 from swe_aiida.solver.model.supercell import Supercell
-from swe_aiida.solver.observables import spectrum
 from swe_aiida.solver.pulses.pulse import Pulse
 from swe_aiida.solver.terms.hartree import coulomb_sum
 from swe_aiida.solver.terms.interaction import Interaction, keldysh
@@ -120,19 +118,3 @@ def test_a_short_t2_shortens_the_step():
     step = multistep.choose_step(0.6, 0.4, 2.5, 0.05)
     assert 0.4 * step < 0.1
     assert not multistep.is_stable(multistep.choose_step(0.6, 0.0, 2.5, 0.05), 0.6, 0.4)
-
-
-def test_the_window_is_half_open_a_tenth_of_the_run_from_each_end():
-    window = spectrum.window(clock := Clock(0.0, 1000.0, 1.0, 1))
-    at = np.interp([0, 100, 200, 800, 900, 1000], clock.times, window)
-    np.testing.assert_allclose(at, [0, 0.5, 1, 1, 0.5, 0], atol=1e-9)
-
-
-def test_the_window_leaks_into_no_weak_harmonic():
-    clock = Clock(0.0, 3000.0, 1.0, 1)
-    t = clock.times
-    current = np.cos(0.05 * t + 1) + 1e-7 * np.cos(1.05 * t)
-    frequency, a = spectrum.acceleration(clock, current[:, None])
-    strong, weak, between = (abs(a[abs(frequency - w) < 0.01]).max() for w in (0.05, 1.05, 0.85))
-    assert weak / strong == pytest.approx(21e-7, rel=0.02)
-    assert between < 1e-2 * weak

@@ -8,7 +8,8 @@ import pytest
 from swe_aiida.solver import Checkpoint, Interrupted, solve
 from swe_aiida.solver.engines.clock import Clock
 from swe_aiida.solver.engines.compiled.evolution import Evolution
-from swe_aiida.solver.observables import precision, spectrum
+from swe_aiida.solver.observables import precision
+from swe_aiida.solver.observables.window import Window
 from swe_aiida.solver.units import EV, FS
 
 
@@ -44,7 +45,9 @@ def test_the_noise_floor_tells_the_error_of_single_precision(engine, runs):
     assert single.electron_count_error < 1e-8 and single.energy_balance_error < 1e-3
     start, end = single.time_fs[[0, -1]] * FS
     clock = Clock(start, end, (end - start) / (len(single.time_fs) - 1), 1)
-    frequency, noise = spectrum.acceleration(clock, single.current_au - double.current_au)
+    window = Window.around(clock, [])
+    frequency = window.frequency
+    noise = window.acceleration(single.conserving_current_au - double.conserving_current_au)
     emitted = frequency < single.required_order * single.photon_energy_eV * EV
     assert (abs(noise[emitted]) ** 2).sum(axis=1).mean() < 2 * single.noise_floor_au
     required = slice(single.required_order)

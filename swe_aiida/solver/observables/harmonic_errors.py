@@ -96,8 +96,8 @@ class Evidence:
 
 
 def estimate_holds(model: Model, cell: Supercell) -> bool:
-    """The estimate follows pairs that fly round the supercell. It does not see the far hoppings of
-    a real model, of which a few in a row lead round it at once, and may miss by a thousand times."""
+    """The estimate follows pairs that fly round the supercell. It does not see a real model's
+    far hoppings, of which a few in a row lead round at once, and may then miss a thousandfold."""
     cells = model.cells[abs(model.hamiltonian).max(axis=(1, 2)) > _WEAKEST_HOPPING]
     reach = np.linalg.norm(cells @ model.lattice, axis=1).max(initial=0)
     period = np.linalg.norm(cell.shortest_periods @ cell.lattice, axis=1).min()
