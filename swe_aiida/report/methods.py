@@ -96,6 +96,6 @@ def _given_model(keys: dict[str, Any], model: Any) -> str:
     else:
         source = "a Wannier model"
     filling = {k: keys[k] for k in ("chemical_potential_eV", "temperature_K") if keys.get(k)}
-    if keys.get("symmetrise") is not None:
+    if keys.get("symmetrise") not in (None, False):
         source += ", symmetrised under its space group"
     return f"The crystal was described by {source}{listed(filling, ' ({})')}."

@@ -180,3 +180,12 @@ def test_the_command_prints_the_pulse_and_the_result_keeps_the_warning(tmp_path)
     answer = CliRunner().invoke(main, ["solve", str(tmp_path / "job"), "-o", str(tmp_path / "out")])
     assert "photon energy 1.55 eV (0.8 um), peak field 1e-05 MV/cm" in answer.stdout
     assert "unlike any experiment" in read_result(tmp_path / "out").warnings[0]
+
+
+def test_a_table_s_doubts_are_of_its_field_not_of_its_zeros_or_its_envelope():
+    zeros = [[t, 0, 0] for t in np.arange(20.8, 300, 0.8)]
+    _, (warning,) = described({"table": circular_table(rows=51) + zeros})
+    assert "only 3.3 rows in a cycle" in warning
+    rows = [[t, np.exp(-(t**2) / 30), 0] for t in range(-20, 21)]
+    envelope = {"table": rows, "columns": ["time", "intensity", "phase"], "fwhm_fs": None}
+    assert not described(PULSE | envelope)[1]

@@ -5,6 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..observables.pulse_widths import widths_in_words, without_crystal
 from ..pulses.keys import HC_EV_UM, MV_CM_AT_1_W_CM2, PulseKeys, typical_photon_eV
 from ..pulses.pulse import Pulse
@@ -63,10 +65,14 @@ def _doubts(keys: PulseKeys, pulse: Pulse) -> list[str]:
         for what, value, (least, most), unit in values
         if value and not least <= value <= most
     ]
-    if keys.table:
+    if keys.table and not keys.columns:  # an envelope has no cycles of its own
         own = typical_photon_eV(keys.table)
         if keys.wavelength and not 1 / _MOST_MISMATCH < own / photon < _MOST_MISMATCH:
             doubts.append(f"the table oscillates at about {own:.2g} eV, not {photon:.3g}; {advice}")
-        elif (rows := len(keys.table) / (2 * cycles)) < _FEWEST_ROWS_IN_A_CYCLE:
+        elif (rows := _rows_in_a_cycle(pulse)) < _FEWEST_ROWS_IN_A_CYCLE:
             doubts.append(f"the table has only {rows:.2g} rows in a cycle, too few to interpolate")
     return doubts
+
+
+def _rows_in_a_cycle(table: Pulse) -> float:
+    return 2 * math.pi / table.frequency / float(np.median(np.diff(table.joints)))
