@@ -12,6 +12,7 @@ from ..model.directions import Periodic, default_normal, resolve, unit
 from ..model.doping import is_doped, undoped_gap
 from ..model.model_source import ModelKeys
 from ..model.occupation import Occupation
+from ..model.presets import is_the_paper_s_mos2
 from ..pulses.keys import PulseKeys
 from ..pulses.pulse import Pulse
 from ..tasks.catalogue import TASKS
@@ -24,16 +25,18 @@ def with_defaults(job: Job, model: Model) -> Job:
     """W's cutoff and the time step depend on the part, which reports its own."""
     keys = with_directions(job, model.lattice, model.periodic)
     keys["model"] = job.model.with_defaults(model)
+    own = own_screening(job.interaction, model)
     if job.interaction:
         r_min = default_r_min_angstrom(job.interaction, model)
         keys["interaction"].setdefault("r_min_angstrom", r_min)
-        own = own_screening(job.interaction, model)
         if job.interaction.r0_angstrom or (own and own.is_sheet):
             keys["interaction"].setdefault("dielectric", job.media().mean)
     occupation = ModelKeys.model_validate(keys["model"]).occupation()
     if "scissor_eV" not in keys:
-        # The gap is the crystal's, whatever the job does about excitons.
-        corrected = model.screening and undoped_gap(model, occupation)
+        # The gap is the crystal's, whatever the job does about excitons. Only the paper's model
+        # keeps the paper's gap, unless the job asks for its screening.
+        screens = own or (model.screening and not is_the_paper_s_mos2(model))
+        corrected = screens and undoped_gap(model, occupation)
         keys["scissor_eV"] = "auto" if corrected else 0.0
     if job.bands:
         keys["bands"] = {"grid": default_grid(model), "path": default_path(model)} | keys["bands"]

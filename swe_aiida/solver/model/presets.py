@@ -62,6 +62,11 @@ def preset(name: str) -> Model:
     return honeycomb(_GAPS_EV[name] * EV, 2.8 * EV, 1.4457 * ANGSTROM)
 
 
+def is_the_paper_s_mos2(model: Model) -> bool:
+    """By its hoppings, for it may come from a file or a node as well."""
+    return model.orbitals == 22 and np.array_equal(model.hamiltonian, preset("mos2").hamiltonian)
+
+
 def honeycomb(gap: float, hopping: float, bond: float) -> Model:
     """The upper orbital sits at the origin, and the lower one a bond away along +y."""
     side = np.sqrt(3) * bond

@@ -24,7 +24,7 @@ def widths_in_words(keys: PulseKeys) -> str:
 
 def _widths(keys: PulseKeys) -> list[float]:
     pulse = Pulse.from_keys(keys)
-    t = np.linspace(*pulse.joints[[0, -1]], max(4 * len(pulse.joints), _FEWEST_POINTS))
+    t = np.linspace(pulse.joints[0], pulse.joints[-1], max(4 * len(pulse.joints), _FEWEST_POINTS))
     if keys.table:  # the modulus of the analytic signal
         positive = np.fft.rfft(pulse.field(t), 2 * len(t), axis=0)
         positive[0] /= 2

@@ -15,19 +15,19 @@ from ..pulses.pulse import Pulse
 
 _NO_FIELD = 1e-4  # of a pulse's peak
 _TAPER = 0.2  # the share of a burst, at each end, over which the window moves at most
-_OPEN_FROM = 0.35  # of a burst's peak field, which a cos^2 envelope has after that share
+_OPEN_FROM = 0.4  # of a burst's peak field: a little more than cos^2 has after that share
+_QUIET_END = 0.03  # a pulse that has no field for less than this share of its span starts with it
 _FAINT = 0.01  # of the strongest field: such a burst makes no harmonics of its own
-_POINTS_PER_LINE = 4
+_POINTS_PER_LINE, _POINTS_PER_CYCLE = 4, 32
 
 
 class _Burst(NamedTuple):
-    field: np.ndarray  # at the `samples` of the run
-    samples: slice
-    period: float
-
-    @property
-    def peak(self) -> float:
-        return float(np.linalg.norm(self.field, axis=1).max())
+    pulse: Pulse
+    start: float
+    end: float
+    rise: float  # the time that the window takes to open
+    fall: float
+    peak: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ class Window:
     @classmethod
     def around(cls, clock: Clock, pulses: Sequence[Pulse], after: float = 0.0) -> Self:
         """It stays open for the time `after` each burst."""
-        t, bursts = clock.times, [burst for pulse in pulses for burst in _bursts(pulse, clock)]
+        t, bursts = clock.times, [burst for pulse in pulses for burst in _bursts(pulse)]
         if not bursts:
             rise = _TAPER * (clock.end - clock.start)
             return cls(clock, planck(t - clock.start, rise) * planck(clock.end - t, rise))
@@ -58,7 +58,8 @@ class Window:
             return cls(clock, opening)
         field = np.zeros((len(t), 3))
         for burst in faint:
-            field[burst.samples] += burst.field / burst.peak
+            during = slice(*np.searchsorted(t, [burst.start, burst.end]))
+            field[during] += burst.pulse.field(t[during]) / burst.peak
         return cls(clock, opening, (1 - opening) * _union(t, faint, after), field)
 
     @property
@@ -100,28 +101,30 @@ def planck(time: np.ndarray, rise: float) -> np.ndarray:
     return (1 - np.tanh((1 / opened - 1 / (1 - opened)) / 2)) / 2
 
 
-def _bursts(pulse: Pulse, clock: Clock) -> Iterator[_Burst]:
+def _bursts(pulse: Pulse) -> Iterator[_Burst]:
     """A table may hold several, with more than a cycle of no field between them."""
-    t, period = clock.times, 2 * np.pi / pulse.frequency
-    field = pulse.field(t)
-    size = np.linalg.norm(field, axis=1)
+    (first, *_, last), period = pulse.joints, 2 * np.pi / pulse.frequency
+    cycles = max((last - first) / period, _POINTS_PER_CYCLE)
+    t = np.linspace(first, last, max(int(_POINTS_PER_CYCLE * cycles), len(pulse.joints)))
+    size = np.linalg.norm(pulse.field(t), axis=1)
     lit = np.flatnonzero(size > _NO_FIELD * size.max())
     for part in filter(len, np.split(lit, np.flatnonzero(np.diff(t[lit]) > period) + 1)):
-        samples = slice(max(part[0] - 1, 0), part[-1] + 2)
-        yield _Burst(field[samples], samples, period)
+        start, end = t[max(part[0] - 1, 0)], t[min(part[-1] + 1, len(t) - 1)]
+        quiet, peak = _QUIET_END * (end - start), size[part].max()
+        start, end = first if start - first < quiet else start, last if last - end < quiet else end
+        strong = t[part[size[part] >= _OPEN_FROM * peak]]
+        # The taper keeps off a flat top, but takes a cycle even where the field sets in faster.
+        rise, fall = (
+            min(max(time, period), _TAPER * (end - start))
+            for time in (strong[0] - start, end - strong[-1])
+        )
+        yield _Burst(pulse, start, end, rise, fall, peak)
 
 
 def _union(t: np.ndarray, bursts: list[_Burst], after: float) -> np.ndarray:
     closed = np.ones_like(t)
     for burst in bursts:
-        during = t[burst.samples]
-        strong = during[np.linalg.norm(burst.field, axis=1) >= _OPEN_FROM * burst.peak]
-        # The taper keeps off a flat top, but takes a cycle even where the field sets in faster.
-        rise, fall = (
-            min(max(time, burst.period), _TAPER * np.ptp(during))
-            for time in (strong[0] - during[0], during[-1] - strong[-1])
-        )
-        end = min(during[-1] + after, t[-1])
-        near = slice(burst.samples.start, np.searchsorted(t, end, side="right"))
-        closed[near] *= 1 - planck(t[near] - during[0], rise) * planck(end - t[near], fall)
+        start, end = burst.start, burst.end + after
+        near = slice(*np.searchsorted(t, [start, end]))
+        closed[near] *= 1 - planck(t[near] - start, burst.rise) * planck(end - t[near], burst.fall)
     return 1 - closed

@@ -68,7 +68,8 @@ class Scan(_Scanned):
             return self
         count = self.harmonic_yield_au.shape[1]
         lines = [peaks(self.order, intensity, count) for intensity in self.intensity_au]
-        return replace(self, harmonic_is_line=np.array(lines))
+        found: dict[str, Any] = {"harmonic_is_line": np.array(lines)}
+        return replace(self, **found)
 
     def columns(self) -> Columns:
         columns = {"value": self.values, "converged": self.point_converged}
