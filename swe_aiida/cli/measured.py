@@ -27,12 +27,26 @@ def measured_options(command: Callable[..., Any]) -> Callable[..., Any]:
         metavar="ANGSTROM",
         help="That which a measured sheet's n and k assume.",
     )
-    return files(thickness(command))
+    columns = click.option(
+        "--column",
+        "columns",
+        metavar="NAME=MEANING",
+        multiple=True,
+        help="What a measured column holds, by its heading or its number: 'R2=reflectance (%)' or "
+        "3=ignore. May be repeated.",
+    )
+    return files(thickness(columns(command)))
 
 
-def read_all(paths: Sequence[Path], thickness: float | None) -> "list[Measurement]":
+def read_all(
+    paths: Sequence[Path], thickness: float | None, columns: Sequence[str] = ()
+) -> "list[Measurement]":
     from ..measured import read_measured
 
-    if thickness is not None and not paths:
-        raise InputError("--thickness is that of a measured film; give its file with --measured")
-    return [read_measured(path, thickness) for path in paths]
+    if (thickness is not None or columns) and not paths:
+        flag = "--column" if columns else "--thickness"
+        raise InputError(f"{flag} speaks of a measurement; give its file with --measured")
+    if lone := [text for text in columns if "=" not in text]:
+        raise InputError(f"--column should be NAME=MEANING, as 3=ignore; got {lone[0]!r:.60}")
+    meanings: dict[str | int, str] = dict(text.rsplit("=", 1) for text in columns)
+    return [read_measured(path, thickness, meanings) for path in paths]

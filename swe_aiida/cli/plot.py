@@ -28,13 +28,16 @@ def plot(
     as_csv: bool = False,
     measured: tuple[Path, ...] = (),
     thickness: float | None = None,
+    columns: tuple[str, ...] = (),
 ) -> None:
     """Draw the figures of the file RESULT."""
     from ..plots import save_figures
 
     found, folder = read_result(result), output or result.parent
     check_folder(folder)
-    written = save_figures(found, folder, title, read_all(measured, thickness), file=result)
+    written = save_figures(
+        found, folder, title, read_all(measured, thickness, columns), file=result
+    )
     if as_csv:
         # A table cannot say whose it is, but the figures beside it can.
         displaced = any(path.stem.endswith(tag_of(result, folder)) for path in written)

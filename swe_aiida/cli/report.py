@@ -38,6 +38,7 @@ def report(
     output: Path | None,
     measured: tuple[Path, ...] = (),
     thickness: float | None = None,
+    columns: tuple[str, ...] = (),
 ) -> None:
     """Write a page that needs no other file and no network.
 
@@ -49,7 +50,7 @@ def report(
         raise InputError(f"{output}: the page's name should end in .html")
     check_folder(output.parent)
     check_replaceable(output, _REPORT)
-    page = _page(source, read_all(measured, thickness))
+    page = _page(source, read_all(measured, thickness, columns))
     write_whole(output, _REPORT, sealed(page.encode(errors="replace"), tag))
     click.echo(f"wrote {output}")
 

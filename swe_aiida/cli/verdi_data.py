@@ -145,7 +145,10 @@ scan = node_commands(
 @click.option("--filled-bands", type=int, multiple=True, help="Twice if a magnet's spins differ.")
 @click.option("--chemical-potential", "chemical_potential_eV", type=float, help="In eV.")
 @click.option("--temperature", "temperature_K", type=float, help="In K.")
-@click.option("--symmetrise", is_flag=True, default=None, help="By the .win file beside PATH.")
+@click.option("--periodic", type=bool, nargs=3, help="For each lattice vector, as: yes yes no.")
+@click.option(
+    "--symmetrise/--no-symmetrise", default=None, help="By its .win file; by default if it can be."
+)
 @click.option("--formula", help="For `swe list` to find it by.")
 @click.option("--label", default="")
 @with_dbenv()
@@ -165,8 +168,8 @@ def import_node(
     keys = {key: value for key, value in keys.items() if value is not None}
     if (not path) == (node is None):
         raise InputError("give either PATH or --node")
-    if node and (formula or keys.get("symmetrise")):
-        raise InputError("--formula and --symmetrise go with a PATH, not with --node")
+    if node and formula:
+        raise InputError("--formula goes with a PATH, not with --node")
     data = model_from_files(path, keys, formula) if path else model_from_calculation(node, keys)
     data.label = as_text(label)
     click.echo(f"Stored as node {data.store().pk}: {data.get_description()}")

@@ -84,9 +84,12 @@ def test_a_wannier90_calculation_is_imported_with_its_provenance(archived, impor
     node = imported("--node", (job.outputs[port] if port else job).pk, "--filled-bands", 1)
     assert node.creator.inputs.retrieved.creator.pk == job.pk
     assert (node.base.attributes.get("formula"), node.occupation["spin_degeneracy"]) == ("BN", 2)
-    # The pipeline's model is the same one, symmetrised.
+    assert node.get_model().symmetry.operations == 12
     energies = [x.get_model().energies(K) for x in (node, archived.hbn.outputs.model)]
     np.testing.assert_allclose(*energies, atol=1e-3)
+    if not port:
+        as_it_is = "--no-symmetrise", "--periodic", "yes", "yes", "no"
+        assert not imported("--node", job.pk, "--filled-bands", 1, *as_it_is).get_model().symmetry
 
 
 def test_a_bad_import_names_its_cause_and_stores_no_model(archived, hbn, data):

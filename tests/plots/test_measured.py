@@ -229,3 +229,17 @@ def test_the_commands_draw_it(read, sheet, tmp_path, monkeypatch):
     assert page.count("measured: film.yml") == 2
     for words in "DFT gap (direct)</dt><dd>4.52", "corrected gap</dt><dd>5.52", "optical gap</dt>":
         assert words in page
+
+
+def test_the_flag_column_says_what_a_column_holds(sheet, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(
+        "swe_aiida.plots.save_figures", lambda *given, **_: drawn.extend(given[3]) or []
+    )
+    Path("mine.csv").write_text("energy,Sample 2 (%),lamp\n2,30,7\n3,40,8\n")
+    write_result(sheet, "a.h5")
+    command, drawn = ["plot", "a.h5", "--measured", "mine.csv", "--column", "sample 2=R"], []
+    refused = CliRunner().invoke(main, command)
+    assert refused.exit_code == 2 and "--column 'lamp'=ignore" in refused.stderr
+    assert CliRunner().invoke(main, [*command, "--column", "3=ignore"]).exit_code == 0
+    assert drawn[0].curves["reflectance"].values == pytest.approx([0.3, 0.4])
