@@ -126,8 +126,8 @@ class _Run:
 
     def single(self, job: Job, model: Model, label: str = "") -> Result:
         if self.checkpoint:
-            vouches = partial(self.identity.vouches_for_former, job, model)
-            self.checkpoint._enter(label, self.identity.of_point(job, model), vouches)
+            former = partial(self.identity.former_stages, job, model)
+            self.checkpoint._enter(label, self.identity.of_point(job, model), former)
         return solve_point(job, model, self.own, self.threads, self.checkpoint, label)
 
     def scan(self, job: Job, model: Model) -> Result:

@@ -71,7 +71,8 @@ def spectra(result):
         result.excitons.energy_eV,
         result.susceptibility.chi2,
         result.transient_absorption.sigma,
-        hhg.harmonic_yield_au[:8] ** 0.5,
+        hhg.current_au,
+        hhg.conserving_current_au,
         abs(hhg.snapshot_density_matrix),
     ]
 
@@ -125,6 +126,7 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path, caplog):
     with caplog.at_level("INFO"):
         resumed = solve(JOB, threads=1, checkpoint=Checkpoint(path, resume=True))
     assert "Continuing" in caplog.text and "the bound states" not in caplog.text
+    assert "1 of 6 stages in the checkpoint are computed anew" in caplog.text  # Kubo's sum
     # Finished stages come back to the bit. The susceptibility was under way, and the rest is new.
     np.testing.assert_array_equal(resumed.points[0].hhg.current_au, current)
     np.testing.assert_array_equal(resumed.excitons.oscillator_strength, strength)

@@ -126,17 +126,22 @@ class Checkpoint:
                 f"{self.path} holds an unfinished run: continue it with --resume, or delete it"
             )
 
-    def _enter(self, label: str, model: str, keeps_unrecorded: Callable[[], bool]) -> None:
-        """Forgets what the file holds of a point, unless that was computed for this `model`."""
+    def _enter(self, label: str, model: str, still_valid: Callable[[list[str]], list[str]]) -> None:
+        """Forgets what the file holds of a point, unless that was computed for this `model`.
+
+        Where an earlier format does not say, `still_valid` picks the stages that are kept.
+        """
         stages, before = self._unchecked.pop(label, []), self._models.get(label)
         self._models[label] = model
-        if not stages or (before == model if before else keeps_unrecorded()):
+        if not stages or before == model:
             return
-        cause = (
-            "its model has changed" if before else "an earlier version may have solved it otherwise"
-        )
-        _log.warning("warning: %sthis run starts anew, for %s", label, cause)
-        for stage in stages:
+        if stale := set(stages).difference(() if before else still_valid(stages)):
+            _log.warning(
+                "warning: %s%d of %d stages in the checkpoint are computed anew, for %s",
+                *(label, len(stale), len(stages)),
+                "the model has changed" if before else "this version solves them otherwise",
+            )
+        for stage in stale:
             self._finished.pop(stage, None)
             self._under_way.pop(stage, None)
 

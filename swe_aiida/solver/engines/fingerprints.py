@@ -74,5 +74,6 @@ def _on_a_random_state(
 
 def _overlaps(array: np.ndarray) -> np.ndarray:
     """With a few random arrays. Any change of an element changes them."""
-    random = np.random.default_rng(1)
+    # A term need not be defined on every random state, and one NaN would hide all the rest.
+    random, array = np.random.default_rng(1), np.nan_to_num(array, posinf=0, neginf=0)
     return np.array([np.vdot(random.normal(size=array.shape), array) for _ in range(4)])

@@ -54,9 +54,11 @@ def former_reading(keys: ModelKeys, fingerprint: str) -> tuple[dict[str, Any], M
     return None
 
 
-def is_solved_as_before(job: Job, model: Model) -> bool:
-    """No key undoes these changes: a cell is made compact, a sheet screens in its own plane, and a
-    budget is met in another way."""
+def unchanged_stages(job: Job, model: Model, stages: list[str]) -> list[str]:
+    """No key undoes these changes: a cell is made compact, a sheet screens in its own plane, a
+    budget is met in another way, and the error of Kubo's sum is estimated on another grid."""
     is_compact = Setting.compact(model).applied(model) is model
     is_tilted = model.dimensions == 2 and model.screening and model.periodic_vectors[:, 2].any()
-    return is_compact and not is_tilted and not (job.hhg and job.hhg.budget)
+    if not is_compact or is_tilted or (job.hhg and job.hhg.budget):
+        return []
+    return [stage for stage in stages if "the Kubo sum" not in stage]

@@ -20,7 +20,7 @@ from .former_defaults import (
     former_defaults,
     former_reading,
     ignored_surroundings,
-    is_solved_as_before,
+    unchanged_stages,
 )
 from .key_paths import with_value
 from .keys import Job
@@ -59,12 +59,12 @@ class Identity:
         screening = model.screening and model.screening.model_dump_json()
         return f"{self._fingerprint_of(model)} {model.spinors} {filling} {screening}"
 
-    def vouches_for_former(self, point: Job, model: Model) -> bool:
-        """Of 0.1.0's checkpoints, which knew neither what a term did nor a scan's other files."""
+    def former_stages(self, point: Job, model: Model, stages: list[str]) -> list[str]:
+        """Those of 0.1.0 that hold. It recorded neither what a term did nor a scan's files."""
         files = [(keys.model.wannier90, keys.model.npz) for keys in (point, self.job)]
         is_checked = files[0] == files[1] and self._fingerprint_of(model) == self._fingerprint
         is_known = bool(point.model.preset) or is_checked
-        return is_known and not self.own.terms and is_solved_as_before(point, model)
+        return unchanged_stages(point, model, stages) if is_known and not self.own.terms else []
 
     def check(self, stored: Keys, pause: Callable[[], None]) -> None:
         """Raises an `InputError` unless the checkpoint with this header may be continued."""
