@@ -17,8 +17,10 @@ from ase.io.formats import UnknownFileTypeError, filetype
 from ..solver import InputError
 from .cif import read_cif
 from .limits import check_count
+from .other_programs import other_format
 from .plain_text import plain_text, unpacked
 from .pw_input import is_pw_input, read_pw_input
+from .pw_species import as_pw_printed
 from .relaxation import last_if_relaxation
 
 _DECIMAL_COMMA = re.compile(r"""(?:^|[ ="'])([-+]?\d+,\d+)(?=$|[ ("']|[eE][-+]?\d)""", re.M)
@@ -28,13 +30,17 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 def read_all(path: Path) -> list[Atoms]:
     """Every structure in the file; of a relaxation, the last."""
-    text = None
+    text, content = None, b""
     try:
         name, content = unpacked(path)
         text = plain_text(content)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return _read(path, name, content if text is None else text.encode(), text)
+            content = content if text is None else text.encode()
+            frames = _read(path, name, content, text)
+        # A reader may also make nothing of another program's file, or atoms with no cell.
+        if any(frame.cell.rank for frame in frames) or not other_format(content):
+            return frames
     except UnknownFileTypeError:
         cause = (
             "is empty or of no format that ASE knows. Use a CIF, POSCAR or extended XYZ file, an "
@@ -47,6 +53,8 @@ def read_all(path: Path) -> list[Atoms]:
     except Exception as error:  # each of ASE's readers fails in its own way
         reason = " ".join(str(error).split())[:200] or "it ends early, or a line is out of place"
         cause = f"cannot be read as a structure: {reason}{_comma_hint(text)}"
+    if kind := other_format(content):
+        cause = f"is {kind}, which cannot be read here. Export the crystal as a CIF or a POSCAR"
     raise InputError(f"{path}: {cause}")
 
 
@@ -60,8 +68,10 @@ def _read(path: Path, name: str, content: bytes, text: str | None) -> Any:
         copy.write_bytes(content)
         kind = "cif" if text and _CIF_TAG.search(text) else filetype(str(copy))
         if kind not in _TEXT_READERS:
-            frames = ase.io.read(copy, ":", format=kind, do_not_split_by_at_sign=True)
-            return last_if_relaxation(list(frames), kind)
+            frames = list(ase.io.read(copy, ":", format=kind, do_not_split_by_at_sign=True))
+            if kind == "espresso-out" and text:
+                frames = as_pw_printed(frames, text)
+            return last_if_relaxation(frames, kind)
     if text is None:
         raise InputError("is not text; save it as UTF-8")
     return last_if_relaxation(_TEXT_READERS[kind](text, path), kind)

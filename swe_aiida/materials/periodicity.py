@@ -11,8 +11,10 @@ from ..solver import InputError
 from .notes import Notes
 
 SHEET = True, True, False
-# Layers in a van der Waals crystal are at most about 4 A apart.
-LEAST_VACUUM_ANGSTROM = 6.0
+# Layers in a van der Waals crystal are up to 4 A apart, or 4.5 A once PBE has relaxed it.
+LEAST_VACUUM_ANGSTROM = 5.0
+# Between these, a file that does not mark a sheet draws a warning, whichever it is taken for.
+_SURELY_BULK_ANGSTROM, _SURELY_SHEET_ANGSTROM = 4.2, 6.0
 # Where we have to choose one. The protocol sets the vacuum that is computed.
 VACUUM_ANGSTROM = 15.0
 _THINNEST_CELL_ANGSTROM = 0.5
@@ -33,9 +35,14 @@ def as_sheet_or_bulk(atoms: Atoms, notes: Notes) -> Atoms:
     if not periodic.all():
         _open_axis(crystal, int(periodic.argmin()), notes)
     _check_cell(crystal)
-    normals = _vacuum_normals(crystal)
+    normals, widest = _vacuum_normals(crystal)
     dimensions = 3 - np.linalg.matrix_rank(normals) if len(normals) else 3
     _refuse_below_two(dimensions, f"{LEAST_VACUUM_ANGSTROM:g} A of vacuum or more surround it")
+    if _SURELY_BULK_ANGSTROM < widest < _SURELY_SHEET_ANGSTROM:
+        notes.warnings.append(
+            f"its layers are {widest:.2g} A apart, so it is taken for "
+            + ("bulk; for a sheet, add vacuum" if dimensions == 3 else "a sheet with little vacuum")
+        )
     return crystal if dimensions == 3 else _flat(crystal, normals[0], notes)
 
 
@@ -51,10 +58,15 @@ def _open_axis(crystal: Atoms, axis: int, notes: Notes) -> None:
     if np.linalg.norm(normal) < 0.1:
         raise InputError("has no unit cell: its two periodic lattice vectors span no area")
     normal /= np.linalg.norm(normal)
-    heights = np.sort(crystal.positions @ normal)
-    vacuum = abs(crystal.cell[axis] @ normal) - np.ptp(heights)
-    wrapped = np.diff(heights).max(initial=0) >= LEAST_VACUUM_ANGSTROM and vacuum > 0
-    if vacuum < LEAST_VACUUM_ANGSTROM + 1e-6 and not wrapped:
+    normal *= np.sign(crystal.cell[axis] @ normal) or 1
+    period, heights = crystal.cell[axis] @ normal, crystal.positions @ normal
+    ordered = np.sort(heights)
+    gaps = np.diff(ordered)
+    if 0 < period - np.ptp(heights) < gaps.max(initial=0) > _SURELY_BULK_ANGSTROM:
+        # The vacuum lies between the atoms, for the cell's edge cuts through the sheet.
+        crystal.positions[heights > ordered[gaps.argmax()]] -= crystal.cell[axis]
+        heights = crystal.positions @ normal
+    if period - np.ptp(heights) < _SURELY_SHEET_ANGSTROM + 1e-6:
         crystal.cell[axis] = (np.ptp(heights) + VACUUM_ANGSTROM) * normal
         notes.changes.append(f"it is marked as a sheet, and got {VACUUM_ANGSTROM:g} A of vacuum")
 
@@ -70,13 +82,15 @@ def _check_cell(crystal: Atoms) -> None:
         )
 
 
-def _vacuum_normals(crystal: Atoms) -> np.ndarray:
-    """The reciprocal lattice vectors (without 2 pi) of the planes along which vacuum lies."""
+def _vacuum_normals(crystal: Atoms) -> tuple[np.ndarray, float]:
+    """The reciprocal lattice vectors (without 2 pi) of the planes along which vacuum lies, and the
+    width of the widest empty layer."""
     vectors = _MILLER @ minkowski_reduce(crystal.cell.reciprocal())[0][:]
     fractions = np.sort(crystal.positions @ vectors.T % 1, axis=0)
     widest = np.diff(fractions, axis=0, append=fractions[:1] + 1).max(axis=0)
-    empty = widest / np.linalg.norm(vectors, axis=1) >= LEAST_VACUUM_ANGSTROM
-    return np.round(vectors[empty] @ crystal.cell.T) @ crystal.cell.reciprocal()[:]
+    widths = widest / np.linalg.norm(vectors, axis=1)
+    miller = np.round(vectors[widths >= LEAST_VACUUM_ANGSTROM] @ crystal.cell.T)
+    return miller @ crystal.cell.reciprocal()[:], float(widths.max())
 
 
 def _flat(crystal: Atoms, reciprocal: np.ndarray, notes: Notes) -> Atoms:

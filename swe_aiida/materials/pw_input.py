@@ -1,15 +1,16 @@
 """The crystal in an input of pw.x. ASE's own reader lacks `ibrav`, and guesses at unknown units."""
 
 import re
-from typing import Any
 
 import numpy as np
-from aiida_quantumespresso.tools.pwinputparser import PwInputFile
 from ase import Atoms
 from ase.io import espresso
 from ase.units import Bohr
 
 from ..solver import InputError
+from .bravais import bravais_cell, lattice_constant
+from .periodicity import SHEET
+from .pw_species import elements_of_input
 
 _UNITS = {
     "ATOMIC_POSITIONS": ("alat", "bohr", "angstrom", "crystal"),
@@ -20,8 +21,10 @@ _ASSIGNMENT = re.compile(r"(?<![\w(])([a-z]\w*(?:\([ \d,]*\))?) *= *([^\s,]+(?:,
 # A label and three numbers, unlike the first line of the next card.
 _POSITION = re.compile(r"[A-Za-z]\S*( +[-+.(\d]\S*){3,}")
 _UNSUPPORTED = "space_group", "tot_charge", "tot_magnetization", "starting_magnetization"
-# The least input that the parser of aiida-quantumespresso takes, which knows every `ibrav`.
-_ONE_ATOM = "ATOMIC_SPECIES\nH 1.0 H.upf\nATOMIC_POSITIONS crystal\nH 0.0 0.0 0.0\nK_POINTS gamma\n"
+# A relaxation prints the unit's length in bohr into the cell's card.
+_PRINTED_ALAT = re.compile(r"(?i)(CELL_PARAMETERS\W+alat) *= *(\d+\.?\d*)")
+_ISOLATED_SHEET = re.compile(r"""\bassume_isolated *= *["'] *(2d|esm)""")
+_SAME_LENGTH_ANGSTROM = 1e-3
 
 
 def is_pw_input(text: str) -> bool:
@@ -30,25 +33,60 @@ def is_pw_input(text: str) -> bool:
 
 def read_pw_input(text: str) -> Atoms:
     lines = [re.split("[!#]", line)[0].strip() for line in text.splitlines()]
-    system, cards = _system("\n".join(lines)), [_card(line) for line in lines if line]
+    text = "\n".join(line for line in lines if line)
+    namelist = re.split(r"/|&", re.split(r"(?m)^&system\b", text.lower())[1])[0]
+    system = _system(namelist)
     if missing := [key for key in ("ibrav", "nat") if key not in system]:
         raise InputError(f"&SYSTEM lacks {missing[0]}")
-    alat = system["celldm(1)"] * Bohr if "celldm(1)" in system else system.get("a")
-    if system["ibrav"]:
-        cell = _bravais_cell(system)
-    elif (cell := espresso.get_cell_parameters(cards, alat)[0]) is None:
-        raise InputError("ibrav = 0 needs the card CELL_PARAMETERS")
+    cards = [_card(line) for line in _PRINTED_ALAT.sub(r"\1", text).splitlines()]
+    alat = _alat(system, text)
+    cell = _cell(system, cards, alat)
     count = _count_positions(cards)
     if count != system["nat"]:
         raise InputError(f"nat is {system['nat']:g}, but ATOMIC_POSITIONS lists {count} atoms")
     sites = espresso.get_atomic_positions(cards, count, cell, alat or np.linalg.norm(cell[0]))
-    symbols = [espresso.label_to_symbol(label) for label, _, _ in sites]
-    return Atoms(symbols, [position for _, position, _ in sites], cell=cell, pbc=True)
+    symbols = elements_of_input(cards, [label for label, _, _ in sites])
+    periodic = SHEET if _ISOLATED_SHEET.search(namelist) else True
+    return Atoms(symbols, [position for _, position, _ in sites], cell=cell, pbc=periodic)
 
 
-def _system(text: str) -> dict[str, float]:
+def _alat(system: dict[str, float], text: str) -> float | None:
+    """In A."""
+    given = lattice_constant(system)
+    if not (printed := _PRINTED_ALAT.search(text)):
+        return given
+    if given and abs(given - float(printed[2]) * Bohr) > _SAME_LENGTH_ANGSTROM:
+        raise InputError(
+            f"CELL_PARAMETERS has alat = {printed[2]} bohr, but &SYSTEM gives {given / Bohr:.6g}; "
+            "make them agree"
+        )
+    return float(printed[2]) * Bohr
+
+
+def _cell(system: dict[str, float], cards: list[str], alat: float | None) -> np.ndarray:
+    starts = [i for i, line in enumerate(cards) if line.startswith("CELL_PARAMETERS")]
+    if len(starts) > 1:
+        raise InputError(f"should have one card CELL_PARAMETERS, but has {len(starts)}")
+    if not starts:
+        if not system["ibrav"]:
+            raise InputError("ibrav = 0 needs the card CELL_PARAMETERS")
+        return bravais_cell(system)
+    heading, *rows = cards[starts[0] : starts[0] + 4]
+    unit = heading.partition(" ")[2].lower()
+    length = {"angstrom": 1.0, "bohr": Bohr, "alat": alat, "": alat or Bohr}[unit]
+    if not length:
+        raise InputError("CELL_PARAMETERS is in alat, but &SYSTEM gives neither celldm(1) nor A")
+    cell = length * np.array([[float(rows[i].split()[j]) for j in range(3)] for i in range(3)])
+    if system["ibrav"] and abs(cell - bravais_cell(system)).max() > _SAME_LENGTH_ANGSTROM:
+        raise InputError(
+            f"ibrav = {system['ibrav']:g} and CELL_PARAMETERS give different cells; to take the "
+            "card, set ibrav = 0"
+        )
+    return cell
+
+
+def _system(namelist: str) -> dict[str, float]:
     """The keys of &SYSTEM that describe the crystal."""
-    namelist = re.split(r"/|&", re.split(r"(?m)^&system\b", text.lower())[1])[0]
     system: dict[str, float] = {}
     for spaced, value in _ASSIGNMENT.findall(namelist):
         key = spaced.replace(" ", "")
@@ -82,9 +120,3 @@ def _count_positions(cards: list[str]) -> int:
         raise InputError(f"should have one card ATOMIC_POSITIONS, but has {len(starts)}")
     rows = [*cards[starts[0] + 1 :], ""]
     return next(i for i, line in enumerate(rows) if not _POSITION.fullmatch(line))
-
-
-def _bravais_cell(system: dict[str, float]) -> Any:
-    keys = [f"{key} = {x:.15f}" for key, x in system.items() if _LATTICE_KEY.fullmatch(key)]
-    keys = [f"ibrav = {system['ibrav']:g}", *(key for key in keys if not key.startswith("ibrav"))]
-    return PwInputFile("\n".join(["&SYSTEM", *keys, "/", _ONE_ATOM])).structure["cell"]
