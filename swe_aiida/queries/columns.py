@@ -12,6 +12,7 @@ from typing import Any
 from aiida import orm
 from aiida.manage import get_manager
 
+from ..common.tracebacks import first_exception
 from ..data.formula import as_written, elements_of, formula_of
 from ..solver.job import PulseKeys
 
@@ -71,13 +72,9 @@ def process(pks: Collection[int]) -> Rows:
 
 def _state(stage: str, status: int | None, message: str | None, exception: str | None) -> Columns:
     if stage == "excepted" or (stage == "finished" and status):
-        cause = message or last_line(exception) or f"exit status {status}"
+        cause = message or first_exception(exception) or f"exit status {status}"
         return {"state": "failed", "failure": cause}
     return {"state": stage if stage in STATES else "running"}
-
-
-def last_line(text: str | None) -> str:
-    return (text or "").strip().rpartition("\n")[2]
 
 
 def material(pks: Collection[int]) -> Rows:
@@ -122,10 +119,12 @@ def functional_name(input_dft: str | None) -> str:
 
 
 def pulse(pks: Collection[int]) -> Rows:
-    """From the inputs, which a run has before it has any result."""
+    """The one that ran, which a preview may have shortened; until then, the one asked for."""
     labels = ["propagate__parameters", "response__propagate__parameters"]
     keys = _attributes("hhg.pulses", "transient_absorption.pulses", "scan.key")
-    for pk, drive, pump, scanned in _linked(pks, "inputs", labels, keys):
+    asked = _linked(pks, "inputs", labels, keys)
+    ran = _widths_that_ran(pks, scans=[pk for pk, *_, scanned in asked if scanned])
+    for pk, drive, pump, scanned in asked:
         # The job's own value of a scanned key is not one that ran.
         varied = re.fullmatch(r"\w+\.pulses\W0\W+(\w+)", scanned or "")
         given = {
@@ -133,7 +132,29 @@ def pulse(pks: Collection[int]) -> Rows:
             for key, value in (drive or pump or [{}])[0].items()
             if not (isinstance(value, list) or (varied and key == varied[1]))
         }
+        if "fwhm_fs" in given and (widths := ran.get(pk)):
+            given["fwhm_fs"] = widths.pop() if len(widths) == 1 else None
         yield pk, _strength_and_colour(**given) | {"scan": scanned}
+
+
+def _widths_that_ran(pks: Collection[int], scans: list[int]) -> dict[int, set[float | None]]:
+    """Of the first pulse, as the solver recorded it with each run's or each point's harmonics."""
+    keys = _attributes("job.hhg.pulses")
+    rows = _linked(pks, "outputs", ["hhg"], keys)
+    if scans:
+        # The scan's result file was gathered from those of its points.
+        query = _runs(scans)
+        query.append(orm.Node, with_incoming="run", edge_filters={"label": "retrieved"}, tag="all")
+        query.append(orm.CalcFunctionNode, with_outgoing="all", tag="gathering")
+        query.append(orm.FolderData, with_outgoing="gathering", tag="one")
+        query.append(orm.CalcJobNode, with_outgoing="one", tag="point")
+        query.append(orm.Node, with_incoming="point", edge_filters={"label": "hhg"}, project=keys)
+        rows += _all(query)
+    widths = defaultdict(set)
+    for pk, pulses in rows:
+        if pulses:
+            widths[pk].add(pulses[0].get("fwhm_fs"))
+    return widths
 
 
 @lru_cache

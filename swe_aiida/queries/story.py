@@ -5,12 +5,12 @@ from typing import Any
 
 from aiida import orm
 
+from ..common.tracebacks import first_exception
 from ..data import ModelData
 from ..data.formula import formula_of
 from ..wording import grid_in_words, in_words, one_line
 from . import provenance
 from .cells import caveats
-from .columns import last_line
 from .differences import solver_job
 from .listing import Run, find_runs
 from .origin import Origin, origin_of
@@ -164,7 +164,7 @@ def _warnings(node: orm.ProcessNode, model: ModelData | None) -> Facts:
 def _step(process: Any, run: orm.ProcessNode) -> tuple[str, str]:
     outcome = step_outcome(process)
     if process.exit_message or process.exception:
-        outcome += f": {process.exit_message or last_line(process.exception)}"
+        outcome += f": {process.exit_message or first_exception(process.exception)}"
     notes = [f"{provenance.step_name(process)}: {outcome}"]
     if process.computer:
         notes.append(f"on {process.computer.label}")

@@ -5,6 +5,8 @@ import re
 from aiida import orm
 from aiida.engine import BaseRestartWorkChain
 
+from ..common.tracebacks import first_exception
+
 _RESTART = BaseRestartWorkChain.exit_codes
 _STOP = re.compile(r"(Error in routine .*\n.*)|Exiting\.{4,}\s+(.+)")
 
@@ -18,7 +20,7 @@ def cause_of(process: orm.ProcessNode) -> str:
         return cause
     if isinstance(process, orm.WorkChainNode) and process.exit_message:
         return process.exit_message
-    message = process.exit_message or (process.exception or "it was killed").strip()
+    message = process.exit_message or first_exception(process.exception) or "it was killed"
     cause = last_words(process) or message.rpartition("\n")[2].rstrip(".")
     return f"{cause} ({process.process_label} {process.pk})"
 

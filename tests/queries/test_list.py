@@ -60,7 +60,10 @@ def runs(codes):
         started("graphene", AWKWARD, ProcessState.KILLED),
         started("hbn", "crashed", ProcessState.EXCEPTED),
     ]
-    nodes[-1].set_exception("Traceback (most recent call last):\nOSError: the disk is full\n")
+    nodes[-1].set_exception(
+        "Traceback (most recent call last):\nOSError: the disk is full\n\nThe above exception was "
+        "the direct cause of the following exception:\n\nPreSubmitException: in presubmit\n"
+    )
     orm.Group("swe/campaign/list_100%").store().add_nodes(nodes)
     return {node.label: node for node in nodes}
 
@@ -228,3 +231,15 @@ def test_without_a_profile_there_are_no_runs_and_none_is_made(swe, tmp_path):
     answer = swe("list", "--json", AIIDA_PATH=tmp_path)
     assert (answer.returncode, answer.stdout, answer.stderr) == (0, "[]\n", "")
     assert not list(tmp_path.rglob("*.sqlite"))
+
+
+@pytest.mark.parametrize("scan", [None, {"key": "hhg.pulses[0].cep_deg", "values": [0]}])
+def test_a_preview_lists_the_pulse_that_ran(codes, scan):
+    pulse = {"wavelength_um": 1, "peak_field_MV_cm": 10, "fwhm_fs": 40, "direction": [0, 1, 0]}
+    tasks = {"hhg": {"pulses": [pulse], "budget": 1000}, "conductivity": None, "bands": None}
+    model = ModelData.from_solver_model(preset("hbn"), spin_degeneracy=2, filled_bands=1)
+    builder = ResponseWorkChain.get_builder_from_protocol(
+        codes["swe"], model, "fast", tasks | {"scan": scan}
+    )
+    (run,) = find_runs(pks=[launch.run_here(builder).pk], state="finished")
+    assert run.fwhm_fs == 6.7  # two cycles
