@@ -73,6 +73,7 @@ def small_response():
     pulse = {"wavelength_um": 1, "peak_field_MV_cm": 10, "fwhm_fs": 4, "direction": [0, 1, 0]}
     return {
         "interaction": {"dielectric": 2, "r0_angstrom": 10},
+        "scissor_eV": 0,  # or ph.x would run for the gap
         "hhg": {"supercell": [12, 12, 1], "pulses": [pulse]},
         "conductivity": {"supercell": [12, 12, 1], "broadening_eV": 0.3},
     }

@@ -8,6 +8,7 @@ wannierize:
   projections: ["B:pz", "N:pz"]
 response:
   interaction: {dielectric: 1, r0_angstrom: 10}
+  scissor_eV: 0  # the paper keeps HSE06's gap
   conductivity: {broadening_eV: 0.1, max_energy_eV: 12}
   hhg:
     pulses:

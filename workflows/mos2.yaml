@@ -15,6 +15,7 @@ wannierize:
   bands: 34  # the 12 deep ones and the model's 22, which no other band crosses
 response:
   interaction: {dielectric: 2.5, r0_angstrom: 13.55}
+  scissor_eV: 0  # the paper keeps HSE06's gap
   conductivity: {supercell: [192, 192, 1], broadening_eV: 0.1}
   hhg:
     supercell: [100, 100, 1]

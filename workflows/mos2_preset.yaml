@@ -16,4 +16,4 @@ wannierize:
   ecutfock_ratio: 1
   vacuum_angstrom: 9
   preview: false
-response: {interaction: null, hhg: null, conductivity: null, scissor_eV: auto, preview: false}
+response: {interaction: null, hhg: null, conductivity: null, preview: false}

@@ -2,4 +2,4 @@
 material: hbn
 protocol: fast
 wannierize: {functional: pbe, kpoints: [6, 6, 1], projector: pw2wannier90}
-response: {hhg: null, conductivity: null, interaction: null}
+response: {hhg: null, conductivity: null, interaction: null, scissor_eV: 0}

@@ -19,6 +19,8 @@ from ..data import ModelData
 from ..solver.model import SurroundingsKeys, converged_polarisability
 from ..solver.units import ANGSTROM
 
+NO_GAP = "with no gap there is no dielectric constant, so the electrons are independent"
+
 
 def with_screening(
     tasks: dict[str, Any], given: dict[str, Any], alpha: float, sheet: bool
@@ -43,16 +45,15 @@ def estimate_screening(
     `compare_independent`.
     """
     crystal, occupation = model.get_model(), model.occupation
-    if "filled_bands" not in occupation:
-        note = "with no gap there is no static screening to estimate: independent particles"
-        record = {"format_version": 1, "estimated": False, "note": note}
-        return {"parameters": orm.Dict(parameters.get_dict()), "screening": orm.Dict(record)}
     if own := crystal.screening:
         found = {"r0_in_vacuum_angstrom": own.r0_angstrom} if own.r0_angstrom else {}
         found = found or {"dielectric": own.mean_epsilon}
         record = {"format_version": 1, "estimated": False, **found, "note": f"ph.x gives {own}"}
         tasks = parameters.get_dict() | given.get_dict()
         return {"parameters": orm.Dict(tasks), "screening": orm.Dict(record)}
+    if "filled_bands" not in occupation:
+        record = {"format_version": 1, "estimated": False, "note": NO_GAP}
+        return {"parameters": orm.Dict(parameters.get_dict()), "screening": orm.Dict(record)}
     alpha, error = converged_polarisability(
         crystal, occupation["filled_bands"], occupation["spin_degeneracy"]
     )

@@ -15,6 +15,8 @@ _NAME = re.compile(r"[A-Za-z]\w*(\([\d, ]+\))?", re.ASCII)
 # pw.x keeps three characters of a label, and Wannier90 ignores their case.
 _KIND = re.compile(r"[A-Za-z][A-Za-z0-9]{0,2}")
 _MISTYPED_NUMBER = re.compile(r"[-+]?(\d+,\d+([eEdD][-+]?\d+)?|(\d+\.?\d*|\.\d+)[dD][-+]?\d+)")
+# These are meant to hold lines of a script, or are quoted there.
+_SHELL_OPTIONS = "prepend_text", "append_text", "custom_scheduler_commands", "environment_variables"
 
 
 def check_kinds(structure: orm.StructureData) -> None:
@@ -28,7 +30,7 @@ def check_kinds(structure: orm.StructureData) -> None:
 
 
 def check_keywords(parameters: Mapping[str, Mapping[str, Any]]) -> None:
-    """The `parameters` of each step of `swe.wannierize`, under the step's name."""
+    """The `parameters` of each step, under the step's name."""
     for step, keywords in parameters.items():
         (check_win if step == "wannier90" else _check_namelists)(keywords, f"{step}.parameters")
 
@@ -48,6 +50,23 @@ def _check_namelists(namelists: Mapping[str, Any], source: str) -> None:
 def check_win(keywords: Mapping[str, Any], source: str) -> None:
     for key, text in _texts(keywords, source):
         _check_text(text, "!#", key)
+
+
+def check_settings(settings: Mapping[str, Any], source: str) -> None:
+    """Of a job of Quantum ESPRESSO: some name namelists, and one holds another."""
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            _check_namelists({key: value}, source)
+        else:
+            for path, text in _texts({key: value}, source):
+                _check_text(text, "'", path)
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Of a job. Schedulers write them into its script, where a line break would start a command."""
+    plain = {key: x for key, x in options.items() if key not in _SHELL_OPTIONS and x is not None}
+    for key, text in _texts(plain, "options"):
+        _check_text(text, "", key)
 
 
 def check_projections(lines: Iterable[Any]) -> None:

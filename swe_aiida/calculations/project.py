@@ -14,6 +14,7 @@ from aiida.parsers import Parser
 from ..common.inputs import validate
 from ..projection.program import COARSE_HYBRID, COARSE_PBE, POSITION, SEED, STATES, ProjectKeys
 from ..solver import InputError
+from .recipe import RECIPE_VERSION
 
 _JOB, _RESULT, _LOG = "project.json", "projected.json", "project.out"
 _SAVED = "out/aiida.save"  # in the folder of a PwCalculation
@@ -30,6 +31,8 @@ def _check_parameters(parameters: orm.Dict, _: Any) -> str | None:
 
 class ProjectCalculation(CalcJob):
     """Chooses a model's orbitals; given that choice, writes the files that Wannier90 reads."""
+
+    CACHE_VERSION = RECIPE_VERSION
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]

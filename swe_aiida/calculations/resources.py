@@ -29,6 +29,17 @@ def cores_per_machine(computer: orm.Computer, resources: dict[str, Any]) -> int:
     return int(job.get("num_cores_per_machine") or ranks * (job.get("num_cores_per_mpiproc") or 1))
 
 
+def for_one_task(options: dict[str, Any] | None) -> dict[str, Any]:
+    """Of the options that go to every job, those for a program without MPI."""
+    if not (options and isinstance(resources := options.get("resources"), dict)):
+        return options or {}
+    kept = {key: x for key, x in resources.items() if key != "num_cores_per_machine"}
+    # The schedulers that count machines would else take the computer's default for each.
+    counts = {"num_machines", "num_mpiprocs_per_machine"} if "num_machines" in kept else set()
+    counts |= _COUNTS & kept.keys()
+    return options | {"resources": kept | dict.fromkeys(sorted(counts), 1)}
+
+
 def physical_cores() -> int:
     """Of this machine, within the limit of its container."""
     limits = [psutil.cpu_count(logical=False) or 1]

@@ -14,6 +14,7 @@ from aiida.plugins import CalculationFactory
 
 from ..solver import InputError
 from .keywords import check_kinds, check_projections, check_win
+from .recipe import RECIPE_VERSION
 
 SEED = "aiida"
 TB_FILE, HR_FILE = f"{SEED}_tb.dat", f"{SEED}_hr.dat"
@@ -53,6 +54,8 @@ def _check_inputs(inputs: Any, ports: Any) -> str | None:
 
 class Wannier90Calculation(CalcJob):
     """Lists the overlaps that Wannier90 needs (`postproc_setup`), or builds orbitals from them."""
+
+    CACHE_VERSION = RECIPE_VERSION
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]

@@ -7,12 +7,14 @@ from typing import Any
 import click
 from ase.formula import Formula
 
+from ..calculations.dielectric import NO_GAP
 from ..data.formula import as_written, composition, formula_of
 from ..materials.notes import notes_of
 from ..materials.symmetry import dataset
 from ..screening import cost
 from ..screening.single_run import SingleRun
 from ..solver.job import TASKS, describe_pulses
+from ..workflows.excitons import awaits_screening
 from ..workflows.wannierization import dft
 
 _KINDS = {1: "chain", 2: "sheet", 3: "bulk"}
@@ -81,6 +83,7 @@ def announce(plan: SingleRun) -> None:
     elif not interaction.get("table"):
         given = [key for key in ("dielectric", "r0_angstrom") if interaction.get(key)]
         click.echo("Excitons: " + ", ".join(f"{key} = {interaction[key]}" for key in given))
+    click.echo(f"Gap: {_gap_words(plan)}")
     pulses, doubts = describe_pulses(plan.tasks)
     for line in pulses:
         click.echo(line)
@@ -89,11 +92,24 @@ def announce(plan: SingleRun) -> None:
 
 
 def _screening_words(plan: SingleRun) -> str:
-    if plan.response and (own := plan.response.inputs.model.screening):
+    if plan.response is None:
+        if cost.runs_ph(plan.material):
+            return "ph.x will give the screening, if the model has a gap"
+    elif own := plan.response.inputs.model.screening:
         return f"the model carries its screening, with {own}"
-    if not plan.response and cost.runs_ph(plan.material):
-        return "ph.x will give the screening, which also corrects the gap"
-    return "the screening will be estimated from the model, and the gap is not corrected"
+    elif not awaits_screening(plan.response.inputs.model):
+        return f"none; {NO_GAP}"
+    return "the screening will be estimated from the model"
+
+
+def _gap_words(plan: SingleRun) -> str:
+    if (shift := plan.tasks.get("scissor_eV", "auto")) != "auto":
+        return f"the model's, with scissor_eV = {shift:g}"
+    if plan.response is None and cost.runs_ph(plan.material):
+        return "if the model has one, it will be corrected with the screening from ph.x"
+    if plan.response and plan.response.inputs.model.screening:
+        return "corrected with the model's screening"
+    return "the model's, not corrected"
 
 
 def _model_words(plan: SingleRun) -> str:

@@ -28,7 +28,7 @@ PROGRAMS = {
     "swe": ("swe", "swe.propagate"),
 }
 QE_PROGRAMS = "pw", "open_grid", "pw2wannier90", "ph"
-# Without it the screening is estimated from the model.
+# A run that names its screening and its gap does without.
 OPTIONAL = ("ph",)
 _OLDEST_QE = 6, 7
 # The small cells of a local run have too few planes and k points for more ranks.

@@ -12,13 +12,14 @@ from .profile import set_up
 
 # Codes that were set up for other plugins run the same programs.
 _OTHER_PLUGINS = {"open_grid": "quantumespresso.open_grid", "wannier90": "wannier90.wannier90"}
+# Where each program's jobs take their overrides.
 _STEPS = {
-    "pw": ("wannierize", "scf", "pw"),
-    "open_grid": ("wannierize", "open_grid"),
-    "pw2wannier90": ("wannierize", "pw2wannier90"),
-    "ph": ("dielectric", "ph"),
-    "wannier90": ("wannierize", "wannier90"),
-    "swe": ("response", "propagate"),
+    "pw": ["wannierize.scf.pw"],
+    "open_grid": ["wannierize.open_grid"],
+    "pw2wannier90": ["wannierize.pw2wannier90"],
+    "ph": ["dielectric.ph"],
+    "wannier90": ["wannierize.wannier90"],
+    "swe": ["wannierize.project", "response.propagate"],
 }
 
 
@@ -79,8 +80,9 @@ def with_step_options(overrides: dict[str, Any], options: dict[str, Any]) -> dic
     for name, given in options.items():
         if name not in _STEPS:
             raise InputError(f"step_options: {name!r} should be one of {', '.join(_STEPS)}")
-        nested = {"metadata": {"options": given}}
-        for key in reversed(_STEPS[name]):
-            nested = {key: nested}
-        overrides = recursive_merge(nested, overrides)
+        for step in _STEPS[name]:
+            nested = {"metadata": {"options": given}}
+            for key in reversed(step.split(".")):
+                nested = {key: nested}
+            overrides = recursive_merge(nested, overrides)
     return overrides

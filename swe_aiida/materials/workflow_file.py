@@ -15,6 +15,7 @@ from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 from ase import Atoms
 from pydantic import Field
 
+from ..common.files import as_text
 from ..common.inputs import Section, read_yaml, validate
 from ..data import ModelData
 from ..environment.computers import with_step_options
@@ -69,7 +70,7 @@ class Workflow:
 
     @property
     def name(self) -> str:
-        return Path(self.source).stem
+        return as_text(Path(self.source).stem)
 
     def get_builder(
         self, codes: dict[str, orm.AbstractCode], protocol: str | None = None
@@ -159,13 +160,15 @@ def _leaves(keys: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]
 
 def _merged(built_in: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
     merged = recursive_merge(built_in, overrides)
-    given = overrides["response"].get("interaction", {})
-    names_media = overrides["response"].get("surroundings") is not None
-    if isinstance(given, dict) and (
-        "table" in given or (names_media and "r0_angstrom" not in given)
-    ):
-        # Each of these leaves no place for the dielectric constant of the material's surroundings.
-        merged["response"]["interaction"] = given
+    response, given = merged["response"], overrides["response"].get("interaction", {})
+    mean = built_in["response"].get("interaction", {}).get("dielectric", 1)
+    if response.get("surroundings") is not None:
+        response["interaction"] = given  # without the material's own, which they would contradict
+    elif given is None or (isinstance(given, dict) and "table" in given):
+        # These have no place for the material's substrate, on which its gap depends all the same.
+        response["interaction"] = given
+        if mean > 1:
+            response["surroundings"] = {"below": 2 * mean - 1}
     return merged
 
 

@@ -8,6 +8,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+from ase.data import atomic_numbers
 from scipy.interpolate import CubicSpline
 from scipy.special import spherical_jn
 
@@ -18,6 +19,7 @@ from .voids import find_voids
 
 Radial = Callable[[np.ndarray], np.ndarray]  # of |q|, in 1/bohr
 _LETTERS = "spdf"
+_NOBLE_GASES = 2, 10, 18, 36, 54, 86
 _Q = np.linspace(0, 25, 501)  # enough for a cutoff of 600 Ry
 
 
@@ -145,7 +147,8 @@ def _diffuse(states: PwStates, kind: str, l: int) -> Radial:
 def _free_atom(path: Path) -> list[tuple[int, Radial, bool]]:
     """l, the radial transform and whether it is full, for each shell in a UPF file of version 2.
 
-    The two j of a fully relativistic shell are averaged.
+    The two j of a fully relativistic shell are averaged. Empty Rydberg states, which some files
+    hold for other uses, are too wide to be orbitals of a crystal.
     """
     text = path.read_text(errors="replace")
     if not (mesh := re.search(r"<PP_R\b[^>]*>([^<]*)", text)):
@@ -157,10 +160,20 @@ def _free_atom(path: Path) -> list[tuple[int, Radial, bool]]:
         state = np.array(numbers.split(), float), float(keys.get("occupation", 0))
         found.setdefault((keys.get("label", ""), int(keys["l"])), []).append(state)
     shells: list[tuple[int, Radial, bool]] = []
-    for (_, l), states in found.items():
+    element = re.search(r'\belement\s*=\s*"\s*([A-Za-z]+)', text)
+    for (label, l), states in found.items():
+        electrons = sum(occupation for _, occupation in states)
+        is_further = any(l == other for other, _, _ in shells)
+        if element and is_further and electrons <= 0 and _is_rydberg(element[1], label, l):
+            continue
         chi = np.mean([values for values, _ in states], axis=0)  # r times the radial function
         radii = r[: len(chi)]
         transform = np.trapezoid(spherical_jn(l, _Q[:, None] * radii) * chi * radii, radii)
-        is_full = sum(occupation for _, occupation in states) > 4 * l + 1.9
-        shells.append((l, CubicSpline(_Q, transform), is_full))
+        shells.append((l, CubicSpline(_Q, transform), electrons > 4 * l + 1.9))
     return shells
+
+
+def _is_rydberg(element: str, label: str, l: int) -> bool:
+    """Whether a state such as "3S" lies beyond the shells that the element's period fills."""
+    period = 1 + sum(atomic_numbers.get(element.title(), 118) > gas for gas in _NOBLE_GASES)
+    return label[:1].isdecimal() and int(label[0]) > period - max(l - 1, 0)

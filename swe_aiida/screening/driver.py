@@ -121,7 +121,9 @@ def _builder(task: Task) -> ProcessBuilder:
     if task.model is None:
         return stage.builder(structure)
     model: Any = orm.load_node(task.model)
-    if "ph" in stage.codes and stage.would_screen(model):
+    if task.screened_otherwise:
+        model = ledger.unscreened(model)
+    if stage.would_screen(model):
         builder = stage.builder(structure)
         builder["model"] = model
         return builder

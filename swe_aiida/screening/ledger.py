@@ -10,9 +10,10 @@ from aiida import orm
 
 from ..data import ModelData
 from ..queries import CAMPAIGN_PREFIX, Run, find_runs
+from ..queries.provenance import builder_of
 from .settings import Plan, Ranking, Stage
 
-# The extra that says which structure, model and spectra a run stands for.
+# The extra that says which structure, model, screening and spectra a run stands for.
 _KEYS = "swe_campaign"
 ACTIVE = "created", "waiting", "running"
 
@@ -35,6 +36,7 @@ class Task:
     run: int | None = None
     model: int | None = None
     succeeded: bool = False
+    screened_otherwise: bool = False  # whether `model` is from a run with other such settings
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Active:
 @dataclass(frozen=True)
 class _Record:
     pk: int
+    screening_key: str
     response_key: str
     state: str
     exit_status: int | None
@@ -81,8 +84,12 @@ def record_set_aside(group: orm.Group, reasons: dict[str, str], taken: Iterable[
 
 
 def mark_run(run: orm.ProcessNode, structure: str, stage: Stage) -> None:
-    keys = {"model": stage.model_key, "response": stage.response_key}
-    run.base.extras.set(_KEYS, {"format_version": 1, "structure": structure, **keys})
+    keys = {
+        "model": stage.model_key,
+        "screening": stage.screening_key,
+        "response": stage.response_key,
+    }
+    run.base.extras.set(_KEYS, {"format_version": 2, "structure": structure, **keys})
 
 
 def record_run(group: orm.Group, run: orm.ProcessNode, task: Task) -> None:
@@ -91,12 +98,27 @@ def record_run(group: orm.Group, run: orm.ProcessNode, task: Task) -> None:
 
 
 def models_made(stage: Stage) -> Iterator[tuple[int, orm.StructureData, ModelData]]:
-    """Each run that made a model with these settings, with its structure; the latest first."""
-    filters = {f"extras.{_KEYS}.model": stage.model_key}
-    query = orm.QueryBuilder().append(orm.WorkChainNode, filters=filters, project="id", tag="run")
+    """Each run that made a model with these settings, with its structure and that model.
+
+    First come those with the same screening, and among equals the latest.
+    """
+    models = _models(stage.model_key)
+    query = _runs(stage.model_key, f"extras.{_KEYS}.screening")
     query.append(orm.StructureData, with_outgoing="run", project="*")
-    query.append(ModelData, with_incoming="run", project="*")
-    yield from map(tuple, query.order_by({"run": {"id": "desc"}}).all())  # type: ignore[misc]
+    rows = sorted(query.all(), key=lambda row: (row[1] != stage.screening_key, -row[0]))
+    for run, screening_key, structure in rows:
+        if run in models:
+            model: Any = orm.load_node(models[run])
+            yield (
+                run,
+                structure,
+                model if screening_key == stage.screening_key else unscreened(model),
+            )
+
+
+def unscreened(model: ModelData) -> ModelData:
+    """As it was before `swe.dielectric` gave a copy its screening."""
+    return builder_of(model).outputs.model if model.screening else model
 
 
 def adopt(group: orm.Group, tasks: Iterable[Task]) -> None:
@@ -156,14 +178,16 @@ def _tasks(plan: Plan, structures: Iterable[str], stage: Stage) -> list[Task]:
 
 def _task(plan: Plan, structure: str, stage: Stage, records: list[_Record]) -> Task:
     """`records` are the runs that make or use this model, the latest first."""
-    model = next((record.model for record in records if record.model), None)
+    alike = [record for record in records if record.screening_key == stage.screening_key]
+    model = next((record.model for record in alike + records if record.model), None)
     standing = [record for record in records if not record.is_void(plan)]
-    same = [record for record in standing if record.response_key == stage.response_key]
+    same = [x for x in standing if x in alike and x.response_key == stage.response_key]
     if same:
         need = Need.RUNNING if same[0].state in ACTIVE else Need.NOTHING
         return Task(structure, stage, need, same[0].pk, model, same[0].succeeded)
     if model:
-        return Task(structure, stage, Need.SPECTRA, model=model)
+        other = not any(record.model for record in alike)
+        return Task(structure, stage, Need.SPECTRA, model=model, screened_otherwise=other)
     if any(record.state in ACTIVE for record in standing):
         return Task(structure, stage, Need.MODEL_UNDER_WAY)
     if standing:  # The steps to the model failed, and another pulse would not mend them.
@@ -171,18 +195,30 @@ def _task(plan: Plan, structure: str, stage: Stage, records: list[_Record]) -> T
     return Task(structure, stage, Need.EVERYTHING)
 
 
-def _records(model_key: str) -> dict[str, list[_Record]]:
-    def runs(*project: str) -> Any:
-        filters = {f"extras.{_KEYS}.model": model_key}
-        return orm.QueryBuilder().append(
-            orm.WorkChainNode, filters=filters, project=["id", *project], tag="run"
-        )
+def _runs(model_key: str, *project: str) -> orm.QueryBuilder:
+    filters = {f"extras.{_KEYS}.model": model_key}
+    query = orm.QueryBuilder()
+    return query.append(orm.WorkChainNode, filters=filters, project=["id", *project], tag="run")
 
+
+def _models(model_key: str) -> dict[int, int]:
+    """By run. One that was interrupted during ph.x returned none, but its first step did."""
+    stopped = _runs(model_key)
+    stopped.add_filter("run", {"attributes.process_state": {"in": ["killed", "excepted"]}})
+    stopped.append(orm.WorkChainNode, with_incoming="run", tag="step")
+    stopped.append(ModelData, with_incoming="step", project="id")
+    returned = _runs(model_key).append(ModelData, with_incoming="run", project="id")
+    return dict(stopped.all() + returned.all())
+
+
+def _records(model_key: str) -> dict[str, list[_Record]]:
     # The states first: a run that ends between the two queries must not seem to have no model.
-    rows = runs(f"extras.{_KEYS}", "attributes.process_state", "attributes.exit_status").all()
-    models = dict(runs().append(ModelData, with_incoming="run", project="id").all())
+    rows = _runs(
+        model_key, f"extras.{_KEYS}", "attributes.process_state", "attributes.exit_status"
+    ).all()
+    models = _models(model_key)
     records = defaultdict(list)
     for pk, keys, state, status in sorted(rows, key=lambda row: -row[0]):
-        record = _Record(pk, keys["response"], state, status, models.get(pk))
+        record = _Record(pk, keys["screening"], keys["response"], state, status, models.get(pk))
         records[keys["structure"]].append(record)
     return records

@@ -11,6 +11,7 @@ from aiida.engine import ProcessBuilder
 from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 from pydantic import Field, model_validator
 
+from ..calculations.recipe import RECIPE_VERSION
 from ..common.inputs import Section, read_yaml, validate
 from ..common.key_types import Count
 from ..data import ModelData
@@ -19,7 +20,12 @@ from ..materials.structure_file import StructureKeys
 from ..solver import InputError
 from ..solver.job import COLOUR_KEYS, with_tables
 from ..solver.version import NUMERICS_VERSION
-from ..workflows import MaterialWorkChain, ResponseWorkChain, WannierizeWorkChain
+from ..workflows import (
+    DielectricWorkChain,
+    MaterialWorkChain,
+    ResponseWorkChain,
+    WannierizeWorkChain,
+)
 from ..workflows.excitons import awaits_screening, wants_own_screening
 from ..workflows.wannierization.inputs import WannierizeKeys, choose_family
 
@@ -100,6 +106,8 @@ class Stage(Section):
     def cheaper(self) -> "Stage":
         """PBE and independent particles, for the wide end of a funnel."""
         overrides = recursive_merge(self.overrides, _FIRST_STAGE)
+        if overrides["response"].get("scissor_eV") is None:
+            overrides["response"]["scissor_eV"] = 0  # ph.x would cost as much as all the rest
         return Stage(**self.model_dump() | {"overrides": overrides})
 
     @cached_property
@@ -109,8 +117,16 @@ class Stage(Section):
     @cached_property
     def model_key(self) -> str:
         """Equal for stages that make the same model of a structure."""
-        keys = self._wannierize_keys | {"dielectric": self.overrides.get("dielectric", {})}
-        return _digest([self.protocol, _without_empty(_physics(keys))])
+        keys = _without_empty(_physics(self._wannierize_keys))
+        return _digest([RECIPE_VERSION, self.protocol, keys])
+
+    @cached_property
+    def screening_key(self) -> str:
+        """Equal for stages that give a model the same screening."""
+        if (given := self.overrides.get("dielectric", {})) is None:
+            return "estimated"
+        keys = DielectricWorkChain.get_protocol_inputs(self.protocol, given)
+        return _digest(_without_empty(_physics(keys)))
 
     @cached_property
     def response_key(self) -> str:

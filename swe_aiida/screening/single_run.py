@@ -62,7 +62,7 @@ def plan_run(
     if found is None:
         return SingleRun(workflow, stage, material)
     run, model = found
-    if cost.runs_ph(material) and stage.would_screen(model):
+    if stage.would_screen(model):
         material.model = model
         return SingleRun(workflow, stage, material, earlier_run=run)
     return SingleRun(workflow, stage, material, workflow.response(codes, chosen, model), run)

@@ -11,6 +11,7 @@ import numpy as np
 from aiida import orm
 from ase import Atoms
 
+from ..common.files import as_text
 from ..materials import read_workflow
 from ..materials.formats import read_all
 from ..materials.structure_file import LEAST_MOMENT
@@ -30,6 +31,11 @@ class Entry:
     atoms: Atoms | None = None
     reason: str | None = None
     node: orm.StructureData | None = None  # if it came from AiiDA
+
+    def __post_init__(self) -> None:
+        for key in "source", "name", "reason":  # they are stored, and may hold a file's name
+            if words := getattr(self, key):
+                object.__setattr__(self, key, as_text(words))
 
 
 def _is_url(source: str) -> bool:

@@ -10,6 +10,7 @@ from aiida.common import MultipleObjectsError, NotExistent
 from aiida.engine import ExitCode, ToContext, WorkChain
 from aiida_quantumespresso.workflows.protocols.utils import ProtocolMixin, recursive_merge
 
+from ..calculations.keywords import check_options
 from ..calculations.resources import mpi_ranks, within_usable_cores
 from ..solver import InputError
 from .causes import cause_of
@@ -92,11 +93,22 @@ def load_codes(codes: dict[str, Any], names: Iterable[str]) -> dict[str, orm.Abs
     return loaded
 
 
+def check_beside_pw(pw: orm.AbstractCode, readers: dict[str, orm.AbstractCode]) -> None:
+    """`readers` are the programs that read the folders of pw.x, or of one another."""
+    for name, code in readers.items():
+        if code.computer and pw.computer and code.computer.uuid != pw.computer.uuid:
+            raise InputError(
+                f"{code.full_label} must run on the computer of {pw.full_label}, whose files it "
+                f"reads. Name a code there as codes.{name}"
+            )
+
+
 def job_options(code: orm.AbstractCode, *layers: dict[str, Any] | None) -> dict[str, Any]:
     """The `metadata.options` of a job, with each layer over those before it."""
     options: dict[str, Any] = {"max_wallclock_seconds": _DAY}
     for layer in layers:
         options = recursive_merge(options, layer or {})
+    check_options(options)
     if code.with_mpi is not None:
         options["withmpi"] = code.with_mpi
     computer: Any = code.computer

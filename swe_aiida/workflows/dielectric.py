@@ -4,18 +4,22 @@ from typing import Any
 
 from aiida import orm
 from aiida.engine import ExitCode, ProcessBuilder
-from aiida_quantumespresso.workflows.ph.base import PhBaseWorkChain
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 from pydantic import Field
 
+from ..calculations.keywords import check_keywords
+from ..calculations.ph import PhCalculation
+from ..calculations.recipe import UNCACHED
 from ..calculations.screening import add_screening
 from ..calculations.sheet import SHEET, as_computed
 from ..common.inputs import Section, validate
 from ..common.key_types import Positive, Shape
 from ..data import ModelData
-from .base import ProtocolWorkChain, job_options, load_codes, refusing
-from .wannierization import dft, grids
-from .wannierization.inputs import StepKeys, WannierizeKeys, cheap_cutoff
+from ..solver import InputError
+from .base import ProtocolWorkChain, check_beside_pw, job_options, load_codes, refusing
+from .electric_field import ElectricFieldWorkChain
+from .wannierization import dft, families, grids, ranks
+from .wannierization.inputs import StepKeys, WannierizeKeys, cheap_cutoff, check_jobs, choose_family
 from .wannierize import WannierizeWorkChain
 
 # Above this direct gap the response is local enough for a mesh that is coarser by this factor.
@@ -31,6 +35,76 @@ class DielectricKeys(Section):
     kpoints: Shape | None = None
     cheap_cutoff: bool
     ph: StepKeys = Field(default_factory=StepKeys)
+
+
+def _check_ph(parameters: dict[str, Any]) -> None:
+    """The plugin would refuse some only once the model is made."""
+    source = "dielectric.ph.parameters"
+    check_keywords({"dielectric.ph": parameters})
+    if set(parameters) != {"INPUTPH"}:
+        raise InputError(f"{source} should hold INPUTPH alone; got {', '.join(parameters)}")
+    given = {key.lower() for key in parameters["INPUTPH"]}
+    if taken := [key for _, key in PhCalculation._blocked_keywords if key in given]:
+        raise InputError(f"{source}.INPUTPH.{taken[0]} is set by AiiDA; leave it out")
+
+
+def check_dielectric(inputs: Any) -> None:
+    """Finds, before anything is computed, what would stop a step of `swe.dielectric`."""
+    pw, ph = inputs["scf"]["pw"], inputs["linear_response"]["ph"]
+    check_jobs({"dielectric.scf.pw": pw, "dielectric.ph": ph})
+    _check_ph(ph["parameters"].get_dict())
+    check_beside_pw(pw["code"], {"ph": ph["code"]})
+
+
+def dielectric_inputs(
+    codes: dict[str, orm.AbstractCode | str],
+    structure: orm.StructureData,
+    keys: DielectricKeys,
+    options: dict[str, Any] | None,
+    of_model: dict[str, Any],
+    model_keys: WannierizeKeys,
+) -> dict[str, Any]:
+    """All but the structure and the model. `of_model` holds the inputs of `swe.wannierize`."""
+    distance = keys.kpoints_distance * (_FINER_IN_A_SHEET if structure.pbc == SHEET else 1)
+    grid = keys.kpoints or grids.k_grid(
+        structure, distance, halves=False, key="dielectric.kpoints_distance"
+    )
+    grids.check_grids(structure.pbc, grid, None, key="dielectric.kpoints")
+    cutoff = cheap_cutoff(structure, model_keys, choose_family(structure, model_keys))
+    pw, code = of_model["scf"]["pw"], load_codes(codes, ["ph"])["ph"]
+    parameters = dft.insulator_parameters(
+        pw["parameters"],
+        cutoff if keys.cheap_cutoff else None,
+        spinors=bool(families.needing_spinors(pw["pseudos"])),
+    )
+    scf = {"kpoints": grids.shifted_mesh(structure, grid), "pw": pw | {"parameters": parameters}}
+    with refusing("dielectric"):
+        job = job_options(code, {"withmpi": True}, options, keys.ph.metadata.get("options"))
+        ph = {
+            "code": code,
+            "parameters": orm.Dict(keys.ph.parameters),
+            "metadata": keys.ph.metadata | {"options": job},
+        }
+    inputs = {
+        "scf": of_model["scf"] | scf,
+        "linear_response": {"ph": ranks.with_pencils(ph, structure, cutoff)},
+    }
+    if not keys.kpoints:
+        coarse = grids.k_grid(structure, _COARSER * distance, halves=False)
+        inputs["wide_gap_kpoints"] = grids.shifted_mesh(structure, coarse)
+    if "vacuum" in of_model:
+        inputs["vacuum"] = of_model["vacuum"]
+    check_dielectric(inputs)
+    return inputs
+
+
+def _validate(inputs: Any, ports: Any) -> str | None:
+    try:
+        if "structure" in ports:
+            check_dielectric(inputs)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 class DielectricWorkChain(ProtocolWorkChain):
@@ -54,15 +128,22 @@ class DielectricWorkChain(ProtocolWorkChain):
         )
         spec.expose_inputs(PwBaseWorkChain, "scf", exclude=("clean_workdir", "pw.structure"))
         spec.expose_inputs(
-            PhBaseWorkChain,
+            ElectricFieldWorkChain,
             "linear_response",
             include=("ph", "max_iterations", "metadata"),
         )
         del spec.inputs["linear_response"]["ph"]["parent_folder"]
+        spec.inputs.validator = _validate
         spec.outline(cls.run_scf, cls.inspect_scf, cls.run_ph, cls.results)
         spec.output("model", valid_type=ModelData, help="The same, with its screening.")
         spec.exit_code(401, "ERROR_SUB_PROCESS_FAILED_SCF", "The SCF run of pw.x failed: {cause}")
         spec.exit_code(402, "ERROR_SUB_PROCESS_FAILED_PH", "ph.x failed: {cause}")
+
+    @classmethod
+    def checked_keys(cls, protocol: str | None, overrides: dict[str, Any] | None) -> DielectricKeys:
+        keys = validate(DielectricKeys, cls.get_protocol_inputs(protocol, overrides), "dielectric")
+        _check_ph(keys.ph.parameters)
+        return keys
 
     @classmethod
     def get_builder_from_protocol(
@@ -79,32 +160,15 @@ class DielectricWorkChain(ProtocolWorkChain):
         `wannierize` holds the overrides with which the model is made: its pseudopotentials,
         vacuum and settings of pw.x serve here too.
         """
-        keys = validate(DielectricKeys, cls.get_protocol_inputs(protocol, overrides), "dielectric")
+        keys = cls.checked_keys(protocol, overrides)
         of_model: Any = WannierizeWorkChain.get_builder_from_protocol(
             codes, structure, protocol, wannierize, options
         )._inputs(prune=True)
         model_keys = WannierizeKeys(**WannierizeWorkChain.get_protocol_inputs(protocol, wannierize))
-        distance = keys.kpoints_distance * (_FINER_IN_A_SHEET if structure.pbc == SHEET else 1)
-        grid = keys.kpoints or grids.k_grid(structure, distance, halves=False)
-        cutoff = cheap_cutoff(structure, model_keys) if keys.cheap_cutoff else None
-        ph, scf = load_codes(codes, ["ph"])["ph"], of_model["scf"]
+        inputs = dielectric_inputs(codes, structure, keys, options, of_model, model_keys)
         builder = cls.get_builder()
         with refusing("dielectric"):
-            grids.check_grids(structure.pbc, grid, None)
-            scf["kpoints"] = grids.shifted_mesh(structure, grid)
-            scf["pw"]["parameters"] = dft.insulator_parameters(scf["pw"]["parameters"], cutoff)
-            job = job_options(ph, options, keys.ph.metadata.get("options"))
-            inputs = {
-                "code": ph,
-                "parameters": orm.Dict(keys.ph.parameters),
-                "metadata": keys.ph.metadata | {"options": job},
-            }
-            builder._update(structure=structure, scf=scf, linear_response={"ph": inputs})
-            if not keys.kpoints:
-                coarse = grids.k_grid(structure, _COARSER * distance, halves=False)
-                builder["wide_gap_kpoints"] = grids.shifted_mesh(structure, coarse)
-            if "vacuum" in of_model:
-                builder["vacuum"] = of_model["vacuum"]
+            builder._update(inputs, structure=structure)
         return builder
 
     def run_scf(self) -> Any:
@@ -114,25 +178,28 @@ class DielectricWorkChain(ProtocolWorkChain):
         gap_eV = self.inputs.model.base.attributes.get("direct_gap_eV") or 0
         if "wide_gap_kpoints" in self.inputs and gap_eV > _WIDE_GAP_EV:
             inputs["kpoints"] = self.inputs.wide_gap_kpoints
-        inputs = dft.with_fewer_pools(inputs, grids.shape_of(inputs["kpoints"]))
+        inputs = ranks.with_fewer_pools(inputs, grids.shape_of(inputs["kpoints"]))
         return self._run("scf", "pw.x, PBE for the screening", PwBaseWorkChain, inputs)
 
     def inspect_scf(self) -> ExitCode | None:
         return self._check(self.ctx.scf, "ERROR_SUB_PROCESS_FAILED_SCF")
 
     def run_ph(self) -> Any:
-        inputs = self.exposed_inputs(PhBaseWorkChain, "linear_response", agglomerate=False)
+        inputs = self.exposed_inputs(ElectricFieldWorkChain, "linear_response", agglomerate=False)
+        grid = grids.shape_of(self.ctx.scf.inputs.kpoints)
+        if (pools := ranks.pools(ranks.ranks_of(inputs["ph"]), self.ctx.structure, grid)) > 1:
+            inputs["ph"] = ranks.with_flag(inputs["ph"], "-nk", str(pools))
         inputs["ph"]["parent_folder"] = self.ctx.scf.outputs.remote_folder
         inputs["qpoints"] = gamma = orm.KpointsData()
         gamma.set_cell_from_structure(self.ctx.structure)
         gamma.set_kpoints([[0.0, 0.0, 0.0]])
-        return self._run("ph", "ph.x, for the dielectric tensor", PhBaseWorkChain, inputs)
+        return self._run("ph", "ph.x, for the dielectric tensor", ElectricFieldWorkChain, inputs)
 
     def results(self) -> ExitCode | None:
         if failure := self._check(self.ctx.ph, "ERROR_SUB_PROCESS_FAILED_PH"):
             return failure
         _, node = add_screening.run_get_node(
-            self.inputs.model, self.ctx.structure, self.ctx.ph.outputs.retrieved
+            self.inputs.model, self.ctx.structure, self.ctx.ph.outputs.retrieved, **UNCACHED
         )
         if failure := self._check(node, "ERROR_SUB_PROCESS_FAILED_PH"):
             return failure

@@ -35,7 +35,20 @@ def split_screening(
 
 
 def wants_own_screening(response: dict[str, Any], periodic: tuple[bool, bool, bool]) -> bool:
-    return bool(split_screening(response, periodic)[1]) or response.get("scissor_eV") == "auto"
+    """For the excitons, or for the gap, which it corrects unless `scissor_eV` is a number."""
+    corrects_gap = response.get("scissor_eV") in (None, "auto")
+    return corrects_gap or bool(split_screening(response, periodic)[1])
+
+
+def ways_without_ph(periodic: tuple[bool, bool, bool], for_excitons: bool) -> str:
+    """What the user can do in its place."""
+    if not for_excitons:
+        return "name your own correction of the gap as response.scissor_eV, or 0 for none"
+    key = "dielectric" if all(periodic) else "r0_angstrom"
+    return (
+        f"give response.interaction.{key} and response.scissor_eV, or ask with `dielectric: null` "
+        "for a rough estimate that leaves the gap too small"
+    )
 
 
 def awaits_screening(model: ModelData) -> bool:

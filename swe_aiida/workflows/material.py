@@ -10,13 +10,20 @@ from pydantic import Field
 from ..calculations.dielectric import estimate_screening
 from ..calculations.job_file import check_tasks
 from ..calculations.quality import Limits
+from ..calculations.recipe import UNCACHED
 from ..common.inputs import Section, validate
 from ..data import ModelData
 from ..solver import InputError
 from .base import ProtocolWorkChain, load_codes, refusing
 from .causes import cause_of
-from .dielectric import DielectricWorkChain
-from .excitons import awaits_screening, check_screening, split_screening, wants_own_screening
+from .dielectric import DielectricWorkChain, check_dielectric, dielectric_inputs
+from .excitons import (
+    awaits_screening,
+    check_screening,
+    split_screening,
+    wants_own_screening,
+    ways_without_ph,
+)
 from .response import ResponseWorkChain, response_inputs
 from .wannierization.inputs import WannierizeKeys, check_inputs, default_retries
 from .wannierization.retries import Retry, next_retry
@@ -35,7 +42,9 @@ def _validate(inputs: Any, _: Any) -> str | None:
     try:
         check_inputs({**inputs["wannierize"], "structure": structure})
         estimated = _wants_estimate(inputs)
-        screens = "scf" in inputs.get("dielectric", {}) or "model" in inputs
+        if runs_ph := "scf" in inputs.get("dielectric", {}):
+            check_dielectric(inputs["dielectric"])
+        screens = runs_ph or "model" in inputs
         check_tasks(
             tasks.get_dict(), structure.pbc, structure.cell, estimated=estimated, screens=screens
         )
@@ -110,6 +119,7 @@ class MaterialWorkChain(ProtocolWorkChain):
         spec.output("screening", valid_type=orm.Dict, required=False, help="What was computed.")
         spec.exit_code(401, "ERROR_SUB_PROCESS_FAILED_WANNIERIZE", "{cause}")
         spec.exit_code(402, "ERROR_SUB_PROCESS_FAILED_RESPONSE", "{cause}")
+        spec.exit_code(403, "ERROR_SUB_PROCESS_FAILED_DIELECTRIC", "{cause}")
         spec.exit_code(410, "ERROR_NOT_CONVERGED", "{cause}")
 
     @classmethod
@@ -141,17 +151,23 @@ class MaterialWorkChain(ProtocolWorkChain):
             parameters = response["propagate"]["parameters"].get_dict()
             check_screening(parameters, screening, structure.pbc)
             inputs["screening"] = orm.Dict(screening)
-        wants_own = wants_own_screening(keys.response, structure.pbc)
-        if wants_own and "ph" in codes and keys.dielectric is not None:
-            dielectric = DielectricWorkChain.get_builder_from_protocol(
-                codes, structure, protocol, keys.dielectric, options, keys.wannierize
-            )._inputs(prune=True)
-            del dielectric["structure"]
-            inputs["dielectric"] = dielectric
-        choices = WannierizeWorkChain.get_protocol_inputs(protocol, keys.wannierize)
+        choices = WannierizeKeys(
+            **WannierizeWorkChain.get_protocol_inputs(protocol, keys.wannierize)
+        )
+        if keys.dielectric is not None:
+            dielectric = DielectricWorkChain.checked_keys(protocol, keys.dielectric)
+            if wants_own_screening(keys.response, structure.pbc):
+                if "ph" not in codes:
+                    raise InputError(
+                        "there is no code for ph.x, which gives the screening and corrects the "
+                        f"gap. Add one; or {ways_without_ph(structure.pbc, bool(screening))}"
+                    )
+                inputs["dielectric"] = dielectric_inputs(
+                    codes, structure, dielectric, options, wannierize, choices
+                )
         # `swe project` tries other orbitals and grids itself.
         by_hand = "project" not in wannierize
-        if by_hand and (retries := default_retries(structure, WannierizeKeys(**choices))):
+        if by_hand and (retries := default_retries(structure, choices)):
             dumped = [retry.model_dump(mode="json", exclude_none=True) for retry in retries]
             inputs["retries"] = orm.List(dumped)
         builder = cls.get_builder()
@@ -192,10 +208,15 @@ class MaterialWorkChain(ProtocolWorkChain):
         inputs |= {"structure": self.inputs.structure, "model": self._model}
         return self._run("dielectric", "the steps to the screening", DielectricWorkChain, inputs)
 
-    def inspect_dielectric(self) -> None:
-        """The spectra can do without it, and then warn that their screening is an estimate."""
-        if not self.ctx.dielectric.is_finished_ok:
-            self.report(f"no screening from first principles: {cause_of(self.ctx.dielectric)}")
+    def inspect_dielectric(self) -> ExitCode | None:
+        if self.ctx.dielectric.is_finished_ok:
+            return None
+        self.out("model", self._model)
+        ways = ways_without_ph(self.inputs.structure.pbc, _wants_estimate(self.inputs))
+        return self.exit_codes.ERROR_SUB_PROCESS_FAILED_DIELECTRIC.format(
+            cause=f"{cause_of(self.ctx.dielectric)}. The model is kept for the next run. Change "
+            f"the settings under dielectric; or {ways}"
+        )
 
     def run_response(self) -> Any:
         inputs = self.exposed_inputs(ResponseWorkChain, "response", agglomerate=False)
@@ -203,7 +224,9 @@ class MaterialWorkChain(ProtocolWorkChain):
         self.out("model", self._model)
         if _wants_estimate(self.inputs):
             parameters = inputs["propagate"]["parameters"]
-            estimate = estimate_screening(inputs["model"], parameters, self.inputs.screening)
+            estimate = estimate_screening(
+                inputs["model"], parameters, self.inputs.screening, **UNCACHED
+            )
             inputs["propagate"] = {**inputs["propagate"], "parameters": estimate["parameters"]}
             self.out("screening", estimate["screening"])
             self.report(estimate["screening"]["note"])

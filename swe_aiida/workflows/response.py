@@ -97,15 +97,6 @@ class ResponseWorkChain(ProtocolWorkChain):
         )
 
     @classmethod
-    def get_protocol_inputs(cls, protocol: str | None = None, overrides: Any = None) -> dict:
-        """A decoherence among the overrides replaces the protocol's, and is not added to it."""
-        inputs = super().get_protocol_inputs(protocol, overrides)
-        match overrides:
-            case {"hhg": {"decoherence": dict(decoherence)}}:
-                inputs["hhg"]["decoherence"] = dict(decoherence)
-        return inputs
-
-    @classmethod
     def get_builder_from_protocol(
         cls,
         code: orm.AbstractCode | str,

@@ -7,6 +7,7 @@ from aiida import orm
 from aiida.engine import ExitCode, ToContext, WorkChain, while_
 
 from ..calculations.propagate import SPECTRA, PropagateCalculation
+from ..calculations.recipe import UNCACHED
 from ..calculations.resources import cores_per_machine
 from ..calculations.scan import REST, gather_scan, plan_of, plan_scan
 from ..solver import Model
@@ -62,7 +63,7 @@ class ScanWorkChain(WorkChain):
 
     def plan(self) -> ExitCode | None:
         given = self.inputs.propagate
-        _, planned = plan_scan.run_get_node(given.model, given.parameters)
+        _, planned = plan_scan.run_get_node(given.model, given.parameters, **UNCACHED)
         if not planned.is_finished_ok:
             return self.exit_codes.ERROR_SCAN_REFUSED.format(cause=planned.exit_message)
         made, self.ctx.plan = planned.outputs, planned.outputs.plan
@@ -116,6 +117,7 @@ class ScanWorkChain(WorkChain):
             inputs = {name: child.outputs.retrieved for name, child in finished.items()}
             if failures:
                 inputs["failures"] = orm.List(failures)
+            inputs |= UNCACHED
             self.out_many(gather_scan(given.model, given.parameters, self.ctx.plan, **inputs))
         return ExitCode(failure.status, summary_of(failures)) if failures else None
 

@@ -7,10 +7,12 @@ from aiida import orm
 from aiida.engine import ProcessBuilder
 
 from ..calculations.dielectric import estimate_screening
+from ..calculations.recipe import UNCACHED
 from ..data import ModelData
+from ..solver import InputError
 from ..solver.units import ANGSTROM
 from .base import refusing
-from .excitons import check_screening, split_screening
+from .excitons import awaits_screening, check_screening, split_screening
 from .response import ResponseWorkChain, response_inputs
 
 
@@ -27,7 +29,9 @@ class Response:
         builder.metadata.label = label
         if self.screening is not None:
             parameters = builder.propagate.parameters
-            estimate = estimate_screening(builder.model, parameters, orm.Dict(self.screening))
+            estimate = estimate_screening(
+                builder.model, parameters, orm.Dict(self.screening), **UNCACHED
+            )
             builder.propagate.parameters = estimate["parameters"]
         return builder
 
@@ -55,6 +59,13 @@ def response_on(
     )
     if screening:
         check_screening(inputs["propagate"]["parameters"].get_dict(), screening, periodic)
+        if awaits_screening(model) and overrides.get("dielectric", {}) is not None:
+            key = "dielectric" if all(periodic) else "r0_angstrom"
+            raise InputError(
+                "the model carries no screening for its excitons. Run its structure, so that ph.x "
+                f"gives it; or give response.interaction.{key}, turn excitons off with "
+                "`interaction: null`, or ask for a rough estimate with `dielectric: null`"
+            )
     if overrides.get("clean_workdir"):
         inputs["clean_workdir"] = orm.Bool(True)
     builder = ResponseWorkChain.get_builder()

@@ -7,6 +7,7 @@ from aiida.engine import ExitCode, ProcessBuilder, if_, while_
 
 from ..calculations.build_model import build_model
 from ..calculations.quality import describe
+from ..calculations.recipe import UNCACHED
 from ..calculations.sheet import as_computed
 from ..common.inputs import validate
 from .base import load_codes, refusing
@@ -75,6 +76,7 @@ class WannierizeWorkChain(ByProjection, ByPw2wannier90):
             projections=self.ctx.projections if self.inputs.symmetrise else None,
             protocol=self.inputs.get("protocol"),
             **self.ctx.get("projected", {}),
+            **UNCACHED,
         )
         if failure := self._check(node, "ERROR_SUB_PROCESS_FAILED_WANNIER90"):
             return failure

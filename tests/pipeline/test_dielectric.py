@@ -1,12 +1,18 @@
-"""From the tensor that ph.x prints to a model's screening. test_run.py runs the real program."""
+"""From the tensor that ph.x prints to a model's screening."""
+
+import re
 
 import numpy as np
 import pytest
-from aiida import orm
+from aiida.manage.caching import enable_caching
 
+from swe_aiida.calculations.ph import has_converged
+from swe_aiida.calculations.pw import stdout_of
+from swe_aiida.calculations.recipe import RECIPE_VERSION
 from swe_aiida.calculations.screening import pair_spread, read_epsilon, slab_epsilon
+from swe_aiida.data import ModelData
 from swe_aiida.solver import InputError, preset
-from swe_aiida.workflows import MaterialWorkChain, run_here
+from swe_aiida.workflows import DielectricWorkChain, MaterialWorkChain, run_here
 
 
 def printed(tensor):
@@ -56,27 +62,74 @@ def test_ph_runs_on_an_insulator_without_spinors_or_a_hybrid(codes, structure):
     assert not {"input_dft", "nqx1", "lspinorb", "noncolin", "nbnd"} & set(system)
 
 
-def test_ph_is_left_out_where_it_is_not_needed_or_not_there(codes, structure):
+NAMED = {"interaction": {"dielectric": 1, "r0_angstrom": 5}}
+
+
+@pytest.mark.parametrize(
+    ("overrides", "runs"),
+    [
+        ({"response": NAMED}, True),
+        ({"response": {"interaction": None}}, True),
+        ({"response": {"scissor_eV": 1}}, True),
+        ({"response": NAMED | {"scissor_eV": 0}}, False),
+        ({"dielectric": None}, False),
+    ],
+)
+def test_ph_runs_for_the_excitons_or_for_the_gap(codes, structure, overrides, runs):
     without = {name: code for name, code in codes.items() if name != "ph"}
-    named = {"interaction": {"dielectric": 1, "r0_angstrom": 5}}
-    builders = [
-        build(without, structure("hbn")),
-        build(codes, structure("hbn"), response=named),
-        build(codes, structure("hbn"), dielectric=None),
-    ]
-    assert [builder.dielectric.scf.kpoints for builder in builders] == [None] * 3
+    if runs:
+        with pytest.raises(InputError, match=r"no code for ph\.x.*scissor_eV"):
+            build(without, structure("hbn"), **overrides)
+    else:
+        assert build(without, structure("hbn"), **overrides).dielectric.scf.kpoints is None
 
 
-def test_a_failure_of_ph_leaves_an_estimate_that_says_so(codes, structure, cheap, run):
-    failing = {"kpoints": [2, 2, 1], "ph": {"parameters": {"INPUTPH": {"niter_ph": 0}}}}
-    response = {"hhg": None, "conductivity": {"supercell": [6, 6, 1]}}
-    builder = build(
-        codes, structure("hbn"), wannierize=cheap, dielectric=failing, response=response
+def test_a_coulomb_cutoff_does_not_reach_ph(codes, structure):
+    scf = {"pw": {"parameters": {"SYSTEM": {"assume_isolated": "2D"}}}}
+    builder = build(codes, structure("hbn"), wannierize={"scf": scf})
+    assert builder.wannierize.scf.pw.parameters["SYSTEM"]["assume_isolated"] == "2D"
+    assert "assume_isolated" not in builder.dielectric.scf.pw.parameters["SYSTEM"]
+
+
+EPSILON = {2: 10.778}  # of `screen`, by the version of the recipe
+
+
+@pytest.fixture
+def screen(codes, structure, cheap):
+    """Runs `swe.dielectric` with these keywords of ph.x. Gives its tensor and its jobs of ph.x."""
+    model = ModelData.from_solver_model(
+        preset("hbn"), spin_degeneracy=2, filled_bands=1, functional="pbe"
     )
-    builder.model = run().outputs.model
-    builder.dielectric.linear_response.max_iterations = orm.Int(1)
-    node = run_here(builder)
-    assert node.is_finished_ok, node.exit_message
-    assert any("is an estimate" in text for text in node.outputs.conductivity.warnings)
-    reports = [log.message for log in orm.Log.collection.get_logs_for(node)]
-    assert any("no screening from first principles: ph.x failed" in text for text in reports)
+    model.base.attributes.set("quality", {"spreads_angstrom2": [1, 1]})
+
+    def screen(**keywords):
+        keywords["tr2_ph"] = 2e-5  # which two iterations reach
+        overrides = {"kpoints": [2, 2, 1], "ph": {"parameters": {"INPUTPH": keywords}}}
+        builder = DielectricWorkChain.get_builder_from_protocol(
+            codes, structure("hbn"), "fast", overrides, wannierize=cheap
+        )
+        builder.model = model
+        with enable_caching():
+            node = run_here(builder)
+        assert node.is_finished_ok, node.exit_message
+        jobs = [job for job in node.called_descendants if job.process_label == "PhCalculation"]
+        return np.array(node.outputs.model.screening.epsilon), sorted(jobs, key=lambda x: x.pk)
+
+    return screen
+
+
+@pytest.mark.both_pairs
+def test_ph_continues_after_its_wall_time(screen):
+    whole, _ = screen()
+    # It looks at the clock after each iteration, and so stops in the last one too.
+    pieced, jobs = screen(max_seconds=0.1)
+    assert [job.exit_status for job in jobs[:2]] == [400, 400]
+    assert [re.findall(r"iter # +(\d+)", stdout_of(job)) for job in jobs[:2]] == [["1"], ["2"]]
+    assert pieced == pytest.approx(whole, rel=1e-6, abs=1e-9)
+    assert whole[0, 0] == pytest.approx(EPSILON[RECIPE_VERSION], rel=1e-3), "raise RECIPE_VERSION"
+
+
+def test_ph_that_runs_out_of_iterations_is_mended(screen):
+    mended, (first, second) = screen(niter_ph=1)
+    assert (has_converged(first), has_converged(second)) == (False, True)
+    assert mended[0, 0] == pytest.approx(EPSILON[RECIPE_VERSION], rel=0.05)

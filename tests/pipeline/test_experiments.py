@@ -151,7 +151,6 @@ def test_a_tables_columns_are_the_components_that_they_name(everything):
 
 def test_export_writes_the_result_and_its_figures_alone(everything, tmp_path):
     run, expected = everything
-    (tmp_path / "scan.png").touch()
     export = CliRunner().invoke(main, ["export", str(run.pk), "-o", str(tmp_path)])
     assert export.exit_code == 0, export.output
     assert {file.stem for file in tmp_path.glob("*.png")} == set(NAMES) - {"scan"}

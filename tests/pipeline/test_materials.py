@@ -2,12 +2,15 @@
 
 import pytest
 import spglib
+from aiida import orm
 from ase import Atoms
 from ase.build import bulk, mx2
 
 from swe_aiida.calculations.sheet import heights
 from swe_aiida.materials import read_workflow
 from swe_aiida.solver import InputError
+from swe_aiida.solver.job import Tasks
+from swe_aiida.workflows import MaterialWorkChain
 
 
 @pytest.mark.parametrize("name", ["my sheet.cif", "POSCAR", "a@b.extxyz"])
@@ -46,6 +49,7 @@ def test_a_table_lies_beside_the_workflow_and_replaces_the_built_in_screening(tm
         ("interaction: {dielectric: 1}", {"dielectric": 1}),
         ("interaction: {r0_angstrom: 7}", {"dielectric": 2.5, "r0_angstrom": 7}),
         ("surroundings: {below: silica}", {}),
+        ("surroundings: {below: silica}, interaction: {r0_angstrom: 7}", {"r0_angstrom": 7}),
     ],
 )
 def test_a_built_in_sheet_takes_other_surroundings(tmp_path, response, interaction):
@@ -53,12 +57,35 @@ def test_a_built_in_sheet_takes_other_surroundings(tmp_path, response, interacti
     assert read_workflow(tmp_path / "w.yaml").overrides["response"]["interaction"] == interaction
 
 
-def test_step_options_come_before_options(tmp_path, codes):
-    text = "material: hbn\noptions: {queue_name: short}\nstep_options: {pw: {queue_name: long}}"
-    (tmp_path / "w.yaml").write_text(text)
-    steps = read_workflow(tmp_path / "w.yaml").get_builder(codes).wannierize
-    assert steps.scf.pw.metadata.options.queue_name == "long"
-    assert steps.wannier90.metadata.options.queue_name == "short"
+def test_a_built_in_sheet_stays_on_its_substrate_without_excitons(tmp_path, codes):
+    (tmp_path / "w.yaml").write_text("material: mos2\nresponse: {interaction: null}")
+    tasks = read_workflow(tmp_path / "w.yaml").get_builder(codes).response.propagate.parameters
+    assert Tasks(**tasks.get_dict()).media().mean == 2.5
+
+
+def test_each_job_gets_its_options_and_its_share_of_the_ranks(tmp_path, codes):
+    (tmp_path / "w.yaml").write_text(
+        "material: hbn\n"
+        "options: {queue_name: short, resources: {num_machines: 1, num_mpiprocs_per_machine: 96}}\n"
+        "step_options: {pw: {queue_name: long}, swe: {queue_name: serial}}"
+    )
+    builder = read_workflow(tmp_path / "w.yaml").get_builder(codes)
+    steps, ph = builder.wannierize, builder.dielectric.linear_response.ph
+    options = [job.metadata.options for job in (steps.scf.pw, ph, steps.project, steps.wannier90)]
+    assert [x.queue_name for x in options] == ["long", "short", "serial", "short"]
+    assert [x.resources["num_mpiprocs_per_machine"] for x in options] == [96, 96, 1, 1]
+    # There are fewer planes than ranks.
+    for job in steps.scf.pw, steps.pw2wannier90, builder.dielectric.scf.pw, ph:
+        assert job.settings["CMDLINE"] == ["-pd", ".true."]
+
+
+@pytest.mark.parametrize(("remote", "named"), [("pw", "wannier90"), ("ph", "ph")])
+def test_programs_that_share_files_must_share_a_computer(codes, structure, remote, named):
+    cluster = orm.Computer(f"far {remote}", "localhost", "", "core.local", "core.direct")
+    cluster.set_default_mpiprocs_per_machine(1)
+    code = orm.InstalledCode(cluster.store(), "/bin/true", label="far").store()
+    with pytest.raises(InputError, match=f"must run on the computer of .*codes.{named}"):
+        MaterialWorkChain.get_builder_from_protocol(codes | {remote: code}, structure("hbn"))
 
 
 @pytest.mark.parametrize(

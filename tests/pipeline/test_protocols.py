@@ -10,6 +10,7 @@ from ase.build import bulk, mx2
 from swe_aiida.calculations.quality import Edges, is_off_grid
 from swe_aiida.materials import read_workflow
 from swe_aiida.solver import InputError
+from swe_aiida.solver.job import Tasks
 from swe_aiida.workflows import MaterialWorkChain
 from swe_aiida.workflows.wannierization.windows import Windows, band_selection
 
@@ -49,7 +50,7 @@ def test_workflow_files_add_the_papers_dephasing_to_the_built_in_materials(codes
     assert system(written) == system(built_in)
     papers, default = (b.response.propagate.parameters["hhg"] for b in (written, built_in))
     assert papers["pulses"] == default["pulses"]
-    assert (list(papers["decoherence"]), default["decoherence"]) == (["t2_fs"], {"real_space": {}})
+    assert (list(papers["decoherence"]), "decoherence" in default) == (["t2_fs"], False)
 
 
 def test_the_papers_mos2(codes):
@@ -59,6 +60,7 @@ def test_the_papers_mos2(codes):
     assert (builder.wannierize.excluded_bands.value, system(builder)["nbnd"]) == (12, 34)
     assert system(builder)["lspinorb"]
     assert builder.response.propagate.parameters["compare_independent"]
+    assert builder.response.propagate.parameters["scissor_eV"] == 0
 
 
 @pytest.mark.parametrize(
@@ -95,6 +97,20 @@ def test_overrides_come_before_options_and_the_protocol(codes, structure):
     assert "hhg" not in builder.response.propagate.parameters.get_dict()
 
 
+@pytest.mark.parametrize("none", [{}, None])
+def test_no_decoherence_reaches_the_solver_as_none(codes, structure, none):
+    overrides = {"response": {"hhg": {"decoherence": none}}, "dielectric": None}
+    builder = MaterialWorkChain.get_builder_from_protocol(
+        codes, structure("hbn"), "fast", overrides
+    )
+    tasks = Tasks(**builder.response.propagate.parameters.get_dict())
+    assert not tasks.hhg.decoherence.model_dump(exclude_defaults=True)
+
+
+def ph(**keywords):
+    return {"dielectric": {"ph": {"parameters": {"INPUTPH": keywords}}}}
+
+
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
@@ -111,6 +127,14 @@ def test_overrides_come_before_options_and_the_protocol(codes, structure):
         ({"response": {"interaction": {"dielectric": 0.5}}}, "dielectric"),
         ({"response": {"hhg": {"supercell": [9, 9, 9]}}}, "supercell"),
         ({"response": {"hhg": {"decoherence": {"t2_fs": -1}}}}, "t2_fs"),
+        (ph(fildrho="a'\n tr2_ph = 1"), r"dielectric\.ph\.parameters\.INPUTPH\.fildrho"),
+        (ph(prefix="mine"), "set by AiiDA"),
+        ({"wannierize": {"scf": {"pw": {"settings": {"NAMELISTS": ["A\nB"]}}}}}, "misreads"),
+        ({"dielectric": {"ph": {"metadata": {"options": {"account": "a\nb"}}}}}, "misreads"),
+        ({"dielectric": {"kpoints_distance": 1e-320}}, "dielectric.kpoints_distance asks"),
+        ({"dielectric": {"kpoints": [2000, 2000, 1]}}, "dielectric.kpoints is"),
+        ({"wannierize": {"density_kpoints_distance": 1e-5}}, "density_kpoints_distance asks"),
+        ({"wannierize": {"correction": {"supercell_angstrom": 1e5}}}, "supercell_angstrom"),
     ],
 )
 def test_bad_overrides_are_refused_before_any_run(codes, structure, overrides, message):

@@ -9,6 +9,7 @@ import yaml
 from aiida import orm
 from click.testing import CliRunner
 
+from swe_aiida.calculations.recipe import RECIPE_VERSION
 from swe_aiida.cli.main import main
 from swe_aiida.data import ModelData
 from swe_aiida.materials import read_workflow
@@ -34,16 +35,23 @@ def run(codes, tmp_path):
     return invoke
 
 
-def test_another_pulse_needs_only_the_solver(run, tmp_path, cheap, small_response):
+def test_another_pulse_needs_only_the_solver(run, tmp_path, cheap, small_response, monkeypatch):
     sheet = read_workflow("hbn").atoms
     sheet.set_cell(sheet.cell * [[1.011], [1.011], [1]], scale_atoms=True)  # no other test's
     sheet.write(tmp_path / "a.extxyz")
     response = small_response | {"conductivity": None, "bands": None, "compare_independent": False}
     keys = {"material": "a.extxyz", "wannierize": cheap, "response": response}
     keys["dielectric"] = {"kpoints": [3, 3, 1]}
-    assert "ph.x" not in run(keys, "-o", tmp_path / "named")
+    del response["scissor_eV"]
+    # ph.x refuses this, and no estimate takes its place.
+    broken = keys | {
+        "dielectric": {"kpoints": [2, 2, 1], "ph": {"parameters": {"INPUTPH": {"tr2_ph": -1}}}}
+    }
+    failed = run(broken, "-o", tmp_path / "failed", status=1)
+    assert re.search(r"error: .*ph\.x failed: .*Wrong tr2_ph.*scissor_eV", failed)
+    assert not (tmp_path / "failed").exists()
 
-    # The model has no screening yet, and only the steps to that are added.
+    # The model was kept, and only the steps to its screening are added.
     response["interaction"] = {"dielectric": 2}
     first = run(keys, "-o", tmp_path / "first")
     assert "running ph.x" in first
@@ -67,6 +75,14 @@ def test_another_pulse_needs_only_the_solver(run, tmp_path, cheap, small_respons
     assert (numbered["composition"], numbered["core_seconds"]["model"]) == ({"B": 1, "N": 1}, 0)
     assert plan(keys, "--fresh")["reuses_run"] is None
     assert plan(keys | {"wannierize": cheap | {"ecutwfc_Ry": 21}})["reuses_run"] is None
+    # The screening is that of its settings; the model beneath it serves all.
+    assert "estimated from the model" in run(keys | {"dielectric": None}, "--dry-run")
+    finer = plan(keys | {"dielectric": {"kpoints": [6, 6, 1]}})
+    assert finer["reuses_run"] == pk
+    assert finer["core_seconds"]["model"] > 0
+    with monkeypatch.context() as patch:
+        patch.setattr("swe_aiida.screening.settings.RECIPE_VERSION", RECIPE_VERSION + 1)
+        assert plan(keys)["reuses_run"] is None
     # Another origin or vacuum leaves the model as it is; another orientation does not.
     sheet.translate([0.3, 0.2, 4])
     sheet.cell[2, 2] = 20
@@ -82,11 +98,14 @@ def test_another_pulse_needs_only_the_solver(run, tmp_path, cheap, small_respons
     [
         ({"material": 987654321}, "no node 987654321"),
         ({"material": "bare.npz"}, "does not say how its bands are filled"),
+        ({"material": "plain.npz"}, "estimate with `dielectric: null`"),
         ({"material": 1, "wannierize": {"functional": "pbe"}}, "leave out wannierize"),
     ],
 )
 def test_a_model_that_cannot_serve_is_refused(run, tmp_path, keys, message):
     write_model(preset("hbn"), tmp_path / "bare.npz")
+    plain = ModelData.from_solver_model(preset("hbn"), spin_degeneracy=2, filled_bands=1)
+    plain.to_file(tmp_path / "plain.npz")
     assert message in run(keys, status=2)
 
 

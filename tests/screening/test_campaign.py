@@ -250,7 +250,7 @@ def stage(wavelength=None, protocol="fast", **keys):
         (stage(2.0), True, False),
         (stage(response={"excitons": {}}), True, False),
         (stage(response={"hhg": {"decoherence": {}}}), True, False),
-        (stage(dielectric=None), False, True),
+        (stage(dielectric=None), True, True),
         (stage(response={"interaction": None}), True, False),
         (stage(wannierize={"spin_orbit": False}), False, True),
         (stage(protocol="balanced"), False, False),

@@ -1,4 +1,4 @@
 # Diamond: the run behind `preset: diamond`.
 material: diamond.vasp
 wannierize: {density_kpoints_distance: null}
-response: {hhg: null, conductivity: null, scissor_eV: auto}
+response: {hhg: null, conductivity: null}

@@ -1,4 +1,4 @@
 # GaAs: the run behind `preset: gaas`.
 material: GaAs.vasp
 wannierize: {density_kpoints_distance: null}
-response: {hhg: null, conductivity: null, scissor_eV: auto}
+response: {hhg: null, conductivity: null}

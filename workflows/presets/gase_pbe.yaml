@@ -2,4 +2,4 @@
 material: GaSe.vasp
 protocol: fast
 wannierize: {functional: pbe}
-response: {hhg: null, conductivity: null, scissor_eV: auto}
+response: {hhg: null, conductivity: null}

@@ -1,3 +1,3 @@
 # Monolayer hBN: the run behind `preset: hbn_hse06`.
 material: hBN.vasp
-response: {hhg: null, conductivity: null, scissor_eV: auto}
+response: {hhg: null, conductivity: null}

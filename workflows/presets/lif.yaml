@@ -1,3 +1,3 @@
 # LiF: the run behind `preset: lif`.
 material: LiF.vasp
-response: {hhg: null, conductivity: null, scissor_eV: auto}
+response: {hhg: null, conductivity: null}

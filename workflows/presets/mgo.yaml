@@ -2,4 +2,4 @@
 material: MgO.vasp
 wannierize: {density_kpoints_distance: null}
 dielectric: {kpoints: [12, 12, 12]}
-response: {hhg: null, conductivity: null, scissor_eV: auto}
+response: {hhg: null, conductivity: null}

@@ -1,3 +1,3 @@
 # Monolayer WSe2: the run behind `preset: wse2`.
 material: WSe2.vasp
-response: {hhg: null, conductivity: null, scissor_eV: auto}
+response: {hhg: null, conductivity: null}

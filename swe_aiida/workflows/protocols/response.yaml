@@ -5,7 +5,6 @@ default_inputs:
   hhg:
     pulses:
       - {wavelength_um: 3, peak_field_MV_cm: 30, fwhm_fs: 47.1, cep_deg: 90, direction: [0, 1, 0]}
-    decoherence: {real_space: {}}
   preview_supercell_angstrom:
     {hhg: 150, conductivity: 150, susceptibility: 90, transient_absorption: 90, excitons: 90}
 protocols:

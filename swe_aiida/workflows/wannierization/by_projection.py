@@ -11,6 +11,7 @@ from ...calculations.project import ProjectCalculation
 from ...calculations.quality import Limits
 from . import dft, grids
 from .projection_keys import Correction, Search, can_project
+from .ranks import with_fewer_pools
 from .steps import Steps
 
 # The search aims below the limits, for Wannier90 and symmetrisation move the bands a little.
@@ -63,7 +64,7 @@ class ByProjection(Steps):
         kpoints = self.inputs.get("density_kpoints", self.ctx.kpoints)
         if "density_kpoints" in self.inputs:
             parameters = dft.scalar_parameters(parameters)
-        inputs = dft.with_fewer_pools(self._pw_inputs(kpoints, parameters), grids.shape_of(kpoints))
+        inputs = with_fewer_pools(self._pw_inputs(kpoints, parameters), grids.shape_of(kpoints))
         return self._run_scf("scf", inputs)
 
     def run_states(self) -> Any:
@@ -201,7 +202,7 @@ class ByProjection(Steps):
             exchange=keys.exchange(structure, grid),
             atoms=len(structure.sites),
         )
-        return dft.with_fewer_pools(self._pw_inputs(grids.mesh(grid), parameters), grid)
+        return with_fewer_pools(self._pw_inputs(grids.mesh(grid), parameters), grid)
 
     def _project_inputs(self, **keys: Any) -> dict[str, Any]:
         if "projections" in self.inputs:

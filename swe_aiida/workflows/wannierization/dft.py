@@ -8,8 +8,8 @@ from aiida import orm
 from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
-from ...calculations.resources import mpi_ranks
 from ...common.key_types import Shape
+from . import ranks
 
 _HYBRID_KEYS = {
     *("input_dft", "nqx1", "nqx2", "nqx3", "ecutfock", "exx_fraction", "screening_parameter"),
@@ -47,26 +47,10 @@ def scf_inputs(
         parameters = pw["parameters"].get_dict()
         parameters["SYSTEM"].pop("assume_isolated", None)
         pw["parameters"] = orm.Dict(parameters)
-    options = pw["metadata"]["options"]
-    if "parallelization" not in pw and options["withmpi"]:
-        ranks = mpi_ranks(code.computer, options["resources"])  # type: ignore[arg-type]
-        pw["parallelization"] = orm.Dict({"npool": _pools(ranks, structure, grid)})
-    return inputs
-
-
-def _pools(ranks: int, structure: orm.StructureData, grid: Shape) -> int:
-    """Pools of k points scale best, but symmetry may leave few points to share."""
-    operations = 48 if all(structure.pbc) else 12
-    most = min(math.prod(grid) // operations + 1, 8)
-    return max(n for n in range(1, most + 1) if ranks % n == 0)
-
-
-def with_fewer_pools(inputs: dict[str, Any], grid: Shape) -> dict[str, Any]:
-    """The inputs of a run whose `grid` is coarser than that for which its pools were chosen."""
-    pw = inputs["pw"]
-    if "parallelization" in pw and (pools := pw["parallelization"].get("npool")):
-        fewer = {"npool": _pools(pools, pw["structure"], grid)}
-        pw["parallelization"] = orm.Dict(pw["parallelization"].get_dict() | fewer)
+    if "parallelization" not in pw and pw["metadata"]["options"]["withmpi"]:
+        pw["parallelization"] = orm.Dict(
+            {"npool": ranks.pools(ranks.ranks_of(pw), structure, grid)}
+        )
     return inputs
 
 
@@ -140,11 +124,14 @@ def correction_parameters(
     return orm.Dict(parameters)
 
 
-def insulator_parameters(scf: orm.Dict, cutoff_Ry: float | None) -> orm.Dict:
-    """The run `scf` as ph.x needs it for a field: PBE, the filled bands alone, and no spinors."""
-    parameters = scalar_parameters(twin_parameters(scf)).get_dict()
+def insulator_parameters(scf: orm.Dict, cutoff_Ry: float | None, spinors: bool) -> orm.Dict:
+    """The run `scf` as ph.x needs it for a field: PBE, the filled bands alone, and unless the
+    pseudopotentials need `spinors`, none."""
+    twin = twin_parameters(scf)
+    parameters = (twin if spinors else scalar_parameters(twin)).get_dict()
     system, electrons = parameters["SYSTEM"], parameters.setdefault("ELECTRONS", {})
-    for key in "nbnd", "smearing", "degauss":
+    # A slab's tensor follows from that of its stacked images, which a Coulomb cutoff would part.
+    for key in "nbnd", "smearing", "degauss", "assume_isolated":
         system.pop(key, None)
     system["occupations"] = "fixed"
     if cutoff_Ry:

@@ -14,6 +14,7 @@ from ...solver import InputError
 from ...solver.units import ANGSTROM
 
 _TEST_POINTS = 24
+_MOST_POINTS = 1_000_000
 
 
 def _steps(structure: orm.StructureData) -> list[int]:
@@ -33,9 +34,19 @@ def _rounded_up(structure: orm.StructureData, counts: np.ndarray, halves: bool) 
     return first, second, third
 
 
-def k_grid(structure: orm.StructureData, distance: float, halves: bool = True) -> Shape:
-    """Points at most `distance` (1/A) apart."""
+def k_grid(
+    structure: orm.StructureData,
+    distance: float,
+    halves: bool = True,
+    key: str = "kpoints_distance",
+) -> Shape:
+    """Points at most `distance` (1/A) apart, which the setting `key` asks for."""
     lengths = 2 * np.pi * np.linalg.norm(np.linalg.inv(structure.cell), axis=0)
+    if math.prod(x / distance for x in lengths[list(structure.pbc)].tolist()) > _MOST_POINTS:
+        raise InputError(
+            f"{key} asks for more than {_MOST_POINTS:,} k points. It is in 1/A, and usually "
+            "between 0.1 and 0.5"
+        )
     return _rounded_up(structure, lengths / distance, halves)
 
 
@@ -71,12 +82,16 @@ def exchange_grid(structure: orm.StructureData, grid: Shape) -> Shape:
     return first, second, third
 
 
-def check_grids(periodic: tuple[bool, ...], grid: Shape, exchange: Shape | None) -> None:
+def check_grids(
+    periodic: tuple[bool, ...], grid: Shape, exchange: Shape | None, key: str = "kpoints"
+) -> None:
     if any((points > 1) != axis for points, axis in zip(grid, periodic, strict=True)):
         raise InputError(
-            "kpoints should be at least 2 along each periodic lattice vector, and 1 across "
+            f"{key} should be at least 2 along each periodic lattice vector, and 1 across "
             f"vacuum; got {list(grid)} for the periodicity {list(periodic)}"
         )
+    if math.prod(grid) > _MOST_POINTS:
+        raise InputError(f"{key} is {list(grid)}, and the limit is {_MOST_POINTS:,} points in all")
     if exchange and any(k % q for k, q in zip(grid, exchange, strict=True)):
         raise InputError(f"exchange_grid {list(exchange)} should divide kpoints {list(grid)}")
 

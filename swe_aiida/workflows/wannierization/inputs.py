@@ -5,18 +5,20 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from aiida import orm
+from aiida_pseudo.groups.family import PseudoPotentialFamily as Family
 from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 from ase.data import atomic_numbers
 from pydantic import Field
 
-from ...calculations.keywords import check_keywords, check_kinds, check_projections
+from ...calculations.keywords import check_keywords, check_kinds, check_projections, check_settings
 from ...calculations.quality import Limits
+from ...calculations.resources import for_one_task
 from ...calculations.sheet import SHEET, heights
 from ...common.inputs import Section
 from ...common.key_types import Count, Positive, Shape
 from ...solver import InputError
-from ..base import job_options
-from . import dft, families, grids, orbitals
+from ..base import check_beside_pw, job_options
+from . import dft, families, grids, orbitals, ranks
 from .projection_keys import Correction, Search, can_project, suits_projection
 from .retries import Retry
 from .windows import Windows
@@ -94,16 +96,17 @@ def wannierize_inputs(
     # Before they become nodes, which would refuse some of them in less helpful words.
     keywords = {name: step.parameters for name, step in steps.items()}
     check_keywords(keywords | {"scf.pw": keys.scf["pw"]["parameters"]})
-    projects = _projects(codes, structure, keys)
+    family = choose_family(structure, keys)
+    projects = _projects(codes, structure, keys, family)
     grid = keys.kpoints or _first_grid(structure, keys, projects)
     grids.check_grids(structure.pbc, grid, keys.exchange_grid)
     if projects:
-        bands, orbital_inputs = _projection_inputs(codes["swe"], structure, keys, options)
+        bands, orbital_inputs = _projection_inputs(codes["swe"], structure, keys, family, options)
     else:
         projections = keys.projections or orbitals.default_projections(structure)
-        excluded, bands = _band_counts(structure, keys, projections)
+        excluded, bands = _band_counts(structure, keys, family, projections)
         orbital_inputs = {"projections": orm.List(projections), "excluded_bands": orm.Int(excluded)}
-    overrides = _scf_overrides(structure, keys, grid, bands)
+    overrides = _scf_overrides(structure, keys, family, grid, bands)
     pw_metadata = overrides["pw"].setdefault("metadata", {})
     pw_metadata["options"] = job_options(
         codes["pw"], {"parser_name": "swe.pw"}, options, pw_metadata.get("options")
@@ -125,15 +128,20 @@ def wannierize_inputs(
     }
     if structure.pbc == SHEET and keys.vacuum_angstrom:
         inputs["vacuum"] = orm.Float(keys.vacuum_angstrom)
+    cutoff = cheap_cutoff(structure, keys, family)
+    inputs["scf"]["pw"] = ranks.with_pencils(inputs["scf"]["pw"], structure, cutoff)
     for name, step in steps.items():
         # Wannier90 is quick on one core, and often built without MPI.
-        defaults = {"withmpi": name != "wannier90"}
-        step_options = job_options(codes[name], defaults, options, step.metadata.get("options"))
+        parallel = name != "wannier90" or bool(codes[name].with_mpi)
+        common = options if parallel else for_one_task(options)
+        own = job_options(codes[name], {"withmpi": parallel}, common, step.metadata.get("options"))
         inputs[name] = {
             "code": codes[name],
             "parameters": orm.Dict(step.parameters),
-            "metadata": step.metadata | {"options": step_options},
+            "metadata": step.metadata | {"options": own},
         }
+        if name != "wannier90":
+            inputs[name] = ranks.with_pencils(inputs[name], structure, cutoff)
     return inputs
 
 
@@ -146,7 +154,10 @@ def _fixes_exchange(keys: WannierizeKeys) -> bool:
 
 
 def _projects(
-    codes: dict[str, orm.AbstractCode], structure: orm.StructureData, keys: WannierizeKeys
+    codes: dict[str, orm.AbstractCode],
+    structure: orm.StructureData,
+    keys: WannierizeKeys,
+    family: Family,
 ) -> bool:
     """Whether `swe project` makes the orbitals, as `can_project` will find from the inputs."""
     by_hand = (
@@ -158,7 +169,7 @@ def _projects(
         or keys.open_grid.parameters
     )
     computers = {name: code.computer and code.computer.uuid for name, code in codes.items()}
-    pseudos = choose_family(structure, keys).get_pseudos(structure=structure)
+    pseudos = family.get_pseudos(structure=structure)
     return (
         not by_hand
         and computers.get("swe") == computers["pw"]
@@ -177,48 +188,54 @@ def _projection_inputs(
     code: orm.AbstractCode,
     structure: orm.StructureData,
     keys: WannierizeKeys,
+    family: Family,
     options: dict[str, Any] | None,
 ) -> tuple[int, dict[str, Any]]:
     """The bands to compute, and the inputs that only the way through `swe project` has."""
     search = keys.orbital_search.model_dump()
     if keys.kpoints or _fixes_exchange(keys):
         search["denser_grids"] = 0
-    job = job_options(code, options, keys.project.metadata.get("options")) | {"withmpi": False}
+    own = keys.project.metadata.get("options")
+    job = job_options(code, for_one_task(options), own) | {"withmpi": False}
     inputs: dict[str, Any] = {
         "project": {"code": code, "metadata": keys.project.metadata | {"options": job}},
         "orbital_search": orm.Dict(search),
     }
     if (distance := keys.density_kpoints_distance) and not keys.kpoints:
-        inputs["density_kpoints"] = grids.mesh(grids.k_grid(structure, distance, halves=False))
+        grid = grids.k_grid(structure, distance, halves=False, key="density_kpoints_distance")
+        inputs["density_kpoints"] = grids.mesh(grid)
     if keys.functional == "hse06" and keys.correction and not _fixes_exchange(keys):
-        cheap = cheap_cutoff(structure, keys)
+        cheap = cheap_cutoff(structure, keys, family)
         inputs["correction"] = orm.Dict(
             {"ecutwfc_Ry": cheap} | keys.correction.model_dump(exclude_none=True)
         )
     # Free-electron states fill the cell at a rate of one in about 3.5 A^3 up to 15 eV above the
     # gap. In a sheet most of them lie in the vacuum, and are of no use.
     empty = max(10, math.ceil(_volume(structure, keys) / (3.5 if all(structure.pbc) else 6)))
-    bands = _filled_bands(structure, keys) + _spinor(structure, keys) * empty
+    bands = _filled_bands(structure, keys, family) + _spinor(structure, keys) * empty
     if keys.projections:
         inputs["projections"] = orm.List(keys.projections)
-        excluded, _ = _band_counts(structure, keys, keys.projections)
+        excluded, _ = _band_counts(structure, keys, family, keys.projections)
         size = _spinor(structure, keys) * (orbitals.count_orbitals(structure, keys.projections) + 2)
         bands = max(bands, excluded + size)
     return keys.bands or bands, inputs
 
 
-def cheap_cutoff(structure: orm.StructureData, keys: WannierizeKeys) -> float:
+def cheap_cutoff(structure: orm.StructureData, keys: WannierizeKeys, family: Family) -> float:
     """In Ry, for the runs that need less than the bands do."""
-    return min(_cutoff(structure, keys), _cutoff(structure, keys, "preview"))
+    return min(_cutoff(structure, keys, family), _cutoff(structure, keys, family, "preview"))
 
 
 def _cutoff(
-    structure: orm.StructureData, keys: WannierizeKeys, stringency: str | None = None
+    structure: orm.StructureData,
+    keys: WannierizeKeys,
+    family: Family,
+    stringency: str | None = None,
 ) -> float:
     """In Ry: that of `keys`, or else the pseudopotentials' at `stringency`."""
     if keys.ecutwfc_Ry and not stringency:
         return keys.ecutwfc_Ry
-    family, stringency = choose_family(structure, keys), stringency or keys.cutoff_stringency
+    stringency = stringency or keys.cutoff_stringency
     if stringency != "preview":
         return families.suggested_cutoff(family, structure, stringency)
     if not families.has_cutoffs(family):
@@ -227,11 +244,13 @@ def _cutoff(
 
 
 def _scf_overrides(
-    structure: orm.StructureData, keys: WannierizeKeys, grid: Shape, bands: int
+    structure: orm.StructureData, keys: WannierizeKeys, family: Family, grid: Shape, bands: int
 ) -> dict[str, Any]:
     """The overrides of `PwBaseWorkChain`."""
-    family, cutoff = choose_family(structure, keys), _cutoff(structure, keys)
-    system: dict[str, Any] = {"ecutwfc": cutoff, "ecutrho": 4 * cutoff, "nbnd": bands}
+    cutoff = _cutoff(structure, keys, family)
+    stringency = "low" if keys.cutoff_stringency == "preview" else keys.cutoff_stringency
+    density = families.density_ratio(family, structure, stringency) * cutoff
+    system: dict[str, Any] = {"ecutwfc": cutoff, "ecutrho": density, "nbnd": bands}
     if _spinor(structure, keys) == 2:
         system |= {"noncolin": True, "lspinorb": True}
     if keys.functional == "hse06":
@@ -242,7 +261,7 @@ def _scf_overrides(
     return recursive_merge(ours, keys.scf)
 
 
-def choose_family(structure: orm.StructureData, keys: WannierizeKeys) -> Any:
+def choose_family(structure: orm.StructureData, keys: WannierizeKeys) -> Family:
     """The family of `keys`, if it has every element and suits the run that they ask for."""
     family = families.find_family(keys.pseudo_family, structure)
     spin_orbit, hybrid = _spinor(structure, keys) == 2, keys.functional == "hse06"
@@ -255,13 +274,13 @@ def _spinor(structure: orm.StructureData, keys: WannierizeKeys) -> int:
     return 2 if (heavy if keys.spin_orbit is None else keys.spin_orbit) else 1
 
 
-def _valence(structure: orm.StructureData, keys: WannierizeKeys) -> dict[str, float]:
-    pseudos = choose_family(structure, keys).get_pseudos(structure=structure)
+def _valence(structure: orm.StructureData, family: Family) -> dict[str, float]:
+    pseudos = family.get_pseudos(structure=structure)
     return {kind: pseudo.z_valence for kind, pseudo in pseudos.items()}
 
 
-def _filled_bands(structure: orm.StructureData, keys: WannierizeKeys) -> int:
-    valence = _valence(structure, keys)
+def _filled_bands(structure: orm.StructureData, keys: WannierizeKeys, family: Family) -> int:
+    valence = _valence(structure, family)
     electrons = sum(valence[kind] for kind in structure.get_site_kindnames())
     return math.ceil(_spinor(structure, keys) * electrons / 2)
 
@@ -275,15 +294,19 @@ def _volume(structure: orm.StructureData, keys: WannierizeKeys) -> float:
 
 
 def _band_counts(
-    structure: orm.StructureData, keys: WannierizeKeys, projections: list[str], ample: bool = False
+    structure: orm.StructureData,
+    keys: WannierizeKeys,
+    family: Family,
+    projections: list[str],
+    ample: bool = False,
 ) -> tuple[int, int]:
     """Bands to leave out at the bottom, and bands to compute."""
-    spinor, filled = _spinor(structure, keys), _filled_bands(structure, keys)
+    spinor, filled = _spinor(structure, keys), _filled_bands(structure, keys, family)
     size = spinor * orbitals.count_orbitals(structure, projections)
     excluded = keys.excluded_bands
     if excluded is None:
         excluded = spinor * orbitals.count_deep_bands(
-            structure, projections, _valence(structure, keys)
+            structure, projections, _valence(structure, family)
         )
     if keys.bands:
         return excluded, keys.bands
@@ -306,14 +329,23 @@ def default_retries(structure: orm.StructureData, keys: WannierizeKeys) -> list[
     by_hand = keys.windows != Windows() or keys.wannier90.parameters
     if by_hand or any(value is not None for value in chosen):
         return retries
+    family = choose_family(structure, keys)
     for projections in orbitals.projection_choices(structure)[:2]:
-        excluded, bands = _band_counts(structure, keys, projections, ample=True)
+        excluded, bands = _band_counts(structure, keys, family, projections, ample=True)
         pi = projections[0].endswith(":pz")
         windows = Windows(outer_above_eV=12.0) if pi else Windows()
         retries.append(
             Retry(projections=projections, excluded_bands=excluded, bands=bands, windows=windows)
         )
     return retries
+
+
+def check_jobs(jobs: dict[str, Any]) -> None:
+    """The text among the inputs of each calculation, under the name of its step."""
+    check_keywords({n: x["parameters"].get_dict() for n, x in jobs.items() if "parameters" in x})
+    for name, job in jobs.items():
+        if "settings" in job:
+            check_settings(job["settings"].get_dict(), f"{name}.settings")
 
 
 def check_inputs(inputs: Any) -> None:
@@ -323,7 +355,12 @@ def check_inputs(inputs: Any) -> None:
     if "projections" in inputs:
         check_projections(inputs["projections"].get_list())
     steps = {name: inputs.get(name, {}) for name in PROGRAMS[1:]} | {"scf.pw": inputs["scf"]["pw"]}
-    check_keywords({n: s["parameters"].get_dict() for n, s in steps.items() if "parameters" in s})
+    check_jobs(steps)
+    readers = ["wannier90"]
+    if not can_project(inputs):
+        readers += ["pw2wannier90", *["open_grid"] * dft.is_hybrid(inputs["scf"])]
+    codes = {name: steps[name]["code"] for name in readers if "code" in steps[name]}
+    check_beside_pw(inputs["scf"]["pw"]["code"], codes)
     try:
         grid, offset = inputs["kpoints"].get_kpoints_mesh()
     except AttributeError:

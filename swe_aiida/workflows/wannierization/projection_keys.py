@@ -14,6 +14,7 @@ from . import families, grids
 _LESS_SYMMETRY = {"nosym", "noinv", "starting_magnetization", "tefield", "lelfield", "gate"}
 # Below this direct gap of PBE, the density matrix and with it the exact exchange reach further.
 _NARROW_GAP_EV = 3.0
+_Width = Annotated[float, Field(gt=0, le=200)]
 
 
 class Search(Section):
@@ -25,9 +26,9 @@ class Correction(Section):
     """The coarse run of the hybrid functional. Its grids are given as the supercells' widths."""
 
     ecutwfc_Ry: Positive | None = None
-    supercell_angstrom: Positive = 12.0
-    narrow_gap_supercell_angstrom: Positive = 18.0
-    exchange_angstrom: Positive | None = None
+    supercell_angstrom: _Width = 12.0
+    narrow_gap_supercell_angstrom: _Width = 18.0
+    exchange_angstrom: _Width | None = None
 
     def grid(self, structure: orm.StructureData, direct_gap_eV: float) -> Shape:
         narrow = direct_gap_eV < _NARROW_GAP_EV
