@@ -48,5 +48,5 @@ def read_all(
         raise InputError(f"{flag} speaks of a measurement; give its file with --measured")
     if lone := [text for text in columns if "=" not in text]:
         raise InputError(f"--column should be NAME=MEANING, as 3=ignore; got {lone[0]!r:.60}")
-    meanings: dict[str | int, str] = dict(text.rsplit("=", 1) for text in columns)
+    meanings: dict[Any, str] = dict(text.rsplit("=", 1) for text in columns)
     return [read_measured(path, thickness, meanings) for path in paths]
