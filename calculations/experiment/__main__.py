@@ -14,6 +14,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from swe_aiida.plots.catalogue import save_figure
 from swe_aiida.solver import Result, read_result, solve, write_result
 
 MEASURED = Path(__file__).with_name("measured")
@@ -74,8 +75,7 @@ def main(folder: Path) -> None:
     labels = "from the structure", "measured", "measured first exciton"
     panels["key"].legend([lines[0], lines[1], lines[-1]], labels, loc="center", frameon=False)
     panels["key"].set_axis_off()
-    figure.savefig(folder / "against-experiment.png", dpi=100)
-    print(f"wrote {folder / 'against-experiment.png'}")
+    print(f"wrote {save_figure(figure, folder / 'against-experiment.png')}")
 
 
 if __name__ == "__main__":

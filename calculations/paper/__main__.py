@@ -7,6 +7,8 @@ import argparse
 import logging
 from pathlib import Path
 
+from swe_aiida.plots.catalogue import save_figure
+
 from .figures import FIGURES, Runs
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -20,5 +22,5 @@ logging.basicConfig(format="%(message)s")
 logging.getLogger("swe_aiida").setLevel(logging.INFO)
 for number in arguments.figures or FIGURES:
     path = arguments.output / f"paper-{number}.png"
-    FIGURES[number](Runs(arguments.output)).savefig(path)
+    save_figure(FIGURES[number](Runs(arguments.output)), path)
     print(f"wrote {path}")

@@ -1,6 +1,5 @@
 """`swe list`, `swe show` and `swe compare`: questions about past runs."""
 
-import io
 import json
 import sys
 import warnings
@@ -12,8 +11,8 @@ import click
 
 from ..common.csv_text import csv_text
 from ..common.files import as_text
-from ..common.output import check_folder, check_replaceable, free_name, tag_of, write_whole
-from ..common.seals import sealed, sealed_kind
+from ..common.output import check_folder, check_replaceable, free_name, tag_of
+from ..common.seals import sealed_kind
 from ..solver import InputError
 from ..wording import in_words
 
@@ -146,6 +145,7 @@ def compare(pks: tuple[int, ...], output: Path | None) -> None:
 
 
 def _draw(runs: list[Any], output: Path, tag: str) -> None:
+    from ..plots.catalogue import save_figure
     from ..plots.overlay import overlay_figure, overlay_panels
     from ..queries import provenance
     from ..queries.cells import run_name
@@ -157,7 +157,5 @@ def _draw(runs: list[Any], output: Path, tag: str) -> None:
         else:
             click.echo(f"warning: run {run.pk} ({run.state}) has no spectra to draw", err=True)
     if panels := overlay_panels(results):
-        image = io.BytesIO()
-        overlay_figure(panels).savefig(image, format=output.suffix[1:].lower())
-        write_whole(output, _FIGURE, sealed(image.getvalue(), tag))
+        save_figure(overlay_figure(panels), output, tag)
         click.echo(f"wrote {output}")

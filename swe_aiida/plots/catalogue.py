@@ -101,10 +101,18 @@ def save_figures(
     paths, tag = [], tag_of(file, folder)
     kind = sealed_kind("figure", tag)
     for name, figure in figures(result, title, measured).items():
-        figure.savefig(image := io.BytesIO(), format="png")
-        path = free_name(folder / _file_name(file, name), kind, tag)
-        paths.append(write_whole(path, kind, sealed(image.getvalue(), tag)))
+        paths.append(
+            save_figure(figure, free_name(folder / _file_name(file, name), kind, tag), tag)
+        )
     return paths
+
+
+def save_figure(figure: Figure, path: Path, tag: str | None = None) -> Path:
+    """In the format that the name ends with. `tag` stands for what it shows (`output.tag_of`)."""
+    figure.savefig(image := io.BytesIO(), format=path.suffix[1:].lower())
+    return write_whole(
+        path, sealed_kind("figure"), sealed(image.getvalue(), tag or tag_of(path.name))
+    )
 
 
 def remove_other_figures(file: Path, present: Sequence[Path]) -> None:

@@ -147,7 +147,7 @@ def test_the_points_that_symmetry_skips_are_what_their_own_runs_give():
 def test_weak_harmonics_grow_with_the_power_of_their_order():
     pulse = {"envelope": "gaussian", "fwhm_fs": 15, "direction": "armchair", "wavelength_um": 1.2}
     job = scan("hhg.pulses[0].peak_field_MV_cm", [1, 2], pulse)
-    del job["hhg"]["decoherence"]
+    job["hhg"]["decoherence"] = {}
     found = solve(job, threads=1).scan
     low, high = found.harmonic_yield_au[:, :3]
     np.testing.assert_allclose(high / low, [4, 16, 64], rtol=0.01)

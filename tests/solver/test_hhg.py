@@ -81,7 +81,7 @@ def test_a_weak_field_excites_carriers_by_the_conductivity():
 
 def test_the_conserving_current_balances_energy_and_the_paper_s_does_not():
     pulse = {"wavelength_um": 0.3757, "peak_field_MV_cm": 10, "fwhm_fs": 3}
-    result = harmonics(pulse, SUSPENDED)
+    result = harmonics(pulse, SUSPENDED, decoherence={})
     assert result.bath_energy_au == 0
     assert result.work_au == pytest.approx(result.energy_gain_au, rel=1e-4)
     papers = np.trapezoid((result.field_au * result.current_au).sum(axis=1), result.time_fs * FS)
@@ -134,11 +134,14 @@ def test_two_pulses_add_their_fields():
     np.testing.assert_allclose(two.current_au, one.current_au, atol=1e-11)
 
 
-def test_the_default_range_of_real_space_dephasing_is_the_paper_s():
-    keys = job({"fwhm_fs": 2}, decoherence={"real_space": {}})
-    filled = solve(keys, threads=1).job["hhg"]["decoherence"]["real_space"]
+def test_the_paper_s_range_of_real_space_dephasing():
+    def current(cutoff):
+        decoherence = {"real_space": {"cutoff_angstrom": cutoff, "beta_au": 1e-3}}
+        return harmonics({"fwhm_fs": 3}, decoherence=decoherence).current_au
+
     photon_eV = constants.h * constants.c / constants.e / 1.5e-6
-    assert filled["cutoff_angstrom"] == pytest.approx(4 * np.pi * photon_eV / 0.5)  # 0.5 V/A
+    expected = current(4 * np.pi * photon_eV / 0.5)  # 0.5 V/A
+    assert abs(current("paper") - expected).max() < 1e-4 * abs(current(19) - expected).max()
 
 
 def test_a_small_supercell_is_not_converged_and_auto_is():

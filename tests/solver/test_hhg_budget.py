@@ -10,7 +10,7 @@ PULSE = {"wavelength_um": 1.5, "peak_field_MV_cm": 50, "fwhm_fs": 20, "direction
 
 
 def run(**keys):
-    hhg = {"pulses": [PULSE], "decoherence": {"real_space": {}}} | keys
+    hhg = {"pulses": [PULSE]} | keys
     return solve({"model": {"preset": "hbn"}, "hhg": hhg}, threads=1)
 
 
@@ -27,7 +27,7 @@ def test_a_tight_budget_is_kept_and_the_harmonics_are_those_of_a_large_supercell
     assert 2 * np.prod(hhg.supercell) * 2 * keys["pulses"][0]["fwhm_fs"] <= 45_000
     (warning,) = result.warnings
     assert "shortened from 20 to 10 fs" in warning
-    assert "dephasing begins at" in warning
+    assert f"beta_au of {keys['decoherence']['real_space']['beta_au']:.2g} in place" in warning
     assert hhg.converged
     large = solve(result.job | {"hhg": keys | {"supercell": [72, 72, 1]}}, threads=1).hhg
     orders = slice(hhg.required_order)
@@ -62,7 +62,7 @@ def test_a_gentler_dephasing_mends_the_populations_and_a_later_one_does_not():
     assert excess(10, 2e-3) > excess(0, 2e-3) > POPULATIONS_WITHIN > excess(0, 2e-4)
 
 
-def test_an_incident_pulse_keeps_to_a_budget_and_is_told_its_range():
+def test_an_incident_pulse_keeps_to_a_budget():
     result = run(pulses=[PULSE | {"incident": True}], budget=10**7)
     assert result.hhg.converged
-    assert "from the field that arrives" in result.warnings[0]
+    assert not result.warnings

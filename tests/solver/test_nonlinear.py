@@ -83,7 +83,7 @@ def pump_probe(field, delays, interaction=None, **keys):
 
 @pytest.mark.parametrize("interaction", [None, SUSPENDED])
 def test_with_no_pump_the_probe_sees_the_linear_conductivity(interaction):
-    result = pump_probe(0, [2], interaction)
+    result = pump_probe(0, [2], interaction, decoherence={})
     found, linear = result.transient_absorption, result.conductivity
     np.testing.assert_allclose(found.energy_eV, linear.energy_eV)
     for name in "sigma", "conserving_sigma":

@@ -210,14 +210,13 @@ def test_a_given_index_holds_for_tables_scans_and_real_space_dephasing():
     rows = np.c_[time, np.cos(np.pi * time / 16) ** 2 * np.cos(1.2 * time)].tolist()
     table = {"table": rows, "direction": "x", "peak_field_MV_cm": 2, "refractive_index": 3}
     scan = {"key": "hhg.pulses[0].incident", "values": [False, True]}
-    keys = {"pulses": [table], "decoherence": {"real_space": {}}}
+    keys = {"pulses": [table], "decoherence": {"real_space": {"cutoff_angstrom": "paper"}}}
     result = solved(3, "hhg", keys, scan=scan)
     within, incident = result.points
     assert abs(incident.hhg.field_au).max() == pytest.approx(
         abs(within.hhg.field_au).max() / 2, rel=0.01
     )
     assert result.scan.harmonic_efficiency[:, 0] == pytest.approx([0.25, 0.25], rel=0.02)
-    assert "cutoff_angstrom" not in incident.job["hhg"]["decoherence"]["real_space"]
 
 
 def test_the_pump_of_a_transient_absorption_enters_too():
@@ -297,7 +296,7 @@ def test_a_focus_over_rabi_cycles_needs_more_runs_and_can_be_resumed(tmp_path):
         ({"t2_fs": 300}, None, False),
         ({"t2_fs": 4}, {"dielectric": 1, "r0_angstrom": 10}, True),
         ({"real_space": {}}, None, False),
-        ({"real_space": {"cutoff_angstrom": 1}}, None, True),
+        ({"real_space": {"cutoff_angstrom": 1, "beta_au": 7e-5}}, None, True),
     ],
 )
 def test_what_decoherence_excites_is_what_a_run_without_it_lacks(decoherence, interaction, warns):

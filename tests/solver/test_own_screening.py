@@ -136,9 +136,11 @@ def test_a_scan_of_the_substrate_moves_the_gap():
     assert points[0].conductivity.gap_eV > points[1].conductivity.gap_eV + 0.5
 
 
-def test_a_job_that_names_its_screening_does_not_feel_the_models():
+def test_a_job_that_names_its_screening_and_scissor_does_not_feel_the_models():
     named = {"dielectric": 2, "r0_angstrom": 5}
-    with_own, without = (hbn(own, interaction=named).conductivity for own in (sheet(6), None))
+    with_own, without = (
+        hbn(own, interaction=named, scissor_eV=0).conductivity for own in (sheet(6), None)
+    )
     assert np.array_equal(with_own.sigma, without.sigma)
     assert with_own.r_min_angstrom == pytest.approx(2.504, abs=1e-3)
 

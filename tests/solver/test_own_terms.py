@@ -26,7 +26,7 @@ PULSE = {"wavelength_um": 0.27, "peak_field_MV_cm": 10, "fwhm_fs": 1.5, "directi
 
 
 def hbn(pulse=None, cells=12, **keys):
-    hhg = {"supercell": [cells, cells, 1], "pulses": [PULSE | (pulse or {})]}
+    hhg = {"supercell": [cells, cells, 1], "pulses": [PULSE | (pulse or {})], "decoherence": {}}
     return {"model": {"preset": "hbn"}, "hhg": hhg | keys}
 
 

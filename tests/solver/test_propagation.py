@@ -83,6 +83,7 @@ def evolve_with(engine, term):
         "pure_dephasing": Decoherence(dephasing=0.02),
         "relaxation": Decoherence(relaxation=0.02),
         "real_space_dephasing": Decoherence(cutoff=2.0, beta=1e-3),
+        "sparing_dephasing": Decoherence(0, 0.01, cutoff=2.0, beta=1e-4, spare_carriers=True),
     }.get(term, Decoherence())
     means = (Sectors.whole(3), 1) if engine is CompiledCrystal else ()
     crystal = engine(model, occupation, cell, interaction, *means)
@@ -99,6 +100,7 @@ def evolve_with(engine, term):
         "pure_dephasing",
         "relaxation",
         "real_space_dephasing",
+        "sparing_dephasing",
     ],
 )
 def test_each_term_alone(term):

@@ -26,7 +26,8 @@ TOLERANCE = 3e-6
 _COSTLY = 1e8
 UNSTABLE = (
     "the ground state is unstable: this interaction binds an exciton by more than the gap. "
-    "Raise interaction.dielectric, r0_angstrom or r_min_angstrom"
+    "Raise interaction.dielectric, r0_angstrom or r_min_angstrom. In a doped crystal these must "
+    "stand for the carriers' screening too, which the model's own lacks"
 )
 # The error falls by e every (top frequency / broadening) iterations, or faster.
 _DECAYS_EXPECTED = 9

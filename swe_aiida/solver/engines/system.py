@@ -31,7 +31,7 @@ from .progress import Progress
 from .sizes import Ladder, default_max_cells
 
 Engine = Literal["compiled", "numpy"]
-_MOST_STEPS = 20_000_000
+_MOST_STEPS = 5_000_000  # 60 ps at a usual step; the spectrum of such a run takes gigabytes
 
 
 def level(excitons: bool) -> str:

@@ -9,7 +9,7 @@ from ..engines.sizes import default_max_cells
 from ..model import Model
 from ..model.bands import default_grid, default_path
 from ..model.directions import Periodic, default_normal, resolve, unit
-from ..model.doping import is_doped, undoped_gap
+from ..model.doping import has_free_carriers, undoped_gap
 from ..model.model_source import ModelKeys
 from ..model.occupation import Occupation
 from ..model.presets import is_the_paper_s_mos2
@@ -53,7 +53,7 @@ def _decoherence(given: dict[str, Any] | None, model: Model, occupation: Occupat
     keys = {"real_space": {}} if given is None else given
     if "real_space" in keys:
         real_space = RealSpaceKeys(**keys["real_space"])
-        keys["real_space"] = real_space.with_defaults(is_doped(model, occupation))
+        keys["real_space"] = real_space.with_defaults(has_free_carriers(model, occupation))
     return keys
 
 

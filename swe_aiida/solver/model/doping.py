@@ -1,5 +1,6 @@
 """The gap of a crystal that may be doped, and whether its bands hold free carriers."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -39,11 +40,14 @@ def undoped_gap(model: Model, occupation: Occupation) -> BandEdges | None:
     return min(near, key=lambda gap: abs(gap.filled_bands - electrons), default=None)
 
 
-def is_doped(model: Model, occupation: Occupation) -> bool:
-    """Whether a band beside the gap is partly filled. A metal or a semimetal has no gap to dope."""
-    if occupation.filled_bands is not None or not undoped_gap(model, occupation):
+def has_free_carriers(model: Model, occupation: Occupation) -> bool:
+    """Whether it is a metal, or doped. Undoped graphene is neither, however hot."""
+    if occupation.filled_bands is not None:
         return False
-    return bool(np.ptp(occupation(_energies(model)), axis=0).max() > _FEWEST_CARRIERS)
+    energies = _energies(model)
+    if undoped_gap(model, occupation):
+        return bool(np.ptp(occupation(energies), axis=0).max() > _FEWEST_CARRIERS)
+    return replace(occupation, temperature=0.0).is_cold_metal(energies)
 
 
 @lru_cache(maxsize=1)

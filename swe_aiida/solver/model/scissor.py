@@ -10,7 +10,7 @@ import numpy as np
 from ...common.errors import InputError
 from ..units import ANGSTROM, EV
 from .bands import k_grid
-from .doping import is_doped, undoped_gap
+from .doping import has_free_carriers, undoped_gap
 from .grid_sums import hamiltonians
 from .occupation import Occupation
 from .setting import Setting
@@ -43,7 +43,9 @@ def scissored(model: Model, occupation: Occupation, shift: float, rough: bool = 
     blocks[0, index[len(model.cells) :]] += shift * projector
     if occupation.filled_bands is None:  # the chemical potential keeps its place within the gap
         share = np.clip((occupation.chemical_potential - top) / (bottom - top), 0, 1)
-        if is_doped(model, occupation):  # or its distance from their band, and so their number
+        if has_free_carriers(
+            model, occupation
+        ):  # or its distance from their band, and so their number
             share = share.round()
         blocks[0, ~both.any(axis=1)] -= share * shift * np.eye(model.orbitals)
     shifted = replace(model, cells=both, hamiltonian=blocks[0], position=blocks[1:])

@@ -7,38 +7,63 @@ import numpy as np
 
 from ..model import Model
 from ..model.point_group import point_group
-from ..pulses.pulse import Pulse
-from .spectrum import fourier_sum
+from ..pulses.pulse import Pulse, total_field
+from .spectrum import fourier_sum, yields
 from .window import Window
 
-_NEAR = 0.4  # in orders: a maximum further from its order than this belongs to the next
+_NEAR = 0.4  # in orders: a maximum further from its order than this may be the next one's
 _WEAKEST_COLOUR = 1e-8  # in intensity, of those in a field
+_FAR_STRONGER = 3  # in yield: a neighbour whose wing may hide a harmonic
+_ABOVE_THE_WING = 2  # times the linear response to the wings of the pulses' own spectrum
 _SAME_POLARISATION = 1e-4
 
 
+def lines(
+    window: Window, intensity: np.ndarray, pulses: Sequence[Pulse], model: Model | None
+) -> np.ndarray:
+    """For each order from 1 on, whether it is a harmonic. With a `model`, its symmetry counts."""
+    photon = pulses[0].frequency
+    order, emitted = window.frequency / photon, yields(window.frequency, intensity, photon)
+    driving = (abs(window.transform(total_field(pulses, window.clock.times))) ** 2).sum(axis=1)
+    colours = _colours(order, driving, len(emitted))
+    linear = yields(window.frequency, order**4 * driving, photon)  # what bound electrons radiate
+    found = peaks(order, intensity, len(emitted))
+    found &= colours | (emitted * linear[:1] > _ABOVE_THE_WING * linear * emitted[:1])
+    if model and not colours[1:].any() and all(p.frequency == photon for p in pulses):
+        found &= _allowed(model, pulses, window.clock.times, len(emitted))
+    return found
+
+
 def peaks(order: np.ndarray, intensity: np.ndarray, count: int) -> np.ndarray:
-    """For the orders 1 to `count`: whether the maximum within half an order lies near it."""
-    orders = np.arange(1, count + 1)
-    edges = np.searchsorted(order, np.arange(count + 1) + 0.5)
-    tops = [
-        order[start + intensity[start:end].argmax()] if end > start else np.inf
-        for start, end in pairwise(edges)
+    """For the orders 1 to `count`: whether they hold more than a stronger neighbour's wing."""
+    orders, edges = np.arange(1, count + 1), np.searchsorted(order, np.arange(count + 1) + 0.5)
+    bands = [
+        slice(start, max(end, start + 1)) for start, end in pairwise(edges.clip(0, len(order) - 1))
     ]
-    return abs(np.array(tops) - orders) < _NEAR
+    offsets = np.array([order[band][intensity[band].argmax()] for band in bands]) - orders
+    strength = np.pad([intensity[band].sum() for band in bands], 1)
+    neighbour = strength[orders + np.sign(offsets).astype(int)]
+    return np.asarray((abs(offsets) < _NEAR) | (neighbour < _FAR_STRONGER * strength[orders]))
 
 
-def allowed(model: Model, pulses: Sequence[Pulse], window: Window, count: int) -> np.ndarray:
-    """For the orders 1 to `count`: whether the crystal's dynamical symmetry lets it emit them.
+def _colours(order: np.ndarray, driving: np.ndarray, count: int) -> np.ndarray:
+    """The orders at which the field has a line. A side lobe is lower than the one before it."""
+    edges = np.searchsorted(order, np.arange(4 * count + 3) / 4)
+    quarters = np.maximum.reduceat(np.append(driving, 0), edges)
+    before, line = quarters[1:-4:4], np.maximum(quarters[3:-2:4], quarters[4:-1:4])
+    return np.asarray((line > before) & (line > _WEAKEST_COLOUR * driving.max()))
+
+
+def _allowed(model: Model, pulses: Sequence[Pulse], t: np.ndarray, count: int) -> np.ndarray:
+    """The orders that dynamical symmetry lets the crystal emit, under a field of one colour.
 
     If an operation S turns the field's amplitude into exp(i phi) times itself, it only shifts the
-    field in time. Harmonic n then needs an amplitude that S multiplies by exp(i n phi). A field of
-    several colours is not examined.
+    field in time. Harmonic n then needs an amplitude that S multiplies by exp(i n phi).
     """
-    t, photon = window.clock.times, pulses[0].frequency
-    fields = [pulse.field(t) for pulse in pulses if pulse.peak_field]
-    if not fields or not all(_has_one_colour(window, field, photon) for field in fields):
-        return np.ones(count, bool)
-    amplitudes = np.array([fourier_sum(t, field, np.array([photon]))[0] for field in fields])
+    carrier = np.array([pulses[0].frequency])
+    if not (fields := [pulse.field(t) for pulse in pulses if pulse.peak_field]):
+        return np.zeros(count, bool)
+    amplitudes = np.array([fourier_sum(t, field, carrier)[0] for field in fields])
     amplitudes /= np.linalg.norm(amplitudes, axis=1, keepdims=True)
     projectors = np.zeros((count, 3, 3), complex)
     for S in point_group(model):
@@ -48,11 +73,3 @@ def allowed(model: Model, pulses: Sequence[Pulse], window: Window, count: int) -
     # Nothing that is across a sheet or a chain counts.
     along = np.linalg.pinv(model.periodic_vectors) @ model.periodic_vectors
     return np.asarray(abs(np.einsum("nab,ba->n", projectors, along)) > 0.5)
-
-
-def _has_one_colour(window: Window, field: np.ndarray, photon: float) -> bool:
-    intensity = (abs(window.transform(field)) ** 2).sum(axis=1)
-    order = window.frequency / photon
-    strong = intensity > _WEAKEST_COLOUR * intensity.max()
-    others = peaks(order, intensity * strong, int(order[strong].max(initial=0)) + 1)[1:]
-    return bool(abs(order[intensity.argmax()] - 1) < 0.25 and not others.any())

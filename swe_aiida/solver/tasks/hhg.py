@@ -238,9 +238,8 @@ class _Problem:
         yields = evidence.amplitudes**2
         excited, induced = excitation.excited_share(run.populations), self._induced_share(last)
         warnings += excitation.decoherence_warnings(self.system.level, run.populations, induced)
-        is_line = harmonic_lines.peaks(order, intensities["intensity_au"], len(yields))
-        if not self.system.terms:  # which may break a symmetry
-            is_line &= harmonic_lines.allowed(self.system.model, self.pulses, window, len(yields))
+        symmetric = None if self.system.terms else self.system.model  # a term may break a symmetry
+        is_line = harmonic_lines.lines(window, intensities["intensity_au"], self.pulses, symmetric)
         return Harmonics(
             time_fs=clock.times / FS,
             field_au=run.field,

@@ -32,11 +32,11 @@ class RealSpaceKeys(Section):
         except ValidationError:
             raise ValueError(f"should be paper, or a length from 0 up; got {given!r:.60}") from None
 
-    def with_defaults(self, doped: bool) -> "RealSpaceKeys":
+    def with_defaults(self, free_carriers: bool) -> "RealSpaceKeys":
         """A steeper onset makes rho(k) ring out of its range, and an earlier one ionises the
         crystal by itself. Spared carriers are still dressed by the field, and dephasing their
         dressing overfills the bands in proportion to beta (docs/physics/equations.md)."""
-        spare = doped if self.spare_carriers is None else self.spare_carriers
+        spare = free_carriers if self.spare_carriers is None else self.spare_carriers
         beta = (1.5e-6 if spare else 3e-6) if self.beta_au is None else self.beta_au
         return self.model_copy(update={"beta_au": beta, "spare_carriers": spare})
 

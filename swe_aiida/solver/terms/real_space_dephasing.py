@@ -4,8 +4,8 @@ d rho_ab(R) / dt = -gamma_rs(|tau_b + R - tau_a|) (rho - rho0)_ab(R)
 gamma_rs(r) = beta (r - cutoff)^alpha beyond the cutoff, and zero within it
 
 A Fermi sea reaches far in R. Once the field has moved it, this term would take electrons from
-where it was, though none are there. So for a doped crystal the term can spare the carriers: it
-then acts on the part of rho - rho0 between different levels, as pure dephasing does.
+where it was, though none are there. So the term can spare free carriers: it then acts on
+the part of rho - rho0 between different levels, as pure dephasing does.
 """
 
 import numpy as np
