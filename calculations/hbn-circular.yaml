@@ -5,5 +5,4 @@ hhg:
   pulses:
     - {wavelength_um: 1.2, intensity_W_cm2: 5e12, envelope: gaussian, fwhm_fs: 25, width_of: intensity,
        direction: zigzag, ellipticity: 1}
-  decoherence: {t2_fs: 1}
   snapshots_fs: [0, 30]

@@ -2,4 +2,3 @@
 model: {preset: hbn}
 hhg:
   pulses: [{table: tables/field.txt, direction: armchair}]
-  decoherence: {t2_fs: 3}

@@ -8,4 +8,3 @@ conductivity: {broadening_eV: 0.1, max_energy_eV: 10}
 hhg:
   pulses:
     - {wavelength_um: 3, peak_field_MV_cm: 40, fwhm_fs: 47.1, cep_deg: 90, direction: [0, 1, 0]}
-  decoherence: {t2_fs: 5}

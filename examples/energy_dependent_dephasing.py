@@ -25,7 +25,8 @@ class EnergyDependentDephasing(Term):
 
 if __name__ == "__main__":
     pulse = {"wavelength_um": 1.6, "peak_field_MV_cm": 40, "fwhm_fs": 15, "direction": "armchair"}
-    job = {"model": {"preset": "hbn"}, "hhg": {"supercell": [60, 60, 1], "pulses": [pulse]}}
+    hhg = {"supercell": [60, 60, 1], "pulses": [pulse], "decoherence": {}}
+    job = {"model": {"preset": "hbn"}, "hhg": hhg}
     result = solve(job, terms=[EnergyDependentDephasing(t2_fs=2, reference_eV=4.52)])
     print(result, *result.warnings, sep="\n")
     for order, strength in enumerate(result.hhg.harmonic_yield_au[:15], start=1):
