@@ -38,7 +38,10 @@ def shared():
 def codes():
     from swe_aiida.environment import set_up
 
-    return set_up(say=lambda _: None)
+    found = set_up(say=lambda _: None)
+    # Most of the tests' jobs take less than the second for which AiiDA would wait.
+    found["swe"].computer.set_minimum_job_poll_interval(0.1)
+    return found
 
 
 @pytest.fixture(scope="session")

@@ -7,14 +7,17 @@ from datetime import datetime
 
 import pytest
 from aiida import orm
+from aiida.common import LinkType
 from ase.build import bulk, graphene, mx2
 from click.testing import CliRunner
 
 from swe_aiida.cli.main import main
+from swe_aiida.data import ModelData
 from swe_aiida.data.pseudos import unpack_elements
 from swe_aiida.screening import ledger
 from swe_aiida.screening.ledger import Need, Task
 from swe_aiida.screening.settings import Plan, Settings, Stage
+from swe_aiida.solver import preset
 from tests.daemon import wait_for
 
 HBN = graphene("BN", a=2.504, vacuum=5)
@@ -146,6 +149,23 @@ def test_what_an_earlier_run_leaves_to_do(codes, state, status, retry, need):
     assert needs(run.pk) is need
     # A command never repeats a run of its own, or it might never end.
     assert needs(run.pk - 1) is not Need.EVERYTHING
+
+
+def test_a_run_that_was_killed_during_ph_leaves_its_model(codes):
+    model = ModelData.from_solver_model(preset("hbn"), spin_degeneracy=2, filled_bands=1).store()
+    run, step = orm.WorkChainNode().store(), orm.WorkChainNode()
+    step.base.links.add_incoming(run, LinkType.CALL_WORK, "wannierize")
+    model.base.links.add_incoming(step.store(), LinkType.RETURN, "model")
+    run.set_process_state("killed")
+    ledger.mark_run(run, run.uuid, stage())
+    for later, otherwise in (stage(), False), (stage(dielectric={"cheap_cutoff": False}), True):
+        keys = {"structures": [run.uuid], "latest_pk": run.pk}
+        (task,) = ledger.plan_tasks(Plan(campaign="a", stage=later, max_concurrent=1, **keys))[0]
+        assert (task.need, task.model, task.screened_otherwise) == (
+            Need.SPECTRA,
+            model.pk,
+            otherwise,
+        )
 
 
 def test_a_dry_run_stores_nothing(codes, mixed):
