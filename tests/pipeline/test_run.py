@@ -19,7 +19,9 @@ import yaml
 from aiida import orm
 from aiida.common import LinkType
 from aiida.tools.graph.graph_traversers import traverse_graph
+from click.testing import CliRunner
 
+from swe_aiida.cli.main import main
 from swe_aiida.solver import read_result
 from tests.daemon import daemons, is_worker, stop_daemon, wait_for
 
@@ -154,10 +156,10 @@ def test_a_users_profile_only_gains_what_is_announced(swe, tmp_path):
     assert json.loads((tmp_path / ".aiida/config.json").read_text()) == config
 
 
-def test_a_failed_step_leaves_no_files(codes, swe, workflow, tmp_path):
+def test_a_failed_step_leaves_no_files(codes, workflow, tmp_path):
     scf = {"max_iterations": 1, "pw": {"parameters": {"ELECTRONS": {"electron_maxstep": 1}}}}
-    run = swe("run", workflow(scf=scf), "-o", tmp_path / "out")
-    assert run.returncode == 1
+    run = CliRunner().invoke(main, ["run", str(workflow(scf=scf)), "-o", str(tmp_path / "out")])
+    assert run.exit_code == 1
     assert "ERROR_SUB_PROCESS_FAILED_SCF" in run.stderr.splitlines()[-1]
     assert not (tmp_path / "out").exists()
 

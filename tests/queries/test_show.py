@@ -84,7 +84,7 @@ def test_the_overlay_has_each_runs_curve_and_caveats(archived):
     assert emission.figure.legends[0].get_texts()[0].get_text() == "_$a^ (preview, NOT CONVERGED)"
     for result, linear, hhg in zip(results.values(), absorption.lines, emission.lines, strict=True):
         quantum = 6.085337e-5  # e^2 / 4 hbar, in S
-        sigma = result.conductivity.sigma[:, 0, 0].real
+        sigma = result.conductivity.conserving_sigma[:, 0, 0].real
         np.testing.assert_allclose(linear.get_ydata() * quantum, sigma, atol=1e-4 * sigma.max())
         assert hhg.get_ydata().max() == result.hhg.intensity_au.max()
 
