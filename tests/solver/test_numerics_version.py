@@ -32,15 +32,21 @@ def decohering(**keys):
 # Each job, and the datasets of it that are watched.
 CASES = {
     "coherent": (
-        HBN | {"hhg": HHG | {"snapshots_fs": [0]}},
+        HBN | {"hhg": HHG | {"snapshots_fs": [0], "decoherence": {}}},
         (*CURRENTS, "hhg.harmonic_yield_au", "hhg.snapshot_density_matrix"),
     ),
     "pure dephasing": (decohering(t2_fs=0.5), CURRENTS),
     "relaxation": (decohering(relaxation_eV=1), CURRENTS),
-    "real-space dephasing": (decohering(real_space={"cutoff_angstrom": 1}), CURRENTS),
+    "real-space dephasing": (
+        decohering(real_space={"cutoff_angstrom": 1, "beta_au": 6.7736e-5}),
+        CURRENTS,
+    ),
+    "the default dephasing": (HBN | {"hhg": HHG}, (*CURRENTS, "hhg.bath_energy_au")),
+    "spared carriers": (METAL | {"hhg": HHG}, CURRENTS),
     "glide": (
         {
             "model": {"preset": "phosphorene_pbe"},
+            "scissor_eV": 0,
             "hhg": HHG
             | {
                 "pulses": [PULSE | {"direction": "x"}],

@@ -164,7 +164,9 @@ ALONG_GLIDE = {
     "hhg": {
         "supercell": [12, 10, 1],
         "pulses": [{"wavelength_um": 0.8, "peak_field_MV_cm": 40, "fwhm_fs": 2, "direction": "x"}],
-        "decoherence": {"real_space": {"cutoff_angstrom": 5, "beta_au": 0.01}},
+        "decoherence": {
+            "real_space": {"cutoff_angstrom": 5, "beta_au": 0.01, "spare_carriers": False}
+        },
     },
 }
 

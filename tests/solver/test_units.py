@@ -120,9 +120,12 @@ def test_a_probe_s_delay_is_on_the_pump_s_clock():
 
 
 def test_the_pulse_with_the_shortest_range_sets_that_of_real_space_dephasing():
-    found = harmonics({}, {"peak_field_MV_cm": 100}, decoherence={"real_space": {}})
-    cutoff = found.job["hhg"]["decoherence"]["real_space"]["cutoff_angstrom"]
-    assert cutoff == pytest.approx(4 * np.pi * 3 / 1.0)  # 3 eV, and 1 V/A
+    def current(cutoff):
+        decoherence = {"real_space": {"cutoff_angstrom": cutoff, "beta_au": 0.01}}
+        return harmonics({}, {"peak_field_MV_cm": 1000}, decoherence=decoherence).hhg.current_au
+
+    expected = current(4 * np.pi * 3 / 10)  # 3 eV, and 10 V/A
+    assert abs(current("paper") - expected).max() < 1e-4 * abs(current(4) - expected).max()
 
 
 def test_where_an_exciton_lies_in_real_space_and_in_the_zone():

@@ -23,9 +23,10 @@ def yields(*pulses, **keys):
     return harmonics(*pulses, **keys).harmonic_yield_au[:9]
 
 
-def tabulated(before_fs, after_fs):
+def tabulated(before_fs, after_fs, noise=0):
     t = np.arange(-8 - before_fs, 8 + after_fs, 0.1)
     field = 30 * np.cos(np.pi * t / 16) ** 2 * np.sin(1.1 / 0.6582119569 * t) * (abs(t) < 8)
+    field += np.random.default_rng(0).uniform(-noise, noise, len(t))
     return {"table": np.c_[t + 100, field].tolist(), "direction": "y", "photon_energy_eV": 1.1}
 
 
@@ -58,6 +59,11 @@ def test_it_leaks_into_no_weak_harmonic():
 def test_a_pulse_anywhere_in_a_long_table(seed):
     before_fs = np.random.default_rng(seed).integers(80) * (seed > 0)
     assert yields(tabulated(before_fs, 80 - before_fs)) == pytest.approx(yields(PUMP), rel=0.03)
+
+
+def test_and_in_one_that_has_noise_where_it_has_no_pulse():
+    early, late = (yields(tabulated(x, 100 - x, noise=0.01)) for x in (15, 85))
+    assert early == pytest.approx(late, rel=0.1)
 
 
 @pytest.mark.parametrize("delay_fs", [-60, -20, 0, 25, 60])

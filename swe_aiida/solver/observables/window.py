@@ -13,12 +13,13 @@ import numpy as np
 from ..engines.clock import Clock
 from ..pulses.pulse import Pulse
 
-_NO_FIELD = 1e-4  # of a pulse's peak
+_NO_FIELD = 1e-6  # of a pulse's peak
+_TAIL, _LEAST_TAIL_CYCLES = 0.5, 3  # of a burst's core: a Gaussian has no field beyond that
 _TAPER = 0.2  # the share of a burst, at each end, over which the window moves at most
 _OPEN_FROM = 0.4  # of a burst's peak field: a little more than cos^2 has after that share
 _QUIET_END = 0.03  # a pulse that has no field for less than this share of its span starts with it
 _FAINT = 0.01  # of the strongest field: such a burst makes no harmonics of its own
-_POINTS_PER_LINE, _POINTS_PER_CYCLE = 4, 32
+_POINTS_PER_LINE, _POINTS_PER_CYCLE, _FEWEST_ROWS = 4, 32, 8
 
 
 class _Burst(NamedTuple):
@@ -102,17 +103,26 @@ def planck(time: np.ndarray, rise: float) -> np.ndarray:
 
 
 def _bursts(pulse: Pulse) -> Iterator[_Burst]:
-    """A table may hold several, with more than a cycle of no field between them."""
-    (first, *_, last), period = pulse.joints, 2 * np.pi / pulse.frequency
-    cycles = max((last - first) / period, _POINTS_PER_CYCLE)
-    t = np.linspace(first, last, max(int(_POINTS_PER_CYCLE * cycles), len(pulse.joints)))
+    """A table may hold several. Each has a core that is not faint, and tails on either side.
+
+    What lies further out is taken for noise.
+    """
+    t, period = pulse.joints, 2 * np.pi / pulse.frequency
+    first, last = t[0], t[-1]
+    # A table is judged by its rows, for its spline rings between them. A formula has few joints.
+    if len(t) < _FEWEST_ROWS:
+        cycles = max((last - first) / period, _POINTS_PER_CYCLE)
+        t = np.linspace(first, last, int(_POINTS_PER_CYCLE * cycles))
     size = np.linalg.norm(pulse.field(t), axis=1)
-    lit = np.flatnonzero(size > _NO_FIELD * size.max())
-    for part in filter(len, np.split(lit, np.flatnonzero(np.diff(t[lit]) > period) + 1)):
-        start, end = t[max(part[0] - 1, 0)], t[min(part[-1] + 1, len(t) - 1)]
-        quiet, peak = _QUIET_END * (end - start), size[part].max()
+    lit = t[np.convolve(size > _NO_FIELD * size.max(), [1, 1, 1], "same") > 0]  # with its zeros
+    bright = np.flatnonzero(size > _FAINT * size.max())
+    for core in filter(len, np.split(bright, np.flatnonzero(np.diff(t[bright]) > period) + 1)):
+        tail = max(_TAIL * np.ptp(t[core]), _LEAST_TAIL_CYCLES * period)
+        inner, outer = np.searchsorted(lit, [t[core[0]] - tail, t[core[-1]] + tail])
+        start, end = lit[inner], lit[outer - 1]
+        quiet, peak = _QUIET_END * (end - start), size[core].max()
         start, end = first if start - first < quiet else start, last if last - end < quiet else end
-        strong = t[part[size[part] >= _OPEN_FROM * peak]]
+        strong = t[core[size[core] >= _OPEN_FROM * peak]]
         # The taper keeps off a flat top, but takes a cycle even where the field sets in faster.
         rise, fall = (
             min(max(time, period), _TAPER * (end - start))
