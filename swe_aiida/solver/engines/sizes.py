@@ -88,8 +88,8 @@ class Ladder:
 
 
 def default_max_cells(model: Model) -> int:
-    """What a workstation does within the hour: 200 x 200 cells for the 22 bands of MoS2."""
-    return max(min(250_000, 20_000_000 // model.orbitals**2), 6**model.dimensions)
+    """What a workstation does within an hour or two: 60^3 cells for the 14 bands of GaAs."""
+    return max(min(250_000, 50_000_000 // model.orbitals**2), 6**model.dimensions)
 
 
 def bytes_per_cell(model: Model) -> int:
