@@ -1,7 +1,8 @@
 # Each target installs what it lacks. PYTHON=... chooses the interpreter of the environment.
 BIN := .venv/bin
-# In the folders' order the slow pipeline tests come early, and the two workers end together.
-TWO_WORKERS := -n 2 --dist loadfile --no-loadscope-reorder
+# Three workers fill two cores, since the pipeline's tests wait much. In the folders' order those
+# come early, and the workers end together.
+WORKERS := -n 3 --dist loadfile --no-loadscope-reorder
 
 .PHONY: run test test-extended test-newer test-lowest lint docs setup
 
@@ -10,7 +11,7 @@ run: setup
 
 test: setup
 	@sh scripts/install-optional.sh chromium "The test of the report in a browser"
-	$(BIN)/python -m pytest $(TWO_WORKERS)
+	$(BIN)/python -m pytest $(WORKERS)
 
 # They start their own SLURM, PostgreSQL, RabbitMQ and sshd on loopback: see docs/howto/cluster.md.
 test-extended: setup
@@ -20,7 +21,7 @@ test-extended: setup
 test-newer: TESTS = tests/pipeline tests/projection
 test-newer:
 	@sh scripts/install-python.sh
-	sh scripts/with-newer-programs.sh $(BIN)/python -m pytest $(TWO_WORKERS) $(TESTS)
+	sh scripts/with-newer-programs.sh $(BIN)/python -m pytest $(WORKERS) $(TESTS)
 
 # The tests with each dependency at its lower bound. Use Python 3.11: old releases lack later wheels.
 LOWEST := .venv-lowest
@@ -28,7 +29,7 @@ test-lowest: setup
 	$(BIN)/python -m venv --clear $(LOWEST)
 	$(BIN)/python scripts/lowest_versions.py >$(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[dev]'
-	$(LOWEST)/bin/python -m pytest $(TWO_WORKERS)
+	$(LOWEST)/bin/python -m pytest $(WORKERS)
 
 lint:
 	@sh scripts/install-python.sh

@@ -1,7 +1,10 @@
 """The lines of a summary that say under which gap, decoherence and pulses a result was found."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
+
+from pydantic import ValidationError
 
 from ..observables.pulse_widths import widths_in_words, without_crystal
 from ..tasks.catalogue import TASKS
@@ -53,7 +56,8 @@ def _drives(job: Job, parts: Mapping[str, Part]) -> dict[str, str]:
     lines = {}
     for name in (name for name in TASKS if name in parts and "pulses" in job.get(name, ())):
         for i, pulse in enumerate(job[name]["pulses"]):
-            lines[f"{name}.pulses[{i}]"] = widths_in_words(without_crystal(pulse))
+            with suppress(ValidationError):  # another version's pulse: its result must still open
+                lines[f"{name}.pulses[{i}]"] = widths_in_words(without_crystal(pulse))
         lines[f"{name}.decoherence"] = _decoherence(job[name].get("decoherence", {}))
     return lines
 
