@@ -151,6 +151,8 @@ def _results(node: orm.ProcessNode, run: Run) -> Facts:
         for name, data in _ours(node).items()
         if name != "model"
     }
+    if facts and (result := provenance.result_of(node)):
+        facts |= result.conditions
     peak = run.exciton_peak_eV and f"{run.exciton_peak_eV:.3f} eV"
     facts["optical gap"] = "" if run.optical_gap_eV is None else f"{run.optical_gap_eV:.3f} eV"
     return _known(facts | {"exciton peak": peak, "cutoff harmonic": run.cutoff_order})

@@ -33,6 +33,7 @@ def test_the_story_goes_from_the_structure_to_the_spectra(archived, cli):
     assert story["Versions"].items() >= {"Quantum ESPRESSO": "6.7MaX", "Wannier90": "3.1.0"}.items()
     assert story["Versions"]["swe-aiida"] == "0.1.0"
     assert "Failure" not in story
+    assert "fs in intensity" in story["Results"]["hhg.pulses[0]"]
     text = cli("show", archived.hbn.pk).stdout
     for warning in load_result(archived.hbn.pk).warnings:
         assert warning in text

@@ -40,7 +40,7 @@ def test_a_scan_over_t2_keeps_the_real_space_dephasing_that_the_job_names():
     scan = {"scan": {"key": "hhg.decoherence.t2_fs", "values": [2, 4]}}
     result = solved(pulse=SHORT, cells=6, job=scan, decoherence={"real_space": {}})
     assert all(point.job["hhg"]["decoherence"]["real_space"] for point in result.points)
-    assert "varies over the scan: first T2 = 2 fs and real-space" in repr(result)
+    assert "decoherence: varies over the scan: first T2 = 2 fs and real-space" in repr(result)
 
 
 def test_a_pump_and_probe_gets_it_too():

@@ -1,4 +1,4 @@
-"""The lines of a summary that say under which gap, decoherence and pulses a result was found."""
+"""Under which gap, decoherence and pulses a result was found, in words."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -13,18 +13,18 @@ from ..tasks.task import Part
 Job = Mapping[str, Any]
 
 
-def conditions(runs: Sequence[tuple[Job, Mapping[str, Part]]]) -> list[str]:
-    """Of a result and its points. Where these differ, the first and the last are given."""
+def conditions(runs: Sequence[tuple[Job, Mapping[str, Part]]]) -> dict[str, str]:
+    """By subject, of a result and its points. Of points that differ, it gives the first and last."""
     by_subject: dict[str, list[str]] = {}
     for job, parts in runs:
         for subject, text in (_gap(job, parts) | _drives(job, parts)).items():
             by_subject.setdefault(subject, []).append(text)
-    return [
-        f"{subject}: {texts[0]}"
+    return {
+        subject: texts[0]
         if len(set(texts)) == 1
-        else f"{subject} varies over the scan: first {texts[0]}; last {texts[-1]}"
+        else f"varies over the scan: first {texts[0]}; last {texts[-1]}"
         for subject, texts in by_subject.items()
-    ]
+    }
 
 
 def _gap(job: Job, parts: Mapping[str, Part]) -> dict[str, str]:

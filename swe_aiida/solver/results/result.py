@@ -128,12 +128,16 @@ class Result(_Parts):
     def preview(self) -> bool:
         return bool(self.job.get("preview"))
 
+    @property
+    def conditions(self) -> dict[str, str]:
+        """The gap, the pulses' widths and the decoherence that were used, in words."""
+        return conditions([(result.job, result.parts) for result in (self, *self.points)])
+
     def __repr__(self) -> str:
         lines = []
         for name, part in self.parts.items():
             lines += [repr(part), *([] if name.startswith("independent_") else part.remarks())]
-        runs = [(result.job, result.parts) for result in (self, *self.points)]
-        return "\n".join([*lines, *conditions(runs)])
+        return "\n".join(lines + [f"{name}: {text}" for name, text in self.conditions.items()])
 
 
 # The class of each part of a result, by its name.
