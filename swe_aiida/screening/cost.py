@@ -30,7 +30,7 @@ _EXCITON = 1e-5  # for each cell, pair of orbitals and state
 _WAVE_LIFETIMES, _WAVE_CYCLES, _PROBE_LIFETIMES = 16, 3, 9
 _JOB = 2.0
 # Where `supercell: auto` typically ends, its earlier attempts included.
-_AUTO_CELLS = {1: 2000, 2: 40_000, 3: 60_000}
+_AUTO_CELLS = {1: 2000, 2: 40_000, 3: 300_000}
 
 
 def runs_ph(builder: Any) -> bool:

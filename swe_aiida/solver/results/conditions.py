@@ -14,7 +14,7 @@ Job = Mapping[str, Any]
 
 
 def conditions(runs: Sequence[tuple[Job, Mapping[str, Part]]]) -> dict[str, str]:
-    """By subject, of a result and its points. Of points that differ, it gives the first and last."""
+    """By subject, of a result and its points. Of points that differ: the first and the last."""
     by_subject: dict[str, list[str]] = {}
     for job, parts in runs:
         for subject, text in (_gap(job, parts) | _drives(job, parts)).items():
