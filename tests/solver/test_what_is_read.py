@@ -108,6 +108,14 @@ def test_a_supercell_that_far_hoppings_lead_round_is_not_called_converged():
     assert hhg.supercells_tried.tolist() == [[9] * 3, [12] * 3]
 
 
+def test_with_no_decoherence_a_given_supercell_is_compared_too():
+    pulse = PULSE | {"fwhm_fs": 2, "wavelength_um": 0.6}
+    keys = {"supercell": [60, 60, 1]}
+    assert len(harmonics(HBN, [pulse], **keys).supercells_tried) == 1
+    coherent = harmonics(HBN, [pulse], decoherence={}, **keys)
+    assert coherent.converged and coherent.supercells_tried[:, 0].tolist() == [45, 60]
+
+
 def test_a_field_out_of_a_given_surface_does_not_arrive_at_normal_incidence():
     pulse = CYCLE | {"direction": "[011]", "refractive_index": 1.7}
     keys, cut = {"supercell": [3] * 3}, {"normal": "[001]"}

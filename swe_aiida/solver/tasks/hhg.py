@@ -81,7 +81,7 @@ def harmonics(system: System, keys: HHGKeys) -> Harmonics:
         return problem.report(_growing(problem))
     given = problem.attempt(system.supercell(keys.supercell))
     evidence, before = given.evidence, []
-    if not estimate_holds(system.model, given.cell):
+    if not problem.trusts_estimate(given.cell):
         shape = smaller_shape(keys.supercell)
         # A supercell that fails even the estimate is not worth another run.
         if evidence.worst(evidence.supercell_error) > keys.tolerance:
@@ -98,7 +98,7 @@ def _growing(problem: "_Problem") -> list[_Attempt]:
     attempts: list[_Attempt] = []
     while True:
         attempt = problem.attempt(ladder.cell)
-        evidence, trusted = attempt.evidence, estimate_holds(system.model, ladder.cell)
+        evidence, trusted = attempt.evidence, problem.trusts_estimate(ladder.cell)
         excess = evidence.worst(evidence.supercell_error) / tolerance
         if ladder.below and not attempts and trusted / WORST_MISS < excess <= 1:
             attempts.append(problem.attempt(ladder.below))  # cheaper than a larger one
@@ -166,6 +166,11 @@ class _Problem:
     def _has_empty_edge(self, cell: Supercell) -> bool:
         speed = largest_pair_speed(self.system.model) if self.decoherence.beta else 0.0
         return cell.inner_radius >= self.decoherence.reach_of_pairs(speed, _DECAYS_TO_EMPTY_EDGE)
+
+    def trusts_estimate(self, cell: Supercell) -> bool:
+        """It extrapolates the decay of pairs on their way, so something must make them decay."""
+        rates = self.decoherence.dephasing, self.decoherence.relaxation, self.decoherence.beta
+        return bool(any(rates) or self.system.terms) and estimate_holds(self.system.model, cell)
 
     def dephasing_moves_populations(self, attempt: _Attempt) -> bool:
         """Real-space dephasing does not keep rho positive, and no supercell would mend that.
