@@ -98,7 +98,7 @@ def test_inspect_gives_the_bands_all_the_same(tmp_path):
             b"x\nNumber of Wannier Function 4\nNumber of Wigner-Seitz supercell 9\n",
             "OpenMX",
         ),
-        ("x.HWR.gz", gzip.compress(b"x\nNumber of Wannier Function 4\n"), "OpenMX"),
+        ("x.HWR.gz", gzip.compress(b"x\nNumber of Wannier Function 4\n", mtime=0), "OpenMX"),
         ("model.txt", b"RTG:\r\nF\r\nnwan:\r\n 4\r\nnspin:\r\n 1\r\n", "FPLO"),
         ("data-HR-sparse_SPIN0.csr", b"STEP: 0\nMatrix Dimension of H(R): 26\n", "ABACUS"),
         ("x.TSHS", b"\x04\0\0\0\x01\0\0\0", "SIESTA"),
