@@ -61,6 +61,7 @@ def test_the_anions_s_band_below_the_cations_p_is_left_out_with_them(build):
     assert origin_of(node.outputs.model).kpoints == [4, 4, 4]
 
 
+@pytest.mark.extended
 def test_dipoles_do_not_depend_on_the_origin(build):
     moved = HBN.copy()
     moved.translate([2.3, 1.1, 0])
@@ -76,6 +77,7 @@ def test_dipoles_do_not_depend_on_the_origin(build):
     assert dipoles[1] == pytest.approx(dipoles[0], rel=0.01)
 
 
+@pytest.mark.extended
 def test_the_corrected_model_has_the_bands_of_the_direct_hybrid_run(build):
     """The correction comes from 3 x 3 points without spin-orbit coupling, which hBN hardly has."""
     coarse = {"supercell_angstrom": 7, "narrow_gap_supercell_angstrom": 7, "exchange_angstrom": 7}

@@ -134,6 +134,7 @@ def test_an_exchange_loop_that_never_ends_is_no_success(scf):
     assert "whose last error was" in cause_of(node)
 
 
+@pytest.mark.extended
 def test_wannier90_gets_more_shells_and_windows_that_fit(run):
     keywords = {"search_shells": 1, "dis_win_max": 0.0, "dis_froz_max": 99.0}
     node = run(projections=["B:s;p", "N:s;p"], wannier90={"parameters": keywords})

@@ -112,6 +112,7 @@ def test_the_fault_decides_what_is_tried(on_grid, chosen, without):
     assert next_retry(left, quality, Limits()) == without
 
 
+@pytest.mark.extended
 def test_a_poor_model_is_made_again_on_a_denser_grid(codes, cheap_settings):
     wannierize = cheap_settings["wannierize"] | {"limits": {"band_distance_eV": 0.15}}
     wannierize["limits"] |= {"edge_hopping_eV": 5, "gap_error_eV": 5}
