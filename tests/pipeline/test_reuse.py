@@ -35,7 +35,6 @@ def run(codes, tmp_path):
     return invoke
 
 
-@pytest.mark.extended
 def test_another_pulse_needs_only_the_solver(run, tmp_path, cheap, small_response, monkeypatch):
     sheet = read_workflow("hbn").atoms
     sheet.set_cell(sheet.cell * [[1.011], [1.011], [1]], scale_atoms=True)  # no other test's
