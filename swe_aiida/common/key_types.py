@@ -3,7 +3,27 @@
 from itertools import pairwise
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, WrapValidator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+)
+
+
+def naming_one_fault(key: str, wanted: str) -> Any:
+    """A validator for a key of several forms, where pydantic would name a fault for each."""
+
+    def validator(given: Any, check: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return check(given)
+        except ValidationError:
+            raise ValueError(f"should be {wanted}; got {given!r:.60}") from None
+
+    return field_validator(key, mode="wrap")(validator)
 
 
 def _three(value: Any) -> Any:

@@ -6,16 +6,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     Field,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
     create_model,
-    field_validator,
     model_validator,
 )
 
 from ...common.errors import InputError
 from ...common.inputs import Section, read_yaml, validate
-from ...common.key_types import SERIES, SOME, Shape
+from ...common.key_types import SERIES, SOME, Shape, naming_one_fault
 from ..engines.system import Engine
 from ..model.model_source import ModelKeys
 from ..model.surroundings import Surroundings, SurroundingsKeys
@@ -44,13 +41,7 @@ class Tasks(_TaskSections):
     preview: bool = False
     engine: Engine | None = None  # the kernels, wherever they can run
 
-    @field_validator("scissor_eV", mode="wrap")
-    @classmethod
-    def _names_one_fault(cls, given: Any, check: ValidatorFunctionWrapHandler) -> Any:
-        try:
-            return check(given)
-        except ValidationError:
-            raise ValueError(f"should be auto, or from -100 to 100; got {given!r:.60}") from None
+    _scissor_fault = naming_one_fault("scissor_eV", "auto, or from -100 to 100")
 
     @model_validator(mode="after")
     def _has_work(self) -> Self:

@@ -7,9 +7,6 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import (
     Field,
-    ValidationError,
-    ValidationInfo,
-    ValidatorFunctionWrapHandler,
     field_validator,
     model_validator,
 )
@@ -17,7 +14,7 @@ from pydantic import (
 from ...common.errors import InputError
 from ...common.files import located
 from ...common.inputs import Section, validate
-from ...common.key_types import Axes, Count, NonNegative, Positive, Shape, Vector
+from ...common.key_types import Axes, Count, NonNegative, Positive, Shape, Vector, naming_one_fault
 from ..units import ANGSTROM, EV, KELVIN
 from .default_symmetry import symmetrised_by_default
 from .model_file import read_about, read_model
@@ -31,10 +28,6 @@ _SOURCES = (
     f"preset ({', '.join(FILLINGS)}), wannier90 (a _tb.dat or _hr.dat file) or npz (a file of ours)"
 )
 _ChannelCount = Annotated[int, Field(ge=0, le=10**9)]
-_ONE_OR_TWO = {
-    "wannier90": "a path, or for a magnet a list of two, one for each spin channel",
-    "filled_bands": "a whole number from 1 up, or for a magnet a list of two, one for each channel",
-}
 
 
 class SymmetriseKeys(Section):
@@ -72,17 +65,13 @@ class ModelKeys(Section):
     def _takes_a_formula(cls, name: Any) -> Any:
         return name.lower() if isinstance(name, str) else name
 
-    @field_validator(*_ONE_OR_TWO, mode="wrap")
-    @classmethod
-    def _names_one_fault(
-        cls, given: Any, check: ValidatorFunctionWrapHandler, field: ValidationInfo
-    ) -> Any:
-        """Pydantic would name a fault for each of the two forms."""
-        try:
-            return check(given)
-        except ValidationError:
-            wanted = _ONE_OR_TWO[field.field_name or ""]
-            raise ValueError(f"should be {wanted}; got {given!r:.60}") from None
+    _files_fault = naming_one_fault(
+        "wannier90", "a path, or for a magnet a list of two, one for each spin channel"
+    )
+    _filling_fault = naming_one_fault(
+        "filled_bands",
+        "a whole number from 1 up, or for a magnet a list of two, one for each channel",
+    )
 
     @field_validator("symmetrise", mode="before")
     @classmethod

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
+from pydantic import Field
 
 from ...common.errors import InputError
 from ...common.inputs import Section
-from ...common.key_types import NonNegative
+from ...common.key_types import NonNegative, naming_one_fault
 from ..pulses.pulse import Pulse
 from ..units import ANGSTROM, EV, FS
 from .pure_dephasing import PureDephasing
@@ -24,13 +24,7 @@ class RealSpaceKeys(Section):
     beta_au: NonNegative | None = None
     spare_carriers: bool | None = None
 
-    @field_validator("cutoff_angstrom", mode="wrap")
-    @classmethod
-    def _names_one_fault(cls, given: Any, check: ValidatorFunctionWrapHandler) -> Any:
-        try:
-            return check(given)
-        except ValidationError:
-            raise ValueError(f"should be paper, or a length from 0 up; got {given!r:.60}") from None
+    _cutoff_fault = naming_one_fault("cutoff_angstrom", "paper, or a length from 0 up")
 
     def with_defaults(self, free_carriers: bool) -> "RealSpaceKeys":
         """A steeper onset makes rho(k) ring out of its range, and an earlier one ionises the
