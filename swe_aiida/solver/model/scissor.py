@@ -43,9 +43,8 @@ def scissored(model: Model, occupation: Occupation, shift: float, rough: bool = 
     blocks[0, index[len(model.cells) :]] += shift * projector
     if occupation.filled_bands is None:  # the chemical potential keeps its place within the gap
         share = np.clip((occupation.chemical_potential - top) / (bottom - top), 0, 1)
-        if has_free_carriers(
-            model, occupation
-        ):  # or its distance from their band, and so their number
+        # Or its distance from the carriers' band, and so their number.
+        if has_free_carriers(model, occupation):
             share = share.round()
         blocks[0, ~both.any(axis=1)] -= share * shift * np.eye(model.orbitals)
     shifted = replace(model, cells=both, hamiltonian=blocks[0], position=blocks[1:])
