@@ -10,7 +10,7 @@ import sys
 import numpy as np
 
 from swe_aiida.solver import solve
-from swe_aiida.solver.engines.clock import Clock
+from swe_aiida.solver.drive.clock import Clock
 from swe_aiida.solver.observables import spectrum
 from swe_aiida.solver.observables.window import Window
 from swe_aiida.solver.pulses.keys import PulseKeys

@@ -13,11 +13,11 @@ import yaml
 from scipy import fft
 
 from swe_aiida.solver import State, read_result
-from swe_aiida.solver.engines.clock import Clock
+from swe_aiida.solver.drive.clock import Clock
+from swe_aiida.solver.engines.array.crystal import NumpyCrystal
+from swe_aiida.solver.engines.array.equation import Equation
 from swe_aiida.solver.engines.compiled.crystal import CompiledCrystal
 from swe_aiida.solver.engines.compiled.evolution import Evolution
-from swe_aiida.solver.engines.numpy.crystal import NumpyCrystal
-from swe_aiida.solver.engines.numpy.equation import Equation
 from swe_aiida.solver.model.occupation import Occupation
 from swe_aiida.solver.model.operators import NO_OPERATORS
 from swe_aiida.solver.model.sectors import find_sectors

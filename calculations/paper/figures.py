@@ -14,7 +14,7 @@ from swe_aiida.plots.conductivity import draw_conductivity
 from swe_aiida.plots.hhg import draw_spectrum
 from swe_aiida.plots.legends import legend_below
 from swe_aiida.solver import Checkpoint, preset, read_result, solve, write_result
-from swe_aiida.solver.engines.clock import Clock
+from swe_aiida.solver.drive.clock import Clock
 from swe_aiida.solver.job.keys import read_job
 from swe_aiida.solver.model import dagger
 from swe_aiida.solver.model.bands import k_grid

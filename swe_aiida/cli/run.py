@@ -60,10 +60,10 @@ def run(
     if as_json and not dry_run:
         raise click.UsageError("--json goes with --dry-run")
     hide_aiida_warnings()
+    from ..campaigns.single_run import plan_run
     from ..environment.codes import PROGRAMS
     from ..environment.computers import find_codes
     from ..materials import read_workflow
-    from ..screening.single_run import plan_run
     from ..workflows import launch
     from . import run_plan, run_report
     from .run_folder import RESULTS, reserved_folder

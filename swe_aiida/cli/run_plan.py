@@ -8,11 +8,11 @@ import click
 from ase.formula import Formula
 
 from ..calculations.dielectric import NO_GAP
+from ..campaigns import cost
+from ..campaigns.single_run import SingleRun
 from ..data.formula import as_written, composition, formula_of
 from ..materials.notes import notes_of
 from ..materials.symmetry import dataset
-from ..screening import cost
-from ..screening.single_run import SingleRun
 from ..solver.job import TASKS, describe_pulses
 from ..workflows.excitons import awaits_screening
 from ..workflows.wannierization import dft

@@ -13,8 +13,8 @@ from ..common.csv_text import csv_text
 from ..common.files import as_text
 from ..common.output import check_folder, check_replaceable, free_name, tag_of
 from ..common.seals import sealed_kind
+from ..common.wording import in_words
 from ..solver import InputError
-from ..wording import in_words
 
 _FIGURE = sealed_kind("figure")
 

@@ -10,8 +10,8 @@ from ..common.files import as_text
 from .run import hide_aiida_warnings
 
 if TYPE_CHECKING:
-    from ..screening.intake import Intake
-    from ..screening.settings import Plan, Settings
+    from ..campaigns.intake import Intake
+    from ..campaigns.settings import Plan, Settings
 
 _COUNT = click.IntRange(min=1)
 
@@ -66,7 +66,7 @@ def screen(sources: tuple[str, ...], dry_run: bool, submit: bool, **flags: Any) 
     group, or the URL of an OPTIMADE server. Run again, it adds only what is missing.
     """
     hide_aiida_warnings()
-    from ..screening import campaign
+    from ..campaigns import campaign
     from . import screen_report
 
     plan, found = _prepare(sources, flags)
@@ -86,10 +86,10 @@ def screen(sources: tuple[str, ...], dry_run: bool, submit: bool, **flags: Any) 
 
 def _prepare(sources: tuple[str, ...], flags: dict[str, Any]) -> "tuple[Plan, Intake]":
     """Checks all input before anything is stored."""
+    from ..campaigns import campaign, intake, ledger
+    from ..campaigns.settings import Plan, Ranking, Stage, read_settings
+    from ..campaigns.sources import read_sources
     from ..common.inputs import validate
-    from ..screening import campaign, intake, ledger
-    from ..screening.settings import Plan, Ranking, Stage, read_settings
-    from ..screening.sources import read_sources
     from .screen_report import warn
 
     settings: Settings = read_settings(flags["settings"])

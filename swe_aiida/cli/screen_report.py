@@ -9,14 +9,14 @@ import click
 from aiida import orm
 from aiida.manage import get_manager
 
+from ..campaigns import cost, ledger
+from ..campaigns.driver import refusals, without_refused
+from ..campaigns.intake import Intake, source_of
+from ..campaigns.ledger import Need, Task
+from ..campaigns.settings import Plan, Stage
 from ..data.formula import formula_of
 from ..queries import Run, find_runs
 from ..queries.provenance import model_of
-from ..screening import cost, ledger
-from ..screening.driver import refusals, without_refused
-from ..screening.intake import Intake, source_of
-from ..screening.ledger import Need, Task
-from ..screening.settings import Plan, Stage
 from ..solver import InputError
 from . import run_plan
 from .run_plan import duration

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..common.wording import one_line
 from ..queries import Run
 from ..queries.cells import run_columns
-from ..wording import one_line
 
 
 def table(runs: Sequence[Run], extra: Mapping[str, Sequence[Any]] | None = None) -> str:

@@ -11,8 +11,8 @@ from aiida.cmdline.utils.decorators import with_dbenv
 
 from ..common.files import as_text
 from ..common.output import ANY_FILE, write_whole
+from ..common.wording import flatten, in_words
 from ..solver import InputError
-from ..wording import flatten, in_words
 from .command import as_command
 
 

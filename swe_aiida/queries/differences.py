@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from aiida import orm
 
+from ..common.wording import flatten
 from ..data.formula import formula_of
 from ..solver import InputError
-from ..wording import flatten
 from . import provenance
 
 # Rounding in the database and in structure files stays below this many decimals.

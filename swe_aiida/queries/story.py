@@ -6,9 +6,9 @@ from typing import Any
 from aiida import orm
 
 from ..common.tracebacks import first_exception
+from ..common.wording import grid_in_words, in_words, one_line
 from ..data import ModelData
 from ..data.formula import formula_of
-from ..wording import grid_in_words, in_words, one_line
 from . import provenance
 from .cells import caveats
 from .differences import solver_job

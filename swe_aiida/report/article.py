@@ -5,11 +5,11 @@ import io
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from ..common.wording import flatten, in_words
 from ..measured import Measurement
 from ..plots import figures
 from ..plots.overlay import result_caveats
 from ..solver import Excitons, Result
-from ..wording import flatten, in_words
 from . import spectra
 from .chart import Chart
 from .evidence import Check, checks

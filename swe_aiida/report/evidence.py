@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..common.wording import grid_in_words
 from ..solver import Conductivity, Excitons, Harmonics, Scan
-from ..wording import grid_in_words
 
 
 class Check(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any
 import graphviz
 from aiida import orm
 
+from ..common.wording import one_line
 from ..queries import provenance
 from ..queries.story import step_outcome
-from ..wording import one_line
 
 _COLOURS = {"finished": "#dcebfa", "failed": "#f9d7d3", "excepted": "#f9d7d3", "data": "#dff3dc"}
 

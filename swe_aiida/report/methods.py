@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import PurePath
 from typing import Any
 
+from ..common.wording import grid_in_words
 from ..solver import Result
-from ..wording import grid_in_words
 from .references import Methods
 from .response_methods import listed, response_sentences
 

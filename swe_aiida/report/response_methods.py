@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from ..common.wording import flatten, grid_in_words, in_words
 from ..solver import Conductivity, Excitons, Harmonics, Result, Susceptibility, TransientAbsorption
 from ..solver.job import RESPONSES, PulseKeys
-from ..wording import flatten, grid_in_words, in_words
 from .evidence import in_units
 from .references import Methods
 

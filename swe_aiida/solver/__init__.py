@@ -4,7 +4,7 @@ The names below are its public interface; the modules behind them may change.
 """
 
 from ..common.errors import InputError, Interrupted, SolverError
-from .engines.checkpoint import Checkpoint
+from .drive.checkpoint import Checkpoint
 from .model import Model
 from .model.bloch_states import BlochStates
 from .model.presets import preset

@@ -3,9 +3,8 @@
 from dataclasses import replace
 from typing import Any
 
-from .engines.checkpoint import Checkpoint
+from .drive.checkpoint import Checkpoint
 from .engines.sizes import check_memory
-from .engines.system import System
 from .job.additions import Additions
 from .job.budget import within_budget
 from .job.defaults import with_defaults
@@ -17,6 +16,7 @@ from .model.scissor import scissored
 from .model.spin import check_spin
 from .model.surroundings import Surroundings
 from .results.result import Result
+from .system import System
 from .tasks.catalogue import TASKS
 from .terms.interaction import own_screening
 from .terms.own_screening import OwnScreening

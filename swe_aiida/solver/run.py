@@ -14,10 +14,9 @@ from ..common.errors import InputError, SolverError
 from ..common.inputs import validate
 from ..common.machine import allocated_threads
 from . import scan
-from .engines.checkpoint import AnotherJob, Checkpoint
+from .drive.checkpoint import AnotherJob, Checkpoint
+from .drive.progress import Progress
 from .engines.interface import KernelsUnavailable
-from .engines.progress import Progress
-from .engines.system import Engine
 from .job.additions import Additions
 from .job.identity import Identity
 from .job.keys import Job, read_job
@@ -27,6 +26,7 @@ from .model.model_source import load_model
 from .model.operators import Operator
 from .point import check_point, solve_point
 from .results.result import Result
+from .system import Engine
 from .terms.term import Term
 
 _log = logging.getLogger(__name__)

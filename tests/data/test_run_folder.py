@@ -46,7 +46,7 @@ def test_a_file_in_the_place_of_the_result_is_refused(archived, cli):
 def test_two_workflow_files_of_one_name_get_a_folder_each(archived, cli, drawn, monkeypatch):
     runs = {"A": archived.hbn, "B": archived.redder}
     monkeypatch.setattr("swe_aiida.workflows.launch.run_here", lambda _: runs[name])
-    monkeypatch.setattr("swe_aiida.screening.single_run.SingleRun.builder", lambda _: None)
+    monkeypatch.setattr("swe_aiida.campaigns.single_run.SingleRun.builder", lambda _: None)
     for name in [*runs] * 2:
         Path(name).mkdir(exist_ok=True)
         Path(name, "run.yaml").write_text(f"material: {archived.hbn.pk}\ndielectric: null")

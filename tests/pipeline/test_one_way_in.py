@@ -12,14 +12,14 @@ from aiida import orm
 from ase.build import bulk, graphene, mx2
 from ase.calculators.singlepoint import SinglePointCalculator
 
+from swe_aiida.campaigns import intake
+from swe_aiida.campaigns.sources import read_sources
 from swe_aiida.data.pseudos import FAMILY, unpack_elements
 from swe_aiida.materials import read_workflow
 from swe_aiida.materials.formats import read_all
 from swe_aiida.materials.notes import notes_of
 from swe_aiida.materials.standard import is_same_crystal
 from swe_aiida.materials.symmetry import dataset
-from swe_aiida.screening import intake
-from swe_aiida.screening.sources import read_sources
 from swe_aiida.solver import InputError
 
 GAAS = bulk("GaAs", "zincblende", a=5.6537, cubic=True)

@@ -81,7 +81,7 @@ def test_another_pulse_needs_only_the_solver(run, tmp_path, cheap, small_respons
     assert finer["reuses_run"] == pk
     assert finer["core_seconds"]["model"] > 0
     with monkeypatch.context() as patch:
-        patch.setattr("swe_aiida.screening.settings.RECIPE_VERSION", RECIPE_VERSION + 1)
+        patch.setattr("swe_aiida.campaigns.settings.RECIPE_VERSION", RECIPE_VERSION + 1)
         assert plan(keys)["reuses_run"] is None
     # Another origin or vacuum leaves the model as it is; another orientation does not.
     sheet.translate([0.3, 0.2, 4])

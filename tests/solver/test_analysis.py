@@ -5,7 +5,7 @@ import pytest
 from scipy import constants, interpolate, special
 
 from swe_aiida.solver import InputError, Model, solve
-from swe_aiida.solver.engines.clock import Clock
+from swe_aiida.solver.drive.clock import Clock
 from swe_aiida.solver.observables import harmonic_analysis as analysis
 from swe_aiida.solver.observables.window import Window
 from swe_aiida.solver.pulses.pulse import Pulse

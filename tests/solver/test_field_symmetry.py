@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from swe_aiida.solver import preset, solve
-from swe_aiida.solver.engines.clock import Clock
+from swe_aiida.solver.drive.clock import Clock
+from swe_aiida.solver.drive.progress import Progress
+from swe_aiida.solver.engines.array.crystal import NumpyCrystal
 from swe_aiida.solver.engines.compiled.crystal import CompiledCrystal
-from swe_aiida.solver.engines.lanczos import conductivity_column
-from swe_aiida.solver.engines.numpy.crystal import NumpyCrystal
-from swe_aiida.solver.engines.progress import Progress
+from swe_aiida.solver.linear.lanczos import conductivity_column
 from swe_aiida.solver.model.field_symmetry import find_symmetry
 from swe_aiida.solver.model.occupation import Occupation
 from swe_aiida.solver.model.operators import NO_OPERATORS

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from swe_aiida.solver import InputError, solve
-from swe_aiida.solver.engines.kubo import photon_energies
-from swe_aiida.solver.engines.line_spectrum import LineSpectrum
+from swe_aiida.solver.linear.kubo import photon_energies
+from swe_aiida.solver.linear.line_spectrum import LineSpectrum
 from swe_aiida.solver.model.presets import honeycomb
 from swe_aiida.solver.units import ANGSTROM, EV
 

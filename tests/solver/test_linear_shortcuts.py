@@ -7,9 +7,8 @@ import pytest
 
 from benchmarks.models import random_model
 from swe_aiida.solver import Model, SolverError, preset, solve
-from swe_aiida.solver.engines import lanczos
-from swe_aiida.solver.engines.progress import Progress
-from swe_aiida.solver.engines.system import System
+from swe_aiida.solver.drive.progress import Progress
+from swe_aiida.solver.linear import lanczos
 from swe_aiida.solver.model.bands import k_grid
 from swe_aiida.solver.model.grid_sums import GridSum
 from swe_aiida.solver.model.irreducible import wedge
@@ -17,6 +16,7 @@ from swe_aiida.solver.model.occupation import Occupation
 from swe_aiida.solver.model.point_group import Symmetries, symmetries
 from swe_aiida.solver.model.sectors import Sectors
 from swe_aiida.solver.model.velocity import gradient
+from swe_aiida.solver.system import System
 from swe_aiida.solver.tasks import excitons, independent_response, linear_response
 from swe_aiida.solver.terms.interaction import Interaction, InteractionKeys
 from swe_aiida.solver.terms.term import SelfEnergy

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from benchmarks.models import LATTICE, random_model
 from swe_aiida.solver import Model, preset
-from swe_aiida.solver.engines.clock import Clock
+from swe_aiida.solver.drive.clock import Clock
+from swe_aiida.solver.drive.progress import Progress
+from swe_aiida.solver.engines.array.crystal import NumpyCrystal
 from swe_aiida.solver.engines.compiled.crystal import CompiledCrystal
 from swe_aiida.solver.engines.compiled.evolution import Evolution
-from swe_aiida.solver.engines.numpy.crystal import NumpyCrystal
-from swe_aiida.solver.engines.progress import Progress
 from swe_aiida.solver.model.field_symmetry import find_symmetry
 from swe_aiida.solver.model.occupation import Occupation
 from swe_aiida.solver.model.operators import NO_OPERATORS

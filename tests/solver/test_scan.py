@@ -6,6 +6,7 @@ import yaml
 from click.testing import CliRunner
 
 from swe_aiida.cli.main import main
+from swe_aiida.common.wording import flatten
 from swe_aiida.solver import (
     Checkpoint,
     InputError,
@@ -18,7 +19,6 @@ from swe_aiida.solver import (
 from swe_aiida.solver.job.keys import Job
 from swe_aiida.solver.model.model_file import write_model
 from swe_aiida.solver.scan import scanned_jobs
-from swe_aiida.wording import flatten
 
 CELLS = {"supercell": [6, 6, 1]}
 SPECTRUM = {"model": {"preset": "hbn"}, "conductivity": CELLS | {"broadening_eV": 0.5}}

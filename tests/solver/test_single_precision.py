@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from swe_aiida.solver import Checkpoint, Interrupted, solve
-from swe_aiida.solver.engines.clock import Clock
+from swe_aiida.solver.drive.clock import Clock
 from swe_aiida.solver.engines.compiled.evolution import Evolution
 from swe_aiida.solver.observables import precision
 from swe_aiida.solver.observables.window import Window

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from swe_aiida.solver import solve
-from swe_aiida.solver.engines.clock import Clock
+from swe_aiida.solver.drive.clock import Clock
 from swe_aiida.solver.observables.window import Window
 from swe_aiida.solver.pulses.pulse import Pulse
 

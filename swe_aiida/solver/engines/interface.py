@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.errors import SolverError
+from ..drive.clock import Clock
+from ..drive.progress import Progress
 from ..model import Model
 from ..model.occupation import Occupation
 from ..model.operators import Operators
@@ -18,8 +20,6 @@ from ..pulses.pulse import Pulse
 from ..terms.decoherence import Decoherence
 from ..terms.hartree import coulomb_sum
 from ..terms.interaction import Interaction
-from .clock import Clock
-from .progress import Progress
 
 
 class KernelsUnavailable(Exception):
@@ -66,7 +66,7 @@ class Pairs(NamedTuple):
     """The pairs of a lower and an upper band at each k point, in the engine's own order."""
 
     frequency: np.ndarray
-    amplitude: np.ndarray  # a, as `kubo.pairs` gives it
+    amplitude: np.ndarray  # a, as `transitions.pairs` gives it
     velocity: np.ndarray  # a v along x, y and z, on a first axis of its own
 
 

@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 
 from ..model import dagger
+from ..model.transitions import pairs
 from ..pulses.pulse import Pulse
 from .interface import Crystal
-from .kubo import pairs
 
 _RUNG = 1.02  # the search for plasmons goes up by this factor
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from ...common.errors import InputError
-from ..engines.fingerprints import fingerprint_of
+from ..drive.fingerprints import fingerprint_of
 from ..model import Model
 from ..model.model_source import ModelKeys, load_model
 from ..model.setting import Setting

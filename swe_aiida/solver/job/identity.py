@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any
 
 from ...common.errors import InputError
-from ..engines.checkpoint import another_job
-from ..engines.fingerprints import fingerprint_of
+from ..drive.checkpoint import another_job
+from ..drive.fingerprints import fingerprint_of
 from ..model import Model
 from ..model.model_source import load_model
 from ..version import NUMERICS_VERSION

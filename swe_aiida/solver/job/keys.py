@@ -13,9 +13,9 @@ from pydantic import (
 from ...common.errors import InputError
 from ...common.inputs import Section, read_yaml, validate
 from ...common.key_types import SERIES, SOME, Shape, naming_one_fault
-from ..engines.system import Engine
 from ..model.model_source import ModelKeys
 from ..model.surroundings import Surroundings, SurroundingsKeys
+from ..system import Engine
 from ..tasks.catalogue import RESPONSES, TASKS
 from ..terms.interaction import InteractionKeys
 from .text_tables import with_tables

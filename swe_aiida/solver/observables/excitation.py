@@ -10,14 +10,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engines.clock import Clock
+from ..drive.clock import Clock
 from ..engines.interface import Trajectory
-from ..engines.kubo import pairs
-from ..engines.system import System
 from ..model import dagger
 from ..model.bands import default_grid, k_grid
+from ..model.transitions import pairs
 from ..model.velocity import velocity
 from ..pulses.pulse import Pulse
+from ..system import System
 from ..terms.decoherence import Decoherence
 
 _LEADING_EDGE = 0.3  # of the peak field

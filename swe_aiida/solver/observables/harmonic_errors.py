@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..drive.clock import Clock
 from ..engines import multistep
-from ..engines.clock import Clock
 from ..engines.interface import Trajectory
 from ..model import Model
 from ..model.supercell import Supercell

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engines.clock import Clock
+from ..drive.clock import Clock
 from ..engines.interface import Crystal
 from ..model import dagger
 from ..model.bands import k_grid

@@ -12,14 +12,14 @@ from functools import cached_property
 import numpy as np
 
 from ...common.errors import InputError
-from ..engines.checkpoint import Arrays
-from ..engines.clock import Clock
-from ..engines.kubo import kubo, photon_energies
-from ..engines.system import System
+from ..drive.checkpoint import Arrays
+from ..drive.clock import Clock
+from ..linear.kubo import kubo, photon_energies
 from ..model.bands import default_grid, k_grid
 from ..model.directions import default_normal
 from ..pulses.keys import PulseKeys
 from ..pulses.pulse import Pulse, all_axes, total_field
+from ..system import System
 from ..units import EV, J_PER_CM2, SPEED_OF_LIGHT
 from .linear_optics import in_plane_axes, refractive_index
 from .window import Window

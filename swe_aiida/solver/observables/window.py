@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..engines.clock import Clock
+from ..drive.clock import Clock
 from ..pulses.pulse import Pulse
 
 _NO_FIELD = 1e-6  # of a pulse's peak

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from ..engines.system import level
 from ..observables.harmonic_lines import peaks
+from ..system import level
 from ..tasks.catalogue import TASK_PARTS, TASKS
 from ..tasks.task import Columns, Part, components, no_array
 from .conditions import conditions

@@ -9,9 +9,9 @@ from pydantic import Field
 from ...common.errors import InputError
 from ...common.inputs import Section
 from ...common.key_types import Shape, Vector
-from ..engines.system import System
 from ..model.bands import default_grid, default_path, k_grid
 from ..model.grid_sums import grid_energies
+from ..system import System
 from ..units import ANGSTROM, EV
 from .keys import Broadening
 from .task import Columns, Part, Task

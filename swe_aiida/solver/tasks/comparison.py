@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...common.key_types import Shape
-from ..engines.checkpoint import Arrays
-from ..engines.system import System
+from ..drive.checkpoint import Arrays
 from ..model.supercell import Supercell
+from ..system import System
 from ..units import EV
 from .keys import OnSupercell
 from .task import Part, percent

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import model_validator
 
 from ...common.key_types import Count
-from ..engines.system import System
 from ..model import Model
 from ..model.directions import default_normal
 from ..model.surroundings import Surroundings
 from ..observables import linear_optics
+from ..system import System
 from ..units import ANGSTROM, EV, METRE, SIEMENS
 from .keys import SpectrumKeys
 from .linear_response import linear_response

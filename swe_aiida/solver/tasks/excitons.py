@@ -9,15 +9,15 @@ from pydantic import Field
 
 from ...common.errors import InputError
 from ...common.key_types import Shape, Tolerance
-from ..engines.checkpoint import Arrays
-from ..engines.davidson import RESIDUAL, lowest_modes, rough_modes, vectors_kept
+from ..drive.checkpoint import Arrays
+from ..drive.progress import Progress
 from ..engines.interface import Crystal
-from ..engines.progress import Progress
 from ..engines.sizes import check_bytes
-from ..engines.system import System
+from ..linear.davidson import RESIDUAL, lowest_modes, rough_modes, vectors_kept
 from ..model import dagger
 from ..model.sectors import Sectors
 from ..model.supercell import Supercell
+from ..system import System
 from ..units import ANGSTROM, EV
 from .comparison import Compared, converge
 from .keys import OnSupercell

@@ -9,10 +9,9 @@ from pydantic import Field, model_validator
 
 from ...common.errors import InputError
 from ...common.key_types import SERIES, Count, Time, Tolerance
+from ..drive.clock import Clock
 from ..engines import multistep
-from ..engines.clock import Clock
 from ..engines.interface import Crystal, Diverged, Trajectory
-from ..engines.system import System
 from ..engines.time_step import top_frequency
 from ..model.supercell import Supercell
 from ..model.velocity import largest_pair_speed
@@ -25,6 +24,7 @@ from ..observables.snapshots import snapshots
 from ..observables.surface import Surface
 from ..observables.window import Window
 from ..pulses.pulse import all_axes, span
+from ..system import System
 from ..terms.decoherence import Decoherence
 from ..units import ANGSTROM, EV, FS, MV_PER_CM
 from .comparison import smaller_shape

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...common.errors import InputError
-from ..engines.checkpoint import Arrays
-from ..engines.kubo import kubo
-from ..engines.system import System
+from ..drive.checkpoint import Arrays
+from ..linear.kubo import kubo
 from ..model import Model
 from ..model.bands import k_grid
 from ..model.irreducible import wedge
 from ..model.point_group import Symmetries, symmetries
 from ..model.supercell import Supercell
+from ..system import System
 from ..units import EV
 
 if TYPE_CHECKING:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from ..drive.clock import Clock
 from ..engines import multistep
-from ..engines.clock import Clock
 from ..engines.interface import Crystal
-from ..engines.system import System
 from ..engines.time_step import top_frequency
 from ..observables.spectrum import fourier_sum
 from ..pulses.pulse import Pulse
+from ..system import System
 from ..terms.decoherence import Decoherence
 from ..units import FS, MV_PER_CM
 

@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...common.errors import InputError
-from ..engines.checkpoint import Arrays
-from ..engines.kubo import moving_axes, photon_energies
-from ..engines.lanczos import conductivity_column
-from ..engines.numpy.crystal import NumpyCrystal
-from ..engines.progress import Progress
-from ..engines.system import System
+from ..drive.checkpoint import Arrays
+from ..drive.progress import Progress
+from ..engines.array.crystal import NumpyCrystal
+from ..linear.kubo import photon_energies
+from ..linear.lanczos import conductivity_column
 from ..model.irreducible import independent_columns, keeping_grid
 from ..model.sectors import find_sectors
 from ..model.supercell import Supercell
+from ..model.transitions import moving_axes
 from ..model.velocity import velocity
+from ..system import System
 from ..units import EV
 from .independent_response import independent_response, wanted_directions
 from .kick import kicked_column

@@ -13,15 +13,15 @@ import numpy as np
 from pydantic import Field
 
 from ...common.key_types import SERIES, SOME, Direction, Tolerance
+from ..drive.checkpoint import Arrays
+from ..drive.clock import Clock
 from ..engines import multistep
-from ..engines.checkpoint import Arrays
-from ..engines.clock import Clock
 from ..engines.interface import Crystal
-from ..engines.system import System
 from ..engines.time_step import top_frequency
 from ..model.directions import unit
 from ..model.supercell import Supercell
 from ..pulses.pulse import Pulse
+from ..system import System
 from ..terms.decoherence import Decoherence
 from ..units import EV, METRE, MV_PER_CM, SIEMENS
 from .comparison import Compared, converge

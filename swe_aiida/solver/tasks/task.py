@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from ...common.inputs import Section
-from ..engines.system import System, level
+from ..system import System, level
 
 Columns = dict[str, np.ndarray]
 

@@ -11,18 +11,18 @@ from typing import Annotated, Any
 import numpy as np
 
 from ...common.key_types import SERIES, SOME, Direction, Time
+from ..drive.checkpoint import Arrays
+from ..drive.clock import Clock
 from ..engines import multistep
-from ..engines.checkpoint import Arrays
-from ..engines.clock import Clock
 from ..engines.interface import Crystal, Trajectory
-from ..engines.kubo import photon_energies
-from ..engines.system import System
 from ..engines.time_step import top_frequency
+from ..linear.kubo import photon_energies
 from ..model.directions import unit
 from ..model.supercell import Supercell
 from ..observables.spectrum import fourier_sum
 from ..observables.surface import Surface
 from ..pulses.pulse import Pulse, all_axes, span
+from ..system import System
 from ..terms.decoherence import Decoherence
 from ..units import EV, FS
 from .comparison import Compared, converge

@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...drive.clock import Clock
+from ...drive.progress import Progress
 from ...model import Model
 from ...model.field_symmetry import find_symmetry
 from ...model.occupation import Occupation
@@ -15,9 +17,7 @@ from ...model.supercell import Supercell
 from ...pulses.pulse import Pulse
 from ...terms.decoherence import Decoherence
 from ...terms.interaction import Interaction
-from ..clock import Clock
 from ..interface import Crystal, Suffices, Trajectory
-from ..progress import Progress
 from .eigenstates import Eigenstates
 from .evolution import Evolution
 from .format_1 import able_to_continue, migrated

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...drive.checkpoint import Arrays
+from ...drive.clock import Clock
+from ...drive.progress import Progress
 from ...model.operators import Operators
 from ...pulses.pulse import Pulse, total_field
 from ...terms.decoherence import Decoherence
-from ..checkpoint import Arrays
-from ..clock import Clock
 from ..interface import Diverged, Trajectory
-from ..progress import Progress
 from .kernel_inputs import pack_operators, tabulate
 from .kernels import native, structs
 from .kernels.structs import LANES, Propagator, to_lanes, zeros

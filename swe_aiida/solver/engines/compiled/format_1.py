@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...drive.checkpoint import Arrays
 from ...model.bands import k_grid
 from ...model.field_symmetry import Operation, on_orbitals
 from ...model.irreducible import keeping_grid
-from ..checkpoint import Arrays
 from ..multistep import ALPHA_OF_CHANGES
 from .kernels import structs
 from .layout import Layout

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ...drive.clock import Clock
 from ...model.bands import k_grid
 from ...model.bloch_states import BlochStates
 from ...model.operators import Operators
@@ -12,7 +13,6 @@ from ...model.velocity import commutator, gradient, product_on_cells
 from ...pulses.pulse import Pulse, total_field, total_potential
 from ...terms.decoherence import Decoherence
 from .. import multistep
-from ..clock import Clock
 from ..far_pairs import far_probes, strong_cells
 from ..sizes import check_bytes
 from .kernels import structs

@@ -9,8 +9,8 @@ import numpy as np
 from ....common.machine import in_parallel
 from ...model import dagger
 from ...model.grid_sums import GridVelocity, between_bands, parts
+from ...model.transitions import active_bands, moving_axes, pairs
 from ..interface import LinearisedEquation, Pairs
-from ..kubo import active_bands, moving_axes, pairs
 from .eigenstates import by_lanes, by_slots
 from .kernels import native
 from .kernels.structs import LANES, Recurser, Recursion, to_lanes, zeros

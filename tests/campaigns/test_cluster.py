@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from swe_aiida.environment.codes import PROGRAMS, find_program
-from tests.screening.loopback import free_port, listens, server
+from tests.campaigns.loopback import free_port, listens, server
 
 pytestmark = pytest.mark.extended
 ROOT = os.geteuid() == 0

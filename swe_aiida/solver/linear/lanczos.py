@@ -15,10 +15,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...common.errors import InputError, SolverError
+from ..drive.checkpoint import Arrays
+from ..drive.progress import Progress
+from ..engines.interface import LinearisedEquation
 from ..units import EV
-from .checkpoint import Arrays
-from .interface import LinearisedEquation
-from .progress import Progress
 
 # The recursion ends when a tenth more iterations move sigma by less than this share of its peak.
 TOLERANCE = 3e-6

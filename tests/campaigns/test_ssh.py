@@ -12,7 +12,7 @@ import pytest
 
 import swe_aiida
 from swe_aiida.environment.codes import PROGRAMS, find_program
-from tests.screening.loopback import free_port, listens, server
+from tests.campaigns.loopback import free_port, listens, server
 
 pytestmark = pytest.mark.extended
 

@@ -6,29 +6,29 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ...common.errors import InputError
-from ...common.key_types import Shape
-from ..model import Model
-from ..model.occupation import Occupation
-from ..model.operators import NO_OPERATORS, Operators
-from ..model.sectors import Sectors, find_sectors
-from ..model.setting import Setting
-from ..model.supercell import Supercell
-from ..model.surroundings import Surroundings
-from ..model.velocity import velocity
-from ..pulses.pulse import Pulse
-from ..terms.decoherence import Decoherence
-from ..terms.interaction import Interaction, InteractionKeys
-from ..terms.term import Term
-from ..units import ANGSTROM, EV
-from .checkpoint import Arrays, Checkpoint
-from .clock import Clock
-from .fingerprints import effects
-from .interface import Crystal, Diverged, KernelsUnavailable, Suffices, Trajectory
-from .lanczos import check_stability
-from .numpy.crystal import NumpyCrystal
-from .progress import Progress
-from .sizes import Ladder, default_max_cells
+from ..common.errors import InputError
+from ..common.key_types import Shape
+from .drive.checkpoint import Arrays, Checkpoint
+from .drive.clock import Clock
+from .drive.fingerprints import effects
+from .drive.progress import Progress
+from .engines.array.crystal import NumpyCrystal
+from .engines.interface import Crystal, Diverged, KernelsUnavailable, Suffices, Trajectory
+from .engines.sizes import Ladder, default_max_cells
+from .linear.lanczos import check_stability
+from .model import Model
+from .model.occupation import Occupation
+from .model.operators import NO_OPERATORS, Operators
+from .model.sectors import Sectors, find_sectors
+from .model.setting import Setting
+from .model.supercell import Supercell
+from .model.surroundings import Surroundings
+from .model.velocity import velocity
+from .pulses.pulse import Pulse
+from .terms.decoherence import Decoherence
+from .terms.interaction import Interaction, InteractionKeys
+from .terms.term import Term
+from .units import ANGSTROM, EV
 
 Engine = Literal["compiled", "numpy"]
 _MOST_STEPS = 5_000_000  # 60 ps at a usual step; the spectrum of such a run takes gigabytes
@@ -102,7 +102,7 @@ class System:
         if self.engine == "numpy":
             return NumpyCrystal(*electrons, self.terms)
         try:
-            from .compiled.crystal import CompiledCrystal
+            from .engines.compiled.crystal import CompiledCrystal
         except (ImportError, OSError) as error:  # of llvmlite, which loads the kernels
             raise KernelsUnavailable(str(error)) from error
         return CompiledCrystal(*electrons, sectors, self.threads, field_axes, across_cells)

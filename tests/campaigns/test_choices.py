@@ -11,7 +11,7 @@ from swe_aiida.calculations.dielectric import estimate_screening
 from swe_aiida.calculations.quality import Limits, faults
 from swe_aiida.data import ModelData
 from swe_aiida.solver import InputError, Model, preset
-from swe_aiida.solver.engines.kubo import kubo, photon_energies
+from swe_aiida.solver.linear.kubo import kubo, photon_energies
 from swe_aiida.solver.model.bands import k_grid
 from swe_aiida.solver.model.occupation import Occupation
 from swe_aiida.solver.units import ANGSTROM, EV

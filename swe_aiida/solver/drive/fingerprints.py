@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..engines.interface import Crystal
 from ..model import Model, dagger
 from ..model.bands import k_grid
 from ..model.bloch_states import BlochStates
@@ -14,7 +15,6 @@ from ..terms.ground_state import GroundState
 from ..terms.state import State
 from ..terms.term import Term
 from .clock import Clock
-from .interface import Crystal
 
 _STEPS_PER_TRIAL, _MOST_TRIALS = 16, 256
 _MOST_ELEMENTS = 1 << 20  # of an operator, over all k points

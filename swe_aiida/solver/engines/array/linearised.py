@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model import dagger
+from ...model.transitions import active_bands, moving_axes, pairs
 from ...terms.ground_state import GroundState, matrix_product
 from ...terms.state import State
 from ...terms.term import Term, trace
 from ..interface import Crystal, LinearisedEquation, Pairs
-from ..kubo import active_bands, moving_axes, pairs
 from .equation import total
 
 

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 import requests
 
-from swe_aiida.screening import intake, optimade
-from swe_aiida.screening.sources import read_sources
+from swe_aiida.campaigns import intake, optimade
+from swe_aiida.campaigns.sources import read_sources
 from swe_aiida.solver import InputError
-from tests.screening.loopback import free_port, listens, server
+from tests.campaigns.loopback import free_port, listens, server
 
 pytest.importorskip("optimade")
 

@@ -7,8 +7,8 @@ import pytest
 from aiida import orm
 from ase.build import bulk, graphene, mx2
 
-from swe_aiida.screening import intake
-from swe_aiida.screening.sources import read_sources
+from swe_aiida.campaigns import intake
+from swe_aiida.campaigns.sources import read_sources
 from swe_aiida.solver import InputError
 
 

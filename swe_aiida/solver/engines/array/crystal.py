@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....common.errors import InputError
+from ...drive.clock import Clock
+from ...drive.progress import Progress
 from ...model import Model, dagger
 from ...model.occupation import Occupation
 from ...model.operators import Operators
@@ -15,10 +17,8 @@ from ...terms.ground_state import GroundState
 from ...terms.interaction import Interaction
 from ...terms.state import State
 from ...terms.term import Term
-from ..clock import Clock
 from ..far_pairs import far_probes
 from ..interface import Crystal, Suffices, Trajectory
-from ..progress import Progress
 from ..sizes import check_bytes
 from .evolution import Evolution
 from .linearised import Linearised

@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.errors import SolverError
+from ..drive.progress import Progress
 from ..model import dagger
 from ..units import EV
 from .lanczos import UNSTABLE
-from .progress import Progress
 
 # The energies are then good to its square over the distance to the next level.
 RESIDUAL = 2e-4 * EV

@@ -11,12 +11,12 @@ from aiida.common import LinkType
 from ase.build import bulk, graphene, mx2
 from click.testing import CliRunner
 
+from swe_aiida.campaigns import ledger
+from swe_aiida.campaigns.ledger import Need, Task
+from swe_aiida.campaigns.settings import Plan, Settings, Stage
 from swe_aiida.cli.main import main
 from swe_aiida.data import ModelData
 from swe_aiida.data.pseudos import unpack_elements
-from swe_aiida.screening import ledger
-from swe_aiida.screening.ledger import Need, Task
-from swe_aiida.screening.settings import Plan, Settings, Stage
 from swe_aiida.solver import preset
 from tests.daemon import wait_for
 
@@ -284,5 +284,5 @@ def test_work_is_reused_only_if_its_physics_is_the_same(other, same_model, same_
 
 def test_new_numerics_keep_the_model_but_not_the_spectra(monkeypatch):
     model, response = stage().model_key, stage().response_key
-    monkeypatch.setattr("swe_aiida.screening.settings.NUMERICS_VERSION", -1, raising=False)
+    monkeypatch.setattr("swe_aiida.campaigns.settings.NUMERICS_VERSION", -1, raising=False)
     assert (stage().model_key == model, stage().response_key == response) == (True, False)

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...drive.checkpoint import Arrays
+from ...drive.clock import Clock
+from ...drive.progress import Progress
 from ...pulses.pulse import Pulse, total_field, total_potential
 from ...terms.ground_state import GroundState
 from ...terms.state import State
 from ...terms.term import Term, trace
-from ..checkpoint import Arrays
-from ..clock import Clock
 from ..interface import Diverged, Trajectory
 from ..multistep import ALPHA, BETA, decay_over_step
-from ..progress import Progress
 from .equation import Equation, total
 from .measurement import Measurement
 

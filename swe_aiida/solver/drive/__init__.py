@@ -1,0 +1,1 @@
+"""Drives a crystal through time: the clock, the samples, progress and checkpoints."""

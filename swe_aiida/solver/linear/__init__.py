@@ -1,0 +1,1 @@
+"""The response to a weak field, without steps in time: Kubo's sum, Lanczos and Davidson."""
