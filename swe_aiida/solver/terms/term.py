@@ -19,6 +19,10 @@ class Term:
     Attributes:
         fastest_rate: The largest rate or frequency that `hamiltonian` and `rate` add. The time
             step is made short enough for it. It may be set in `prepare`.
+        keeps_symmetry: Set it if the term has every symmetry of the crystal. One point of a scan
+            may then stand for another, and selection rules tell which harmonics are forbidden.
+        damps_pairs: Set it if every electron-hole pair decays under the term. The supercell's
+            error is then extrapolated from that decay, which saves a run on a smaller one.
 
     Example:
         Coherences between different orbitals decay, wherever these lie:
@@ -34,6 +38,8 @@ class Term:
     """
 
     fastest_rate: float = 0.0
+    keeps_symmetry: bool = False
+    damps_pairs: bool = False
 
     def prepare(self, ground: GroundState) -> None:
         """Tabulates what does not change in time. It is called on a copy, for each supercell."""
