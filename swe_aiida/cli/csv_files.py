@@ -7,8 +7,8 @@ from typing import BinaryIO
 
 import click
 
-from ..common.csv_text import csv_text
 from ..common.output import Kind, followed, free_name, tag_of, write_whole
+from ..common.wording import csv_text
 from ..solver import InputError, Result, Scan, read_result
 from ..solver.results import RESULT_ENDINGS, stem_of
 

@@ -9,11 +9,10 @@ from typing import Any
 
 import click
 
-from ..common.csv_text import csv_text
 from ..common.files import as_text
 from ..common.output import check_folder, check_replaceable, free_name, tag_of
 from ..common.seals import sealed_kind
-from ..common.wording import in_words
+from ..common.wording import csv_text, in_words
 from ..solver import InputError
 
 _FIGURE = sealed_kind("figure")

@@ -1,1 +1,1 @@
-"""What every layer needs, and holds no physics: errors, units, files, keys and the machine."""
+"""What every layer needs, and holds no physics: errors, files, tables, keys and the machine."""

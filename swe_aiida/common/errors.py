@@ -1,9 +1,6 @@
 """The ways in which a run ends without a result."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ..solver import Result
+from typing import Any
 
 
 class InputError(ValueError):
@@ -13,7 +10,7 @@ class InputError(ValueError):
 class SolverError(RuntimeError):
     """The input was valid, but the equations gave no physical answer."""
 
-    partial_result: "Result | None" = None  # of a scan: the points that did finish
+    partial_result: Any = None  #: of a scan: the `Result` with the points that did finish
 
 
 class Interrupted(Exception):

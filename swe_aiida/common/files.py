@@ -1,13 +1,13 @@
 """Reads users' files within limits."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -22,27 +22,27 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[[BinaryIO], io.BufferedIOBase]]] 
     b"BZh": ("bzip2", bz2.BZ2File),
     b"\xfd7zXZ": ("xz", lzma.LZMAFile),
 }
-# The mark of UTF-32 begins with that of UTF-16, so it comes first.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 # "surrogateescape" turns a byte that is no UTF-8 into the character 0xDC00 + byte.
 _STRAY_BYTES = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
 }
 
 
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Puts the file's name before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}{',' if str(error).startswith('line') else ':'} {error}") from None
+
+
 def read_text(path: Path, most_bytes: int) -> str:
     """The text of a user's file: compressed or not, in any encoding that `decode` knows."""
-    try:
-        text = decode(read_bytes(path, most_bytes))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    if text is None:
-        raise InputError(f"{path}: this is not text; save it as plain text, in UTF-8")
+    with naming(path):
+        if (text := decode(read_bytes(path, most_bytes))) is None:
+            raise InputError("this is not text; save it as plain text, in UTF-8")
     return text
 
 
@@ -67,28 +67,18 @@ def read_bytes(path: Path, most_bytes: int) -> bytearray:
 
 def decode(content: bytes | bytearray) -> str | None:
     """UTF-8, UTF-16, UTF-32 or Latin-1, with plain line ends. None for a binary file."""
-    try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        if b"\0" in content:
+    if b"\0" in content:
+        from charset_normalizer import from_bytes
+
+        if (match := from_bytes(content, threshold=1, cp_isolation=_UNICODE).best()) is None:
             return None
-        # Byte by byte, for a UTF-8 file may have got one comment from an older editor. Windows'
-        # Latin-1 gets the signs for angstrom and micro right; other letters matter to nobody here.
-        text = content.decode("utf-8-sig", errors="surrogateescape").translate(_STRAY_BYTES)
+        text = str(match)
+    else:
+        # No guess: it takes Å and µ for Japanese. And byte by byte, for a file in UTF-8 may have
+        # got one comment from an older editor.
+        text = content.decode("utf-8-sig", errors="surrogateescape")
+        text = text if text.isascii() else text.translate(_STRAY_BYTES)
     return re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text
-
-
-def _encoding(content: bytes | bytearray) -> str:
-    for mark, name in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return name
-    # In UTF-16 with no mark, every other byte of plain letters is zero.
-    even, odd = content[0:32:2], content[1:32:2]
-    if odd == bytes(16) and all(even):
-        return "utf-16-le"
-    if even == bytes(16) and all(odd):
-        return "utf-16-be"
-    return "utf-8-sig"
 
 
 def _up_to(file: io.BufferedIOBase, most_bytes: int) -> bytearray:

@@ -2,17 +2,21 @@
 
 import difflib
 import re
-from collections.abc import Hashable
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pydantic
-import yaml
+from ruamel import yaml
+from ruamel.yaml.composer import MaxDepthExceededError
+from ruamel.yaml.error import MarkedYAMLError
 
 from .errors import InputError
-from .files import MEGABYTE, read_text
+from .files import MEGABYTE, naming, read_text
 
 _DEEPEST, _MOST_VALUES = 20, 200_000
+_TOO_DEEP = f"it is nested more than {_DEEPEST} deep, or an alias stands inside what it names"
+_TOO_MANY = f"with its aliases unfolded it has more than {_MOST_VALUES} values"
 
 
 class Section(pydantic.BaseModel):
@@ -78,95 +82,76 @@ def _describe(fault: Any) -> str:
     return f"{key}: {text}" if key else text
 
 
-class _Loader(yaml.SafeLoader):
-    """Counts what a document would unfold to: a few aliases can stand for billions of values."""
+class _Resolver(yaml.VersionedResolver):
+    """YAML 1.2, in which 1e-4 is a number and 010 is ten, with these exceptions."""
 
-    def __init__(self, text: str) -> None:
-        super().__init__(text)
-        self._open = self._values = 0
-        self._unfolded: dict[int, tuple[int, int]] = {}  # values and depth, by a node's id
+    processing_version, _values = (1, 2), 0
+    _EXCEPTIONS = (
+        ("bool", r"(?i)yes|no|on|off"),
+        ("float", r"[-+]?\.[0-9]+[eE][0-9]+"),
+        ("str", r"\d{4}-.*|[-+\d]*_.*|0[box].*|="),  # names such as 2024-01-02 or 800_30
+    )
 
-    def compose_node(self, parent: Any, index: Any) -> Any:
-        mark, self._open = self.peek_event().start_mark, self._open + 1
-        if self._open > _DEEPEST:
-            raise _refusal(f"it is nested more than {_DEEPEST} deep", mark)
-        alias, before = self.check_event(yaml.AliasEvent), self._values
-        node: Any = super().compose_node(parent, index)
-        if alias and id(node) not in self._unfolded:
-            raise _refusal("an alias stands inside what it names", mark)
-        if alias:
-            self._values += self._unfolded[id(node)][0]
-        else:
-            self._values += 1
-            depth = 1 + max((self._unfolded[id(child)][1] for child in _children(node)), default=0)
-            self._unfolded[id(node)] = self._values - before, depth
-        if self._values > _MOST_VALUES or self._unfolded[id(node)][1] > _DEEPEST:
-            limits = f"{_MOST_VALUES} values or {_DEEPEST} levels"
-            raise _refusal(f"with its aliases unfolded it has more than {limits}", mark)
-        self._open -= 1
-        return node
+    def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+        self._values += 1
+        if self._values > _MOST_VALUES:  # before a long file has filled the memory
+            raise InputError(_TOO_MANY)
+        for name, form in self._EXCEPTIONS:
+            if kind is yaml.ScalarNode and implicit[0] and re.fullmatch(form, value):
+                return yaml.Tag(suffix=f"tag:yaml.org,2002:{name}")
+        return super().resolve(kind, value, implicit)
 
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode):
-                if key.value in seen:
-                    raise _refusal(f"the key '{key.value}' is given twice", key.start_mark)
-                seen.add(key.value)
-        return super().construct_mapping(node, deep)
+
+def _check_size(root: yaml.Node) -> None:
+    """A few aliases can stand for billions of values, so they are counted before any is made."""
+    level, room = [root], _MOST_VALUES - 1
+    for _ in range(_DEEPEST):
+        level = list(islice(chain.from_iterable(map(_children, level)), room + 1))
+        if (room := room - len(level)) < 0:
+            raise InputError(_TOO_MANY)
+    if level:
+        raise InputError(_TOO_DEEP)
 
 
 def _children(node: yaml.Node) -> list[yaml.Node]:
-    if isinstance(node, yaml.MappingNode):
-        return [child for pair in node.value for child in pair]
-    return node.value if isinstance(node, yaml.SequenceNode) else []
+    if not isinstance(node, yaml.MappingNode):
+        return node.value if isinstance(node, yaml.SequenceNode) else []
+    # Beside a merge key, <<, ruamel.yaml lets a key that is given twice pass.
+    seen = set()
+    for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
+        if key.value in seen:
+            raise MarkedYAMLError(
+                None, None, f"the key '{key.value}' is given twice", key.start_mark
+            )
+        seen.add(key.value)
+    return [child for pair in node.value for child in pair]
 
 
-def _refusal(problem: str, mark: Any) -> yaml.MarkedYAMLError:
-    return yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
-
-
-# YAML 1.1 takes 1e-4 for a string, 010 for eight, 1:30 for ninety and 2024-01-02 for a date. Here
-# a number is what a physicist reads in it, and all else is text.
-_TAG = "tag:yaml.org,2002:"
-_Loader.yaml_implicit_resolvers = {
-    first: [
-        (tag, form) for tag, form in kinds if tag.removeprefix(_TAG) in ("bool", "null", "merge")
-    ]
-    for first, kinds in yaml.SafeLoader.yaml_implicit_resolvers.items()
-}
-_Loader.add_implicit_resolver(_TAG + "int", re.compile(r"[-+]?[0-9]{1,18}$"), list("-+0123456789"))
-_Loader.add_implicit_resolver(
-    _TAG + "float",
-    re.compile(r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?|\.(?i:inf|nan))$"),
-    list("-+0123456789."),
-)
-_Loader.add_constructor(_TAG + "int", lambda loader, node: int(loader.construct_scalar(node)))  # type: ignore[arg-type]
+def _load(text: str) -> Any:
+    reader = yaml.YAML(typ="safe", pure=True)
+    reader.Resolver, reader.max_depth = _Resolver, _DEEPEST
+    try:
+        _check_size(root := reader.compose(text))
+        return root and reader.constructor.construct_document(root)
+    except InputError:
+        raise
+    except MaxDepthExceededError:
+        raise InputError(_TOO_DEEP) from None
+    except MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        hint = " (YAML is indented with spaces, not tabs)" if "\\t" in str(error.problem) else ""
+        raise InputError(f"{line}{error.problem}{hint}") from None
+    except Exception as error:  # of any kind, for a value that does not suit its !!tag
+        raise InputError(f"not valid YAML: {str(error).partition(chr(10))[0]}") from None
 
 
 def read_yaml(path: str | Path, most_bytes: int = MEGABYTE) -> dict[str, Any]:
-    path = Path(path)
     # YAML takes neither a no-break space, as web pages have them, nor a tab for a blank. Only at
     # the start of a line is a tab's meaning in doubt.
-    text = read_text(path, most_bytes).replace("\N{NO-BREAK SPACE}", " ")
+    text = read_text(Path(path), most_bytes).replace("\N{NO-BREAK SPACE}", " ")
     text = re.sub(r"(?<=\S)[ \t]+", lambda gap: gap[0].replace("\t", " "), text)
-    try:
-        mapping = yaml.load(re.sub(r"(?m)^[ \t]+(?=#|$)", "", text), _Loader)
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        hint = " (YAML is indented with spaces, not tabs)" if "\\t" in str(error.problem) else ""
-        raise InputError(f"{path}{line}: {error.problem}{hint}") from None
-    except (
-        yaml.YAMLError,
-        ValueError,
-        LookupError,
-        AttributeError,
-        TypeError,
-        OverflowError,
-    ) as error:
-        # PyYAML's constructors raise the others for a value that does not suit its !!tag.
-        raise InputError(f"{path}: not valid YAML: {str(error).partition(chr(10))[0]}") from None
-    if not isinstance(mapping, dict):
-        found = "nothing" if mapping is None else f"a {type(mapping).__name__}"
-        raise InputError(f"{path}: should hold lines of the form 'key: value', but holds {found}")
+    with naming(Path(path)):
+        if not isinstance(mapping := _load(re.sub(r"(?m)^[ \t]+(?=#|$)", "", text)), dict):
+            found = "nothing" if mapping is None else f"a {type(mapping).__name__}"
+            raise InputError(f"should hold lines of the form 'key: value', but holds {found}")
     return mapping

@@ -32,12 +32,6 @@ def _three(value: Any) -> Any:
     return value
 
 
-def _not_zero(vector: tuple[float, ...]) -> tuple[float, ...]:
-    if not any(vector):
-        raise ValueError("should not be zero; along x is [1, 0, 0]")
-    return vector
-
-
 def _name_or_vector(value: Any, check: Any) -> Any:
     """Names the fault of the vector alone, not also that it is no string."""
     if isinstance(value, str):
@@ -47,12 +41,12 @@ def _name_or_vector(value: Any, check: Any) -> Any:
             f'should be three numbers, or a name; got {value!r:.60}. Quote Miller indices: "[110]"'
         )
     try:
-        return _not_zero(check(_three(value)))
-    except ValueError as error:
-        plain = type(error) is ValueError
-        raise (
-            error if plain else ValueError(f"should be three numbers; got {value!r:.60}")
-        ) from None
+        vector = check(_three(value))
+    except ValidationError:
+        raise ValueError(f"should be three numbers; got {value!r:.60}") from None
+    if not any(vector):
+        raise ValueError("should not be zero; along x is [1, 0, 0]")
+    return vector
 
 
 def _ascending_rows(rows: list[list[float]]) -> list[list[float]]:

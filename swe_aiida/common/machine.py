@@ -1,10 +1,10 @@
 """The cores and the memory that this process may use, and a map of work over those cores."""
 
-import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
@@ -26,32 +26,33 @@ Outcome = TypeVar("Outcome")
 
 
 def allocated_threads() -> int:
-    """The scheduler's allocation, or else every core that this process may keep busy."""
+    """The scheduler's allocation, or else every core that this process may keep busy.
+
+    Not by joblib, whose import would add a tenth to the time of a small job.
+    """
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = (os.environ.get(name, "").partition(",")[0].strip() for name in _ALLOCATIONS)
     counts = [int(count) for count in asked if count.isdecimal() and int(count) > 0]
-    return min([*counts[:1], *_cpu_quotas(), usable or 1])
+    # Rounded down: threads that wait for each other suffer from throttling.
+    quotas = chain(
+        _limits("cpu", "cpu.max"), _limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+    )
+    return min([*counts[:1], *(max(quota // period, 1) for quota, period in quotas), usable or 1])
 
 
 def memory_bytes() -> int:
     """The machine's memory, or less where a container or a scheduler sets a limit."""
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for folder in _control_groups("memory"):
-        for name in "memory.max", "memory.limit_in_bytes":
-            with suppress(OSError, ValueError):
-                limits.append(int((folder / name).read_text()))
-    return min(limits)
+    limits = chain(_limits("memory", "memory.max"), _limits("memory", "memory.limit_in_bytes"))
+    return min([os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *chain(*limits)])
 
 
-def _cpu_quotas() -> Iterator[int]:
-    """In whole cores, rounded down: threads that wait for each other suffer from throttling."""
-    for folder in _control_groups("cpu"):
-        for names in ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]:
-            with suppress(OSError, ValueError):  # no limit is written as "max", or as -1
-                words = " ".join((folder / name).read_text() for name in names).split()
-                quota, period = map(int, words)
-                if quota > 0:
-                    yield max(1, math.floor(quota / period))
+def _limits(controller: str, *files: str) -> Iterator[list[int]]:
+    """The numbers in these files, for each group that has them. "max" and -1 are no limit."""
+    for folder in _control_groups(controller):
+        with suppress(OSError):
+            words = " ".join((folder / name).read_text() for name in files).split()
+            if words and all(map(str.isdecimal, words)):
+                yield [*map(int, words)]
 
 
 def _control_groups(controller: str) -> Iterator[Path]:
@@ -68,11 +69,8 @@ def as_they_come(
     function: Callable[[Item], Outcome], items: Iterable[Item], threads: int
 ) -> Iterator[Outcome]:
     """The function's value for each item, in their order, computed by several threads."""
-    pool = ThreadPoolExecutor(threads)
-    try:
+    with ThreadPoolExecutor(threads) as pool:
         yield from pool.map(function, items)
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def in_parallel(function: Callable[[Item], None], items: Iterable[Item], threads: int) -> None:

@@ -1,10 +1,16 @@
-"""Nested settings as text, for the terminal and the report alike."""
+"""Values as text, for the terminal, the report and spreadsheets alike."""
 
+import csv
+import re
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 _LONGEST_LIST = 16
+_CHAINED = "\n\nThe above exception was the direct cause of the following exception:"
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 
 
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -46,3 +52,21 @@ def one_line(text: str) -> str:
 
 def grid_in_words(counts: Any) -> str:
     return " x ".join(map(str, counts))
+
+
+def first_exception(traceback: str | None) -> str:
+    """A traceback's last line; of a chain, the cause's. AiiDA's wrappers say only where."""
+    return (traceback or "").partition(_CHAINED)[0].strip().rpartition("\n")[2]
+
+
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    """Numbers read back exactly. What a spreadsheet would take for a formula gets a leading '."""
+    lines: list[str] = []
+    # The writer quotes only the line breaks that it ends its own rows with, so it is left both.
+    csv.writer(SimpleNamespace(write=lines.append)).writerows(map(_cell, row) for row in rows)
+    return "".join(line.removesuffix("\r\n") + "\n" for line in lines)
+
+
+def _cell(value: Any) -> Any:
+    is_formula = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+    return f"'{value}" if is_formula else value

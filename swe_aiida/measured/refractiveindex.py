@@ -43,19 +43,17 @@ def _rows(entry: dict[str, Any], key: str, width: int | None = None) -> np.ndarr
     rows = []
     for line in lines:
         try:
-            rows.append([float(word) for word in line.split()])
+            rows.append(np.array(line.split(), float).reshape(width or -1))
         except ValueError:
-            rows.append([])
-        if not rows[-1] or len(rows[-1]) != (width or len(rows[0])):
             raise InputError(
                 f"each line of its {key} should hold {width or 'only'} numbers; got {line!r:.60}"
-            )
-    return np.array(rows)
+            ) from None
+    return np.array(rows) if width else np.concatenate(rows)
 
 
 def _from_formula(number: int, entry: dict[str, Any]) -> np.ndarray:
     shortest, longest = _rows(entry, "range" if "range" in entry else "wavelength_range", 2)[0]
-    given = _rows(entry, "coefficients").ravel()
+    given = _rows(entry, "coefficients")
     C = np.pad(given, (0, max(_COEFFICIENTS - len(given), 1 - len(given) % 2)))
     with np.errstate(all="ignore"):
         wavelength = np.exp(np.linspace(np.log(shortest), np.log(longest), _POINTS))

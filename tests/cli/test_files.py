@@ -19,9 +19,9 @@ from matplotlib.figure import Figure
 
 from swe_aiida import solver
 from swe_aiida.cli.main import main
-from swe_aiida.common.csv_text import csv_text
 from swe_aiida.common.files import read_text
 from swe_aiida.common.seals import sealed, tag_in
+from swe_aiida.common.wording import csv_text
 from swe_aiida.plots import figures
 from swe_aiida.solver import Checkpoint, InputError, preset, read_result, write_result
 from swe_aiida.solver.model import write_model

@@ -12,7 +12,7 @@ from swe_aiida.cli.main import main
 from swe_aiida.common.inputs import validate
 from swe_aiida.solver import InputError, read_result
 from swe_aiida.solver.job.keys import Tasks, read_job
-from swe_aiida.solver.job.text_tables import with_tables
+from swe_aiida.solver.job.named_files import with_tables
 from swe_aiida.solver.pulses.pulse import Pulse
 from swe_aiida.solver.scan import scanned_jobs
 from swe_aiida.solver.units import FS, MV_PER_CM

@@ -1,7 +1,8 @@
 """The keys of a pulse (docs/reference/jobs.md)."""
 
 import math
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -154,6 +155,11 @@ class PulseKeys(Section):
             raise ValueError(
                 "the table's phase holds the carrier, but should be that of the envelope alone"
             )
+
+
+def without_crystal(given: Mapping[str, Any]) -> PulseKeys:
+    """A pulse's checked keys, turned to lie along x: the name of a direction would need a model."""
+    return PulseKeys(**{**given, "direction": given.get("direction") and (1, 0, 0), "normal": None})
 
 
 def typical_photon_eV(rows: list[list[float]]) -> float:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 # A Gaussian is cut off this many widths from its centre, where its field has fallen to 1e-6.
 _GAUSSIAN_REACH = 2.25
-_ROWS_IN_A_CYCLE = 32
+_ROWS_IN_A_CYCLE, _FEWEST_POINTS = 32, 4001
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +40,7 @@ class Pulse:
     delay: float = 0.0
     incident: bool = False  # it has yet to enter the crystal
     index: float | None = None  # of a bulk crystal at this colour, if the job gives it
+    minor_axis: float = 0.0  # of a table's ellipse, over the major one, which is its peak_field
 
     @classmethod
     def from_keys(cls, keys: PulseKeys) -> "Pulse":
@@ -47,14 +48,12 @@ class Pulse:
         normal = unit(np.array(keys.normal or (0, 0, 1)))
         turn = _rotation(normal, np.radians(keys.angle_deg))
         frequency = keys.wavelength and 2 * np.pi * SPEED_OF_LIGHT / (keys.wavelength * MICROMETRE)
-        if keys.table:
-            return _tabulated(keys, frequency, normal, turn)
-        return cls(
+        pulse = cls(
             frequency or 0.0,
             (keys.peak_field or 0.0) * MV_PER_CM,
             keys.field_fwhm_fs * FS,
             np.radians(keys.cep_deg),
-            turn @ unit(np.array(keys.direction)),
+            turn @ unit(np.array(keys.direction or (1, 0, 0))),
             normal,
             keys.ellipticity,
             keys.ramp_fs and keys.ramp_fs * FS,
@@ -64,6 +63,7 @@ class Pulse:
             keys.incident,
             keys.refractive_index,
         )
+        return _tabulated(pulse, keys, turn) if keys.table else pulse
 
     def scaled(self, factor: complex) -> "Pulse":
         """With the amplitude of exp(-iwt) times this. A table takes the modulus alone."""
@@ -78,7 +78,7 @@ class Pulse:
     @property
     def linear_peak_field(self) -> float:
         """That of linearly polarised light of the same intensity."""
-        return self.peak_field
+        return self.peak_field * float(np.hypot(1, self.minor_axis))
 
     @property
     def across(self) -> np.ndarray:
@@ -145,11 +145,6 @@ class _Tabulated(Pulse):
     spline: "PPoly"  # of the field over its peak
     spanned: np.ndarray
     highest: float
-    minor_axis: float  # of the field's ellipse, over the major one
-
-    @property
-    def linear_peak_field(self) -> float:
-        return self.peak_field * float(np.hypot(1, self.minor_axis))
 
     @property
     def axes(self) -> np.ndarray:
@@ -168,14 +163,13 @@ class _Tabulated(Pulse):
         return self.peak_field * self.spline(np.clip(t, *self.times[[0, -1]])) * inside[:, None]
 
 
-def _tabulated(
-    keys: PulseKeys, carrier: float | None, normal: np.ndarray, turn: np.ndarray
-) -> Pulse:
+def _tabulated(pulse: Pulse, keys: PulseKeys, turn: np.ndarray) -> Pulse:
+    """`pulse` has what the keys say beside the table."""
     from scipy.interpolate import make_interp_spline  # slow to import, and seldom needed
 
     rows = np.array(keys.table)
-    if keys.columns and carrier:
-        rows = _with_carrier(rows, carrier * FS, np.radians(keys.cep_deg))
+    if keys.columns:
+        rows = _with_carrier(rows, pulse.frequency * FS, pulse.cep)
     times, E = (rows[:, 0] + keys.delay_fs) * FS, rows[:, 1:] * MV_PER_CM
     E = E * unit(np.array(keys.direction)) if keys.direction else E
     E = np.pad(E, ((0, 0), (0, 3 - E.shape[1]))) @ turn.T
@@ -183,30 +177,26 @@ def _tabulated(
     axes *= np.sign(axes[range(3), abs(axes).argmax(axis=1)])[:, None]
     # E0 is the peak of an envelope, as for a pulse in closed form.
     peak = MV_PER_CM if keys.columns else np.linalg.norm(E, axis=1).max()
-    wanted = peak if keys.peak_field is None else keys.peak_field * MV_PER_CM
+    wanted = peak if keys.peak_field is None else pulse.peak_field
     minor_axis = abs(E @ axes[1]).max() / peak
     if keys.intensity_W_cm2 or keys.intensity_TW_cm2:
         wanted /= np.hypot(1, minor_axis)
     # Of fifth order: the kinks of a lower one would show as harmonics of the sampling rate.
     spline = make_interp_spline(times, E / peak, k=5)
     even = np.linspace(times[0], times[-1], 2 * len(times))
-    strongest, highest, fwhm = _frequencies_and_width(even[1] - even[0], spline(even))
-    return _Tabulated(
-        carrier or max(strongest, np.pi / (2 * fwhm)),
-        wanted,
-        fwhm,
-        0.0,
-        turn @ unit(np.array(keys.direction)) if keys.direction else axes[0],
-        normal,
-        delay=keys.delay_fs * FS,
-        incident=keys.incident,
-        index=keys.refractive_index,
-        times=times,
-        spline=spline,
-        spanned=axes[sizes > 1e-10 * sizes[0]],
-        highest=highest,
+    strongest, highest = _frequencies(even[1] - even[0], spline(even))
+    fwhm = _full_width(even, _analytic_modulus(spline(even)))
+    pulse = replace(
+        pulse,
+        frequency=pulse.frequency or max(strongest, np.pi / (2 * fwhm)),
+        peak_field=wanted,
+        fwhm=fwhm,
+        cep=0.0,
+        direction=pulse.direction if keys.direction else axes[0],
         minor_axis=minor_axis,
     )
+    spanned = axes[sizes > 1e-10 * sizes[0]]
+    return _Tabulated(**vars(pulse), times=times, spline=spline, spanned=spanned, highest=highest)
 
 
 def _with_carrier(envelope: np.ndarray, carrier: float, cep: float) -> np.ndarray:
@@ -222,21 +212,34 @@ def _with_carrier(envelope: np.ndarray, carrier: float, cep: float) -> np.ndarra
     return np.c_[t, field.real / abs(field).max()]
 
 
-def _frequencies_and_width(step: float, E: np.ndarray) -> tuple[float, float, float]:
-    """The strongest and the highest frequency of an evenly sampled field, and its envelope's FWHM.
-
-    None depends on how long the field is zero before and after.
-    """
+def _frequencies(step: float, E: np.ndarray) -> tuple[float, float]:
+    """The strongest and the highest of an evenly sampled field, however many zeros pad it."""
     spectrum = np.fft.rfft(E, length := 16 * len(E), axis=0)
     amplitude, spacing = np.linalg.norm(spectrum, axis=1), 2 * np.pi / (length * step)
     top = amplitude[:-1].argmax()
     below, at, above = amplitude[[abs(top - 1), top, top + 1]]
     vertex = top + (above - below) / (2 * (2 * at - below - above))  # of the parabola through them
-    analytic = np.fft.ifft(spectrum[::8], 2 * len(E), axis=0)[: len(E)]
-    envelope = np.linalg.norm(analytic, axis=1)
-    lit = np.flatnonzero(envelope >= envelope.max() / 2)
-    highest = np.flatnonzero(amplitude > 0.01 * at).max()
-    return vertex * spacing, highest * spacing, (np.ptp(lit) + 1) * step
+    return vertex * spacing, np.flatnonzero(amplitude > 0.01 * at).max() * spacing
+
+
+def _analytic_modulus(E: np.ndarray) -> np.ndarray:
+    """The envelope of an evenly sampled field, up to a factor."""
+    analytic = np.fft.ifft(np.fft.rfft(E, 2 * len(E), axis=0), 2 * len(E), axis=0)
+    return np.linalg.norm(analytic[: len(E)], axis=1)
+
+
+def _full_width(t: np.ndarray, curve: np.ndarray) -> float:
+    """At half the maximum."""
+    return float(np.ptp(t[curve >= curve.max() / 2]) + t[1] - t[0])
+
+
+def widths_in_words(keys: PulseKeys) -> str:
+    """The two widths by which experimenters quote a pulse."""
+    joints = (pulse := Pulse.from_keys(keys)).joints
+    t = np.linspace(joints[0], joints[-1], max(4 * len(joints), _FEWEST_POINTS))
+    envelope = _analytic_modulus(pulse.field(t)) if keys.table else pulse.envelope(t - pulse.delay)
+    of_field, of_intensity = (_full_width(t, envelope**power) / FS for power in (1, 2))
+    return f"FWHM {of_field:.3g} fs in field and {of_intensity:.3g} fs in intensity"
 
 
 def _rotation(axis: np.ndarray, angle: float) -> np.ndarray:

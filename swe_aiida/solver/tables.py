@@ -1,14 +1,17 @@
-"""The tables of a job, a pulse's and the interaction's, in the job's order and units."""
+"""The tables that a job names, a pulse's and the interaction's, in the job's order and units."""
 
 import math
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ...common.errors import InputError
-from ..pulses.keys import ENVELOPE
-from ..units import ANGSTROM, EV, FS, MV_PER_CM, SPEED_OF_LIGHT
-from .table_columns import ARBITRARY, ATOMIC, Column, Kind, Meanings, Quantity, named_columns
-from .table_rows import Rows
+from ..common.errors import InputError
+from ..common.files import naming, read_text
+from ..common.tables.columns import ARBITRARY, ATOMIC, Column, Layout, Quantity, named_columns
+from ..common.tables.rows import MOST_BYTES, Rows, read_rows
+from .pulses.keys import ENVELOPE, STRENGTH_KEYS
+from .units import ANGSTROM, EV, FS, MV_PER_CM, SPEED_OF_LIGHT
 
 _ANGSTROM = r"å|a|aa|ang\.?|[aå]ngstr(?:o|ö|oe)ms?"
 _HARTREE, _BOHR = r"h|ha|e ?h|hartrees?", r"b|bohrs?|a ?0"
@@ -36,7 +39,7 @@ _EXAMPLES = {
     "vector potential": "V fs/nm or ħ/bohr (E = -dA/dt), or Octopus's H or eV (E = -dA/dt / c)",
 }
 
-_PULSE = Kind(
+_PULSE = Layout(
     {
         "time": Quantity(
             "time delay|times?|t|delay|tau|τ|zeit|temps|tiempo|tempo",
@@ -63,7 +66,7 @@ _PULSE = Kind(
     "columns: {{{0}: E (V/nm)}} or {{{0}: ignore}}. GPAW's pulse takes columns: "
     "[t (a.u.), E (a.u.), ignore]",
 )
-_INTERACTION = Kind(
+_INTERACTION = Layout(
     {
         "distance": Quantity(
             "r|distance|radius|separation",
@@ -73,14 +76,8 @@ _INTERACTION = Kind(
         ),
         "interaction": Quantity(
             "[wvu]|energy|(?:screened )?(?:interaction|potential)",
-            {
-                "": 1,
-                "eV": 1,
-                "J|SI units": 6.241509074e18,
-                "me ?V": 1e-3,
-                "ry|ryd|rydbergs?": 0.5 / EV,
-            }
-            | {f"{ATOMIC}|{_HARTREE}": 1 / EV},
+            {"": 1, "eV": 1, "me ?V": 1e-3, "J|SI units": 6.241509074e18}
+            | {"ry|ryd|rydbergs?": 0.5 / EV, f"{ATOMIC}|{_HARTREE}": 1 / EV},
             "the interaction, in eV, meV, Ry or hartree",
         ),
     },
@@ -93,20 +90,28 @@ _INTERACTION = Kind(
 _NO_ATOMIC_FIELD = 0.5
 
 
-def interaction_table(rows: Rows, meanings: Meanings) -> dict[str, list]:
-    """The key `table`, with r in angstrom and W in eV."""
-    columns = named_columns(rows, _INTERACTION, meanings)
-    return {
-        "table": _rising(rows, _one(columns, "distance"), _one(columns, "interaction")).tolist()
-    }
+def with_table(keys: dict[str, Any], path: Path, is_interaction: bool) -> dict[str, Any]:
+    """The keys of a pulse, or of the interaction, with the file's rows under `table`.
+
+    `columns` speaks of the file, and so stays only where the rows are an envelope.
+    """
+    rest = {key: value for key, value in keys.items() if key != "columns"}
+    meanings, content = keys.get("columns") or (), read_text(path, MOST_BYTES)
+    with naming(path):
+        rows = read_rows(content)
+        columns = named_columns(rows, _INTERACTION if is_interaction else _PULSE, meanings)
+        if is_interaction:
+            r, W = _one(columns, "distance"), _one(columns, "interaction")
+            return rest | {"table": _rising(rows, r, W).tolist()}
+        rescaled = any(keys.get(name) is not None for name in STRENGTH_KEYS)
+        return rest | _field(rows, columns, rescaled)
 
 
-def field_table(rows: Rows, meanings: Meanings, rescaled: bool) -> dict[str, list]:
-    """The key `table`: the time in fs, and one or three components in MV/cm or else an envelope.
+def _field(rows: Rows, columns: list[Column], rescaled: bool) -> dict[str, list]:
+    """The time in fs, and one or three components in MV/cm or else an envelope.
 
     A `rescaled` field may have any unit.
     """
-    columns = named_columns(rows, _PULSE, meanings)
     time, held = _one(columns, "time"), {column.quantity: column for column in columns}
     E, A = ([x for x in columns if x.quantity == name] for name in ("field", "vector potential"))
     if "phase" in held and len(E) == 1 and np.nanmin(E[0].values) >= 0:
