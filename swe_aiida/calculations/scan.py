@@ -1,7 +1,7 @@
 """The two ends of a scan: the solver's inputs for each point, and their results side by side."""
 
 import tempfile
-from dataclasses import replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,6 @@ from ..solver.job import Job
 from .job_file import job_keys
 from .propagate import RESULT, nodes_of, retrieved_result
 
-REST = "rest"  # the job for the tasks that the scanned key does not touch
-
 
 def _job(model: ModelData, parameters: orm.Dict) -> Job:
     return validate(Job, job_keys(model, parameters.get_dict()), "parameters")
@@ -29,19 +27,17 @@ def plan_scan(model: ModelData, parameters: orm.Dict) -> Any:
     A point whose bands are filled in another way gets its own node in `models`.
     """
     try:
-        found = scan.plan(_job(model, parameters), model.get_model())
-        jobs = {f"point_{i}": job for i, job in enumerate(found.jobs)}
-        jobs |= {REST: found.rest} if found.rest else {}
+        found, jobs = scan.plan(_job(model, parameters), model.get_model())
         outputs: dict[str, Any] = {}
         for name, job in jobs.items():
-            filling = {key: value for key, value in job.pop("model").items() if key != "npz"}
-            outputs[f"parameters.{name}"] = orm.Dict(job)
+            keys = job.model_dump(mode="json", exclude_defaults=True)
+            filling = {key: value for key, value in keys.pop("model").items() if key != "npz"}
+            outputs[f"parameters.{name}"] = orm.Dict(keys)
             if filling != model.occupation:
                 outputs[f"models.{name}"] = _refilled(model, filling)
     except InputError as error:
         return ExitCode(200, str(error), invalidates_cache=True)
-    record = {key: getattr(found, key) for key in ("key", "values", "point", "handedness")}
-    return outputs | {"plan": orm.Dict({"format_version": 1, "jobs": list(jobs), **record})}
+    return outputs | {"plan": orm.Dict({"format_version": 1, "jobs": list(jobs), **asdict(found)})}
 
 
 def _refilled(model: ModelData, filling: dict[str, Any]) -> ModelData:
@@ -52,9 +48,7 @@ def _refilled(model: ModelData, filling: dict[str, Any]) -> ModelData:
 
 def plan_of(record: orm.Dict) -> scan.Plan:
     """From the node that `plan_scan` made. The jobs are nodes of their own."""
-    return scan.Plan(
-        record["key"], record["values"], [], record["point"], record["handedness"], None
-    )
+    return scan.Plan(record["key"], record["values"], record["point"], record["handedness"])
 
 
 @calcfunction
@@ -70,12 +64,10 @@ def gather_scan(
     The jobs that failed are absent from `retrieved`, and `failures` say why.
     """
     results = {name: retrieved_result(folder) for name, folder in retrieved.items()}
-    points = [results.get(name) for name in plan["jobs"] if name != REST]
-    job = _job(model, parameters).model_dump(mode="json", exclude_none=True)
-    rest = replace(results.get(REST, Result(job={})), job=job)
-    whole = scan.assemble(plan_of(plan), points, rest, failures.get_list() if failures else ())
+    causes = failures.get_list() if failures else []
+    whole = scan.assemble(_job(model, parameters), plan_of(plan), results, causes)
     with tempfile.TemporaryDirectory() as folder:
         write_result(whole, Path(folder, RESULT))
         files = orm.FolderData(tree=folder)
-    summary = Result(job=job, scan=whole.scan, independent_scan=whole.independent_scan)
+    summary = Result(job=whole.job, scan=whole.scan, independent_scan=whole.independent_scan)
     return {**nodes_of(summary, model), "retrieved": files}

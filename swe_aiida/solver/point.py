@@ -3,50 +3,59 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .drive.checkpoint import Checkpoint
 from .engines.sizes import check_memory
 from .job.additions import Additions
 from .job.budget import within_budget
-from .job.defaults import with_defaults
+from .job.defaults import scissor_of, with_defaults
 from .job.keys import Job, check_geometry
-from .job.own_cell import in_own_cell
 from .job.pulse_summary import PULSE_LOG, describe_pulses
 from .model import Model
 from .model.scissor import scissored
+from .model.setting import Setting
 from .model.spin import check_spin
 from .model.surroundings import Surroundings
 from .results.result import Result
 from .system import System
 from .tasks.catalogue import TASKS
 from .terms.interaction import own_screening
-from .terms.own_screening import OwnScreening
-from .units import EV
+
+
+def check_point(job: Job, model: Model, own: Additions) -> None:
+    job.check_engine(["your own terms"] if own.terms else [])
+    check_geometry(job, model.periodic, model.screening is not None)
+    for key, shape in job.given_shapes().items():
+        snapshots = len(job.hhg.snapshots_fs) if job.hhg and key.startswith("hhg") else 0
+        check_memory(model, key, shape, snapshots)
 
 
 def solve_point(
     job: Job, model: Model, own: Additions, threads: int, checkpoint: Checkpoint | None, label: str
 ) -> Result:
-    """`label` starts each line that it logs."""
-    check_point(job, model)
-    job = with_defaults(job, model)
-    setting, model = in_own_cell(job, model, has_additions=any(own))
+    """Of a job that has passed `check_point`. `label` starts each line that it logs."""
+    job = with_defaults(job, model, own_terms=bool(own.terms))
+    # The user's terms and operators are written for the user's cell, which therefore stays.
+    setting = Setting.as_given(model) if any(own) else Setting.compact(model)
+    if not all(map(setting.keeps, job.given_shapes().values())):
+        setting = setting.with_given_vectors()
+    warnings = [*model.warnings, *_changes_of_cell(job, model, setting)]
+    model, occupation = setting.applied(model), job.model.occupation()
     job, economies = within_budget(job, model)
-    occupation = job.model.occupation()
-    warnings = [*model.warnings, *check_spin(model, occupation.spin_degeneracy), *economies]
     filled = job.model_dump(mode="json", exclude_none=True)
     pulses, doubts = describe_pulses(filled)
+    warnings += [*check_spin(model, occupation.spin_degeneracy), *economies, *doubts]
     # The doubts come now as well as with the result, for a wrong pulse may run for hours.
     for line in *pulses, *(f"warning: {doubt}" for doubt in doubts):
         PULSE_LOG.info("%s%s", label, line)
-    warnings += doubts
     if job.scissor_eV == "auto" and model.screening and model.screening.functional == "pbe":
         warnings.append("the bands are from PBE, so even the corrected gap is too small")
     if own_screening(job.interaction, model):
         PULSE_LOG.info("%sScreening: the model's own, with %s", label, model.screening)
-    if scissor := _scissor(job, model):
+    if scissor := scissor_of(job, model):
         model = scissored(model, occupation, scissor, rough=job.scissor_eV == "auto")
-    parts: dict[str, Any] = {}
-    compared: dict[str, Any] = {}
+    assert job.engine
     system = System(
         model,
         occupation,
@@ -54,38 +63,46 @@ def solve_point(
         threads,
         checkpoint,
         label,
-        engine=job.engine or "compiled",
+        engine=job.engine,
         terms=own.terms,
         operators=own.operators,
         surroundings=job.media() if model.dimensions == 2 else Surroundings(),
         scissor=scissor,
         setting=setting,
     )
-    independent = replace(system, interaction_keys=None)
-    for name, task in TASKS.items():
-        if not (keys := getattr(job, name)):
-            continue
-        climbed: list[Any] = []
-        if job.compare_independent and task.interaction == "optional":
-            compared[f"independent_{name}"] = part = task.solve(independent, keys)
-            climbed = [tuple(map(int, x)) for x in getattr(part, "supercells_tried", ())]
-        parts[name] = task.solve(replace(system, climbed=climbed), keys)
-    parts |= compared
+    parts = _solve_tasks(job, system)
     warnings += [w for part in parts.values() for w in getattr(part, "warnings", ())]
-    warnings = list(dict.fromkeys(warnings))
-    return Result(job=filled, warnings=tuple(warnings), terms=own.term_names, **parts)
+    return Result(job=filled, warnings=(*dict.fromkeys(warnings),), terms=own.term_names, **parts)
 
 
-def _scissor(job: Job, model: Model) -> float:
-    """Of a job whose defaults are filled in."""
-    if job.scissor_eV != "auto":
-        return (job.scissor_eV or 0.0) * EV
-    assert model.screening
-    return OwnScreening(model.screening).gap_correction(job.media().mean)
+def _solve_tasks(job: Job, common: System) -> dict[str, Any]:
+    parts, compared = {}, {}
+    for name, keys in job.asked_for().items():
+        task = TASKS[name]
+        system = replace(common, terms=(*common.terms, *job.array_terms(name).values()))
+        if job.compare_independent and task.interaction == "optional":
+            part = task.solve(replace(system, interaction_keys=None), keys)
+            compared[f"independent_{name}"] = part
+            tried: list[Any] = [tuple(map(int, x)) for x in getattr(part, "supercells_tried", ())]
+            system = replace(system, climbed=tried)
+        parts[name] = task.solve(system, keys)
+    return parts | compared
 
 
-def check_point(job: Job, model: Model) -> None:
-    check_geometry(job, model.periodic, model.screening is not None)
-    for key, shape in job.given_shapes().items():
-        snapshots = len(job.hhg.snapshots_fs) if job.hhg and key.startswith("hhg") else 0
-        check_memory(model, key, shape, snapshots)
+def _changes_of_cell(job: Job, model: Model, setting: Setting) -> list[str]:
+    """Names the parts of the result that count in the solver's cell, and not in the user's."""
+    notes = []
+    lengths = np.linalg.norm((setting.basis @ model.lattice)[list(model.periodic)], axis=1)
+    # Equal counts make the same supercell along any lattice vectors.
+    if setting.changes_vectors and np.ptp(lengths) > 1e-3 * lengths.min():
+        notes.append(
+            "the model's lattice vectors are not the shortest. A supercell that the solver chooses "
+            f"is counted along these combinations of them: {setting.basis.tolist()}"
+        )
+    by_cell = (job.hhg and job.hhg.snapshots_fs) or (job.excitons and job.excitons.wavefunctions)
+    if by_cell and setting.moves.any():
+        notes.append(
+            "the model's orbitals lie cells apart. Wave functions and snapshots are those of the "
+            f"orbitals moved by these lattice vectors: {(setting.moves @ setting.basis).tolist()}"
+        )
+    return notes

@@ -2,8 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,7 +25,6 @@ from .model.model_source import load_model
 from .model.operators import Operator
 from .point import check_point, solve_point
 from .results.result import Result
-from .system import Engine
 from .terms.term import Term
 
 _log = logging.getLogger(__name__)
@@ -81,92 +79,84 @@ def solve(
     try:
         # The threads are ours; those of BLAS would only spin against them.
         with threadpool_limits(1):
-            crystal = load_model(keys.model, model)
-            own.check_job(keys)
-            identity = Identity(keys, crystal, model, own)
-            run = _Run(identity, threads or allocated_threads(), checkpoint)
-            with run.checkpoint_in_use():
-                return run.on_some_engine(keys, crystal)
+            if own.operators and not keys.hhg:
+                raise InputError(
+                    "operators are measured during hhg, which the job does not ask for"
+                )
+            run = _Run(keys, model, own, threads or allocated_threads(), checkpoint)
+            if not checkpoint:
+                return run.on_some_engine()
+            with checkpoint._in_use(run.identity.header, run.identity.check):
+                return run.on_some_engine()
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-@dataclass(frozen=True)
 class _Run:
-    identity: Identity
-    threads: int
-    checkpoint: Checkpoint | None
+    def __init__(
+        self,
+        job: Job,
+        given: Model | None,
+        own: Additions,
+        threads: int,
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        self.job, self.own, self.threads, self.checkpoint = job, own, threads, checkpoint
+        self.given, self.model = given, load_model(job.model, given)
+        self.pause = Progress("the checks of the job", checkpoint).pause
+        self.identity = Identity(job, self.model, self.model_of, own, self.pause)
 
-    @property
-    def own(self) -> Additions:
-        return self.identity.own
+    def model_of(self, point: Job) -> Model:
+        return self.model if point.model == self.job.model else load_model(point.model, self.given)
 
-    def checkpoint_in_use(self) -> AbstractContextManager[None]:
-        if not self.checkpoint:
-            return nullcontext()
-        pause = Progress("the comparison of the jobs", self.checkpoint).pause
-        check = partial(self.identity.check, pause=pause)
-        return self.checkpoint._in_use(self.identity.header(), check)
-
-    def on_some_engine(self, job: Job, model: Model) -> Result:
-        """The one that the job names; or else the kernels, if they can do it."""
+    def on_some_engine(self) -> Result:
+        """The array engine steps in if the kernels cannot run, unless the job insists on them."""
         try:
-            return self.on(job.engine or ("numpy" if self.own.terms else "compiled"), job, model)
+            return self.whole(self.job)
         except KernelsUnavailable as error:
-            if job.engine:
+            if self.job.engine:
                 raise InputError(f"engine is compiled, but {error}. Try engine: numpy") from None
             warning = f"the compiled kernels cannot run ({error}), so the slower NumPy engine does"
         _log.warning("warning: %s", warning)
-        result = self.on("numpy", job, model)
+        result = self.whole(self.job.model_copy(update={"engine": "numpy"}))
         return replace(result, warnings=(*result.warnings, warning))
 
-    def on(self, engine: Engine, job: Job, model: Model) -> Result:
-        job = job.model_copy(update={"engine": engine})
-        return self.scan(job, model) if job.scan else self.single(job, model)
+    def whole(self, job: Job) -> Result:
+        if job.scan:
+            return self.scan(job)
+        check_point(job, self.model, self.own)
+        return self.single(job)
 
-    def single(self, job: Job, model: Model, label: str = "") -> Result:
+    def single(self, job: Job, label: str = "") -> Result:
+        model = self.model_of(job)
         if self.checkpoint:
             former = partial(self.identity.former_stages, job, model)
             self.checkpoint._enter(label, self.identity.of_point(job, model), former)
         return solve_point(job, model, self.own, self.threads, self.checkpoint, label)
 
-    def scan(self, job: Job, model: Model) -> Result:
+    def scan(self, job: Job) -> Result:
         """A point that fails costs only itself: the others reach the caller with the error."""
-
-        def model_of(point: Job) -> Model:
-            return (
-                model if point.model == job.model else load_model(point.model, self.identity.given)
-            )
-
-        pause = Progress("the scan", self.checkpoint).pause
-        plan, jobs = scan.plan(job, model, not any(self.own), pause), []
-        for keys in plan.jobs:
-            pause()
-            jobs.append(each := Job.model_validate(keys))
-            check_point(each, model_of(each))
+        plan, jobs = scan.plan(job, self.model, self.own.keep_symmetry, self.pause)
+        for each in jobs.values():
+            self.pause()
+            check_point(each, self.model_of(each), self.own)
+        results: dict[str, Result] = {}
         failures: dict[str, InputError | SolverError] = {}
-
-        def attempt(each: Job, name: str, label: str = "") -> Result | None:
+        for number, (name, each) in enumerate(jobs.items(), start=1):
+            if name == scan.REST and not results:
+                break
             try:
-                return self.single(each, model_of(each), label)
+                label = "" if name == scan.REST else f"point {number} of {max(plan.point) + 1}: "
+                results[name] = self.single(each, label)
             except AnotherJob:
                 raise
             except (InputError, SolverError) as error:
                 # Without its traceback, which would keep the failed run's arrays in memory.
-                failures[f"For {name}: {error}"] = error.with_traceback(None)
-                return None
-
-        points = [
-            attempt(each, plan.in_words(i), f"point {i + 1} of {len(jobs)}: ")
-            for i, each in enumerate(jobs)
-        ]
-        if not any(points):
+                failures[f"For {plan.in_words(name)}: {error}"] = error.with_traceback(None)
+        if not results:
             refused = all(isinstance(error, InputError) for error in failures.values())
             raise (InputError if refused else SolverError)(scan.summary_of(list(failures)))
-        rest = attempt(Job.model_validate(plan.rest), scan.OTHER_TASKS) if plan.rest else None
-        keys = job.model_dump(mode="json", exclude_none=True)
-        whole = replace(rest or Result(job={}), job=keys, terms=self.own.term_names)
-        result = scan.assemble(plan, points, whole, list(failures))
+        result = scan.assemble(job, plan, results, list(failures))
         if failures:
             incomplete = SolverError(scan.summary_of(list(failures)))
             incomplete.partial_result = result

@@ -1,11 +1,11 @@
 """A scan over one key of a job: the jobs that it needs, and their results side by side."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from ..common.errors import InputError
 from ..common.files import as_text
 from ..common.inputs import validate
 from .job.defaults import pulses_of
-from .job.key_paths import path_of, with_value
-from .job.keys import Tasks
+from .job.keys import Job, Tasks, path_of, with_value
 from .model import Model
 from .model.point_group import point_group
 from .observables import spectrum
@@ -25,60 +24,47 @@ from .tasks.conductivity import Conductivity
 from .tasks.hhg_part import Harmonics
 from .units import EV
 
+REST = (
+    "rest"  # the job for the tasks that the scanned key does not touch; the others are point_0...
+)
 _SAME_FIELD = 1e-5
 _LONGEST_LABEL = 100
-OTHER_TASKS = "the tasks that the scan leaves alone"
+T = TypeVar("T", bound=Tasks)
 
 
 @dataclass(frozen=True)
 class Plan:
     key: str
     values: list[Any]
-    jobs: list[dict[str, Any]]  # those that symmetry leaves
-    point: list[int]  # for each value, the job that stands for it
+    point: list[int]  # for each value, the number of the job that stands for it
     handedness: list[int]  # -1 where it does so through a mirror
-    rest: dict[str, Any] | None  # the tasks that the key does not touch
 
     @cached_property
     def labels(self) -> list[str]:
         """A short text for each value. Files are named without the folder that they share."""
         texts = [f"{x:g}" if isinstance(x, float) else as_text(str(x)) for x in self.values]
         if all(isinstance(value, str) for value in self.values):
-            for folder in Path(texts[0]).parents:
-                if all(text.startswith(f"{folder}/") for text in texts):
-                    return _short([text.removeprefix(f"{folder}/") for text in texts])
-        return _short(texts)
+            folders = (f"{folder}/" for folder in Path(texts[0]).parents)
+            shared = next((x for x in folders if all(text.startswith(x) for text in texts)), "")
+            texts = [text.removeprefix(shared) for text in texts]
+        return [x if len(x) <= _LONGEST_LABEL else f"value {n}" for n, x in enumerate(texts, 1)]
 
-    @cached_property
-    def _served(self) -> dict[int, list[str]]:
-        served = defaultdict(list)
-        for label, job in zip(self.labels, self.point, strict=True):
-            served[job].append(label)
-        return served
-
-    def in_words(self, job: int) -> str:
-        """The key, with all the values that this job stands for."""
-        return f"{self.key} = {', '.join(self._served[job])}"
+    def in_words(self, job: str) -> str:
+        """The key, with all the values that the job of this name stands for."""
+        if job == REST:
+            return "the tasks that the scan leaves alone"
+        served = [x for x, n in zip(self.labels, self.point, strict=True) if job == f"point_{n}"]
+        return f"{self.key} = {', '.join(served)}"
 
 
-def _short(labels: list[str]) -> list[str]:
-    return [x if len(x) <= _LONGEST_LABEL else f"value {n}" for n, x in enumerate(labels, start=1)]
-
-
-def _go_on() -> None:
-    """For a caller that has no reason to stop a plan."""
-
-
-def scanned_jobs(
-    job: Tasks, pause: Callable[[], None] = _go_on
-) -> tuple[list[Tasks], dict[str, Any] | None]:
+def scanned_jobs(job: T, pause: Callable[[], None] = lambda: None) -> tuple[list[T], T | None]:
     """A checked job for each value, and one for the tasks that the key does not touch."""
     assert job.scan
-    whole, path = job.model_dump(mode="json", exclude_defaults=True), path_of(job.scan.key)
+    whole, section = job.model_dump(mode="json", exclude_defaults=True), path_of(job.scan.key)[0]
     del whole["scan"]
-    if path[0] == "scan" or (path[0] in TASKS and path[0] not in set(RESPONSES) & set(whole)):
+    if section == "scan" or (section in TASKS and section not in set(RESPONSES) & set(whole)):
         raise InputError(f"scan.key is {job.scan.key!r}, but the job has no such task to scan")
-    touched = {path[0]} if path[0] in TASKS else set(RESPONSES)
+    touched = {section} if section in TASKS else set(RESPONSES)
     base = {key: value for key, value in whole.items() if key in touched or key not in TASKS}
     rest = {key: value for key, value in whole.items() if key not in touched}
     jobs = []
@@ -86,72 +72,74 @@ def scanned_jobs(
         pause()
         keys = with_value(base, job.scan.key, value)
         jobs.append(validate(type(job), keys, f"scan, at {value!r:.40}"))
-    return jobs, rest if set(rest) & set(TASKS) else None
+    return jobs, job.model_validate(rest) if set(rest) & set(TASKS) else None
 
 
 def plan(
-    job: Tasks, model: Model, symmetric: bool = True, pause: Callable[[], None] = _go_on
-) -> Plan:
-    """Without `symmetric`, no point stands for another: a term or operator may tell them apart.
+    job: Job, model: Model, symmetric: bool = True, pause: Callable[[], None] = lambda: None
+) -> tuple[Plan, dict[str, Job]]:
+    """And by their names, the jobs that symmetry leaves.
 
+    Without `symmetric`, no point stands for another: a term or operator may tell them apart.
     `pause` is called for each value, and may end the planning by raising.
     """
     assert job.scan
     jobs, rest = scanned_jobs(job, pause)
-    point, handedness, needed = list(range(len(jobs))), [1] * len(jobs), list(range(len(jobs)))
-    resolved = job.hhg and job.hhg.resolved_by
-    if symmetric and not resolved and path_of(job.scan.key)[:2] == ["hhg", "pulses"]:
-        drives, needed = _DistinctDrives(point_group(model)), []
+    point, handedness = list(range(len(jobs))), [1] * len(jobs)
+    symmetric &= all(term.keeps_symmetry for term in job.array_terms("hhg").values())
+    if symmetric and path_of(job.scan.key)[:2] == ["hhg", "pulses"] and not job.hhg.resolved_by:
+        drives = _DistinctDrives(point_group(model))
         for i, each in enumerate(jobs):
             pause()
             point[i], handedness[i] = drives.stand_in(pulses_of(each.hhg, model))
-            if point[i] == len(needed):
-                needed.append(i)
-    mappings = [jobs[i].model_dump(mode="json", exclude_defaults=True) for i in needed]
-    return Plan(job.scan.key, list(job.scan.values), mappings, point, handedness, rest)
+    needed = {f"point_{n}": jobs[point.index(n)] for n in range(max(point) + 1)}
+    found = Plan(job.scan.key, list(job.scan.values), point, handedness)
+    return found, needed | ({REST: rest} if rest else {})
 
 
 class _DistinctDrives:
-    """Those that no symmetry relates. They are filed by a number that every symmetry keeps, so
-    that a new one is compared with a few of them only."""
+    """Those that no symmetry relates. They are filed by what every symmetry keeps, so that a new
+    one is compared with a few of them only."""
 
     def __init__(self, group: list[np.ndarray]) -> None:
-        self.group = group
-        self.drives: list[list[Pulse]] = []
-        self.shelves: dict[tuple[Any, int], list[int]] = defaultdict(list)
+        self.group, self.count = group, 0
+        self.filed: dict[Any, list[tuple[float, int, list[Pulse]]]] = defaultdict(list)
 
     def stand_in(self, drive: list[Pulse]) -> tuple[int, int]:
-        """Its index and handedness. A drive for which none stands in is added."""
+        """Its number and handedness. A drive for which none stands in is added."""
         timing = span(drive), *sorted((p.delay, p.frequency, p.index or 0) for p in drive)
-        shelf = round(self._invariant(drive) / (3 * _SAME_FIELD))
-        for n in sorted(n for step in (-1, 0, 1) for n in self.shelves[timing, shelf + step]):
-            if sign := _equivalent(self.drives[n], drive, self.group):
-                return n, sign
-        self.shelves[timing, shelf].append(len(self.drives))
-        self.drives.append(drive)
-        return len(self.drives) - 1, 1
+        invariant = self._invariant(drive)
+        for its_invariant, number, other in self.filed[timing]:
+            is_near = abs(its_invariant - invariant) <= 3 * _SAME_FIELD
+            if is_near and (sign := _equivalent(other, drive, self.group)):
+                return number, sign
+        self.filed[timing].append((invariant, self.count, drive))
+        self.count += 1
+        return self.count - 1, 1
 
     def _invariant(self, drive: list[Pulse]) -> float:
         """The field's size, plus the largest overlap of its images with one arbitrary field."""
-        random = np.random.default_rng(0)
-        within = sorted(pulse.delay + pulse.fwhm / 7 for pulse in drive)
-        E = total_field(drive, np.r_[random.uniform(*span(drive), 64), within])
+        E = total_field(drive, _moments(drive))
         if not (size := np.linalg.norm(E)):
             return 0.0
-        other = random.normal(size=E.shape)
+        other = np.random.default_rng(1).normal(size=E.shape)
         overlaps = np.tensordot(self.group, other.T @ E) / (size * np.linalg.norm(other))
         return float(np.log(size) + overlaps.max())
+
+
+def _moments(pulses: list[Pulse]) -> np.ndarray:
+    """Random ones, and one within each pulse, however short that is."""
+    within = sorted(pulse.delay + pulse.fwhm / 7 for pulse in pulses)
+    return np.r_[np.random.default_rng(0).uniform(*span(pulses), 64 * len(pulses)), within]
 
 
 def _equivalent(first: list[Pulse], second: list[Pulse], group: list[np.ndarray]) -> int:
     """1 or -1 if a symmetry takes the first drive to the second, keeping or reversing helicity."""
     a, b = first[0], second[0]
-    if span(first) != span(second) or (a.frequency, a.delay) != (b.frequency, b.delay):
+    same_entry = [(p.incident, p.index) for p in first] == [(p.incident, p.index) for p in second]
+    if not same_entry or (a.frequency, a.delay) != (b.frequency, b.delay):
         return 0
-    if [(p.incident, p.index) for p in first] != [(p.incident, p.index) for p in second]:
-        return 0
-    t = np.random.default_rng(0).uniform(*span(first), 64 * len(first))
-    t = np.r_[t, [pulse.delay + pulse.fwhm / 7 for pulse in first + second]]
+    t = _moments(first + second)
     before, after = total_field(first, t), total_field(second, t)
     for S in group:
         if abs(before @ S.T - after).max() <= _SAME_FIELD * abs(after).max():
@@ -161,12 +149,30 @@ def _equivalent(first: list[Pulse], second: list[Pulse], group: list[np.ndarray]
     return 0
 
 
-def gather(found: Plan, results: Sequence[Result | None], prefix: str = "") -> Scan | None:
-    """`results` are those of the plan's jobs; `prefix` picks the independent particles.
+def assemble(job: Job, found: Plan, results: Mapping[str, Result], failures: list[str]) -> Result:
+    """The result of the whole scan: that of the other tasks, with the points and their summary.
 
-    A job that failed has None, and its values get no row.
+    `results` lacks the jobs that failed, and `failures` say why. It has one point at least.
     """
-    finished = {job: result for job, result in enumerate(results) if result is not None}
+    points = {n: results[f"point_{n}"] for n in sorted({*found.point}) if f"point_{n}" in results}
+    scans: dict[str, Any] = {p + "scan": _gather(found, points, p) for p in ("", "independent_")}
+    first, rest = next(iter(points.values())), results.get(REST, Result(job={}))
+    keys = job.model_dump(mode="json", exclude_none=True)
+    if all(point.job["engine"] == first.job["engine"] for point in points.values()):
+        keys["engine"] = first.job["engine"]
+    parts = rest, *points.values(), *filter(None, scans.values())
+    return replace(
+        rest,
+        job=keys,
+        terms=first.terms,
+        points=tuple(points.values()),
+        warnings=(*dict.fromkeys([*(x for part in parts for x in part.warnings), *failures]),),
+        **scans,
+    )
+
+
+def _gather(found: Plan, finished: dict[int, Result], prefix: str) -> Scan | None:
+    """`prefix` picks the independent particles. The values of a job that failed get no row."""
     kept = [i for i, job in enumerate(found.point) if job in finished]
     handedness = [found.handedness[i] for i in kept]
     parts = {
@@ -238,20 +244,6 @@ def _stacked(arrays: list[np.ndarray]) -> np.ndarray:
     if np.ndim(arrays[0]) == 0:
         return np.array(arrays)
     return np.array([array[: min(map(len, arrays))] for array in arrays])
-
-
-def assemble(
-    found: Plan, points: Sequence[Result | None], rest: Result, failures: Sequence[str] = ()
-) -> Result:
-    """The result of the whole scan: that of the other tasks, with the points and their summary.
-
-    A point that failed is None, and `failures` say why. One point at least must have finished.
-    """
-    scans: dict[str, Any] = {p + "scan": gather(found, points, p) for p in ("", "independent_")}
-    finished = tuple(point for point in points if point is not None)
-    parts = rest, *finished, *filter(None, scans.values())
-    warnings = dict.fromkeys([*(warning for part in parts for warning in part.warnings), *failures])
-    return replace(rest, points=finished, warnings=tuple(warnings), **scans)
 
 
 def summary_of(failures: Sequence[str]) -> str:

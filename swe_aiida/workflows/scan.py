@@ -9,10 +9,10 @@ from aiida.engine import ExitCode, ToContext, WorkChain, while_
 from ..calculations.propagate import SPECTRA, PropagateCalculation
 from ..calculations.recipe import UNCACHED
 from ..calculations.resources import cores_per_machine
-from ..calculations.scan import REST, gather_scan, plan_of, plan_scan
+from ..calculations.scan import gather_scan, plan_of, plan_scan
 from ..solver import Model
 from ..solver.job import RESPONSES, cells_that_fit, default_max_cells
-from ..solver.scan import OTHER_TASKS, summary_of
+from ..solver.scan import REST, summary_of
 from .causes import cause_of, last_job
 from .propagate_base import PropagateBaseWorkChain
 
@@ -122,9 +122,7 @@ class ScanWorkChain(WorkChain):
         return ExitCode(failure.status, summary_of(failures)) if failures else None
 
     def _in_words(self, name: str) -> str:
-        if name == REST:
-            return OTHER_TASKS
-        return plan_of(self.ctx.plan).in_words(self.ctx.plan["jobs"].index(name))
+        return plan_of(self.ctx.plan).in_words(name)
 
     def _submit(self, name: str, parameters: int, model: int) -> orm.ProcessNode:
         inputs = self.exposed_inputs(PropagateCalculation, "propagate", agglomerate=False)

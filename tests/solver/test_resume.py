@@ -15,7 +15,7 @@ import yaml
 
 from swe_aiida.solver import Checkpoint, InputError, Interrupted, Term, preset, solve
 from swe_aiida.solver.engines.compiled.evolution import Evolution
-from swe_aiida.solver.job.key_paths import with_value
+from swe_aiida.solver.job.keys import with_value
 from swe_aiida.solver.model import write_model
 
 DATA, EXAMPLES = Path(__file__).parent / "data", Path(__file__).parents[2] / "examples"

@@ -29,8 +29,8 @@ def scanned(key, start, stop, count):
 def test_a_point_is_compared_with_few_others(key, start, stop, runs, monkeypatch):
     compared, equivalent = [], scan._equivalent
     monkeypatch.setattr(scan, "_equivalent", lambda *x: compared.append(x) or equivalent(*x))
-    plan = scan.plan(Job.model_validate(scanned(key, start, stop, 120)), preset("hbn"))
-    assert len(plan.jobs) == runs and len(compared) < 2 * 120
+    _, jobs = scan.plan(Job.model_validate(scanned(key, start, stop, 120)), preset("hbn"))
+    assert len(jobs) == runs and len(compared) < 2 * 120
 
 
 def test_a_request_to_stop_ends_the_planning(tmp_path, monkeypatch):

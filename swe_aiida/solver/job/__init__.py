@@ -7,6 +7,7 @@ from ..engines.sizes import cells_that_fit, default_max_cells
 from ..pulses.keys import COLOUR_KEYS, HC_EV_UM, PulseKeys
 from ..pulses.pulse import Pulse, span
 from ..tasks.catalogue import RESPONSES, TASKS
+from ..terms.decoherence import DECOHERENCE_PHRASES
 from ..terms.interaction import InteractionKeys
 from .defaults import with_directions
 from .keys import Job, Tasks, check_geometry, read_job
@@ -19,6 +20,7 @@ __all__ = [
     "ARBITRARY",
     "ATOMIC",
     "COLOUR_KEYS",
+    "DECOHERENCE_PHRASES",
     "HC_EV_UM",
     "PULSE_LOG",
     "RESPONSES",

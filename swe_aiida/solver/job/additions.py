@@ -10,9 +10,9 @@ import numpy as np
 from ...common.errors import InputError
 from ..model import Model
 from ..model.bloch_states import BlochStates
+from ..model.occupation import Occupation
 from ..model.operators import Operator, Operators
 from ..terms.term import Term
-from .keys import Job
 
 
 class Additions(NamedTuple):
@@ -32,20 +32,16 @@ class Additions(NamedTuple):
         """Each term's class, with those of its attributes that are numbers, text or arrays."""
         return tuple(f"{type(term).__name__}({_attributes(term)})" for term in self.terms)
 
-    def check_job(self, job: Job) -> None:
-        """Refuses a job that would ignore them."""
-        if self.operators and not job.hhg:
-            raise InputError("operators are measured during hhg, which the job does not ask for")
-        if self.terms and job.engine == "compiled":
-            raise InputError("your own terms need engine: numpy, but the job has engine: compiled")
+    @property
+    def keep_symmetry(self) -> bool:
+        return not self.operators and all(term.keeps_symmetry for term in self.terms)
 
-    def identity(self, job: Job, model: Model) -> dict[str, object]:
+    def identity(self, model: Model, occupation: Occupation) -> dict[str, list[str]]:
         """What a checkpoint must agree on, besides the job and the model."""
-        identity: dict[str, object] = {"terms": list(self.term_names)} if self.terms else {}
+        identity = {"terms": list(self.term_names)} if self.terms else {}
         if self.operators:
             generic_k = np.random.default_rng(0).random((3, 3))
-            states = BlochStates(model, job.model.occupation(), generic_k)
-            matrices = self.operators.components(states)
+            matrices = self.operators.components(BlochStates(model, occupation, generic_k))
             identity["operators"] = [f"{name} {_digest(X)}" for name, X in matrices.items()]
         return identity
 

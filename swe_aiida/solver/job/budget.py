@@ -15,7 +15,6 @@ from ..model import Model
 from ..model.velocity import largest_pair_speed
 from ..pulses.keys import PulseKeys
 from ..pulses.pulse import Pulse, span
-from ..terms.decoherence import Decoherence, DecoherenceKeys
 from ..units import ANGSTROM, FS
 from .keys import Job
 
@@ -36,8 +35,8 @@ def within_budget(job: Job, model: Model) -> tuple[Job, list[str]]:
     hhg, changes = keys["hhg"], []
     cell_fs, dephasing = hhg.pop("budget") / model.orbitals, hhg["decoherence"]["real_space"]
     most_cells = hhg.pop("max_cells")
-    decoherence = Decoherence.from_keys(DecoherenceKeys(real_space=dephasing), _pulses(hhg))
-    wanted = decoherence.reach_of_pairs(largest_pair_speed(model), _DECAYS)
+    term = job.hhg.decoherence.real_space.term(_pulses(hhg))
+    wanted = term.reach_of_pairs(largest_pair_speed(model), _DECAYS)
 
     excess = math.prod(_around(model, wanted)) * _duration_fs(hhg) / cell_fs
     if excess > 1 and (widths := _shorten(hhg, excess)):
@@ -46,8 +45,8 @@ def within_budget(job: Job, model: Model) -> tuple[Job, list[str]]:
     while math.prod(_around(model, radius)) > most_cells and radius > _LEAST_RADIUS:
         radius /= 1.01
     if radius < wanted:
-        before, flight = dephasing["beta_au"], max(radius - decoherence.cutoff, ANGSTROM)
-        steeper = ((wanted - decoherence.cutoff) / flight) ** (decoherence.alpha + 1)
+        before, flight = dephasing["beta_au"], max(radius - term.cutoff, ANGSTROM)
+        steeper = ((wanted - term.cutoff) / flight) ** (term.alpha + 1)
         dephasing["beta_au"] *= min(max(steeper, 1.0), _MOST_STEEPER)
         changes.append(
             f"real-space dephasing has a beta_au of {dephasing['beta_au']:.2g} in place of "

@@ -1,4 +1,8 @@
-"""Fills in the keys of a job that follow from its model or its pulses."""
+"""Fills in all that a job leaves out, whether it comes from a file, from Python or from AiiDA.
+
+A default that is a plain number stands with its key. Those that follow from the model or from other
+keys are resolved here. A workflow resolves none: its protocol only writes keys into the job.
+"""
 
 from typing import Any
 
@@ -9,58 +13,61 @@ from ..engines.sizes import default_max_cells
 from ..model import Model
 from ..model.bands import default_grid, default_path
 from ..model.directions import Periodic, default_normal, resolve, unit
-from ..model.doping import has_free_carriers, undoped_gap
+from ..model.doping import undoped_gap
 from ..model.model_source import ModelKeys
-from ..model.occupation import Occupation
 from ..model.presets import is_the_paper_s_mos2
 from ..pulses.keys import PulseKeys
 from ..pulses.pulse import Pulse
-from ..tasks.catalogue import TASKS
-from ..terms.decoherence import RealSpaceKeys
+from ..tasks.keys import DrivenKeys
+from ..terms.decoherence import DecoherenceKeys
 from ..terms.interaction import default_r_min_angstrom, own_screening
+from ..terms.own_screening import OwnScreening
+from ..units import EV
 from .keys import Job, Tasks
 
 
-def with_defaults(job: Job, model: Model) -> Job:
-    """W's cutoff and the time step depend on the part, which reports its own."""
+def with_defaults(job: Job, model: Model, own_terms: bool = False) -> Job:
+    """W's cutoff and the time step depend on the supercell, so each part reports its own."""
     keys = with_directions(job, model.lattice, model.periodic)
     keys["model"] = job.model.with_defaults(model)
+    occupation = ModelKeys.model_validate(keys["model"]).occupation()
+    needs_arrays = own_terms or any(map(job.array_terms, job.asked_for()))
+    keys.setdefault("engine", "numpy" if needs_arrays else "compiled")
     own = own_screening(job.interaction, model)
     if job.interaction:
         r_min = default_r_min_angstrom(job.interaction, model)
         keys["interaction"].setdefault("r_min_angstrom", r_min)
         if job.interaction.r0_angstrom or (own and own.is_sheet):
             keys["interaction"].setdefault("dielectric", job.media().mean)
-    occupation = ModelKeys.model_validate(keys["model"]).occupation()
     if "scissor_eV" not in keys:
         # The gap is the crystal's, whatever the job does about excitons. Only the paper's model
         # keeps the paper's gap, unless the job asks for its screening.
         screens = own or (model.screening and not is_the_paper_s_mos2(model))
-        corrected = screens and undoped_gap(model, occupation)
-        keys["scissor_eV"] = "auto" if corrected else 0.0
+        keys["scissor_eV"] = "auto" if screens and undoped_gap(model, occupation) else 0.0
     if job.bands:
         keys["bands"] = {"grid": default_grid(model), "path": default_path(model)} | keys["bands"]
-    for task in (keys[name] for name in TASKS if name in keys):
-        if task.get("supercell") == "auto":
-            task.setdefault("max_cells", default_max_cells(model))
-        if "pulses" in task:
-            task["decoherence"] = _decoherence(task.get("decoherence"), model, occupation)
+    for name, task in job.asked_for().items():
+        if keys[name].get("supercell") == "auto":
+            keys[name].setdefault("max_cells", default_max_cells(model))
+        if isinstance(task, DrivenKeys):
+            # What a job gives is the whole of it.
+            decoherence = task.decoherence or DecoherenceKeys(real_space={})
+            keys[name]["decoherence"] = decoherence.with_defaults(model, occupation)
     return Job.model_validate(keys)
 
 
-def _decoherence(given: dict[str, Any] | None, model: Model, occupation: Occupation) -> Any:
-    """What a job gives is the whole of it."""
-    keys = {"real_space": {}} if given is None else given
-    if "real_space" in keys:
-        real_space = RealSpaceKeys(**keys["real_space"])
-        keys["real_space"] = real_space.with_defaults(has_free_carriers(model, occupation))
-    return keys
+def scissor_of(job: Job, model: Model) -> float:
+    """In Hartree, of a job whose defaults are filled in."""
+    if job.scissor_eV != "auto":
+        return (job.scissor_eV or 0.0) * EV
+    assert model.screening
+    return OwnScreening(model.screening).gap_correction(job.media().mean)
 
 
 def with_directions(tasks: Tasks, lattice: np.ndarray, periodic: Periodic) -> dict[str, Any]:
     """The keys, with a vector for each name of a direction and a normal for each pulse."""
     keys = tasks.model_dump(exclude_none=True)
-    for name in set(TASKS) & set(keys):
+    for name in tasks.asked_for():
         task = keys[name]
         if "direction" in task:
             task["direction"] = resolve(task["direction"], lattice, periodic, f"{name}.direction")

@@ -14,16 +14,17 @@ from ..model.model_source import ModelKeys, load_model
 from ..model.setting import Setting
 from ..tasks.catalogue import TASKS
 from ..terms.interaction import InteractionKeys, own_screening
-from .keys import Job
+from .keys import Job, with_value
 
+Keys = dict[str, Any]
 RELEASED_NUMERICS = 1, 5
 _REAL_SPACE = {"cutoff_angstrom": "paper", "beta_au": 6.7736e-5, "spare_carriers": False}
 _UNSYMMETRISED, _BULK = {"symmetrise": False}, {"periodic": (True, True, True)}
 
 
-def former_defaults(keys: dict[str, Any], model: Model) -> dict[str, Any]:
-    """The values of the keys that this job, which has no scan, left out."""
-    values: dict[str, Any] = {}
+def as_meant(keys: Keys, today: Keys, model: Model) -> tuple[Keys, Keys]:
+    """A job with no scan, with the defaults that it had then; and those defaults, by their keys."""
+    values: Keys = {}
     given = keys.get("interaction")
     interaction = None if given is None else InteractionKeys.model_validate(given)
     if keys.get("scissor_eV") is None:
@@ -32,20 +33,17 @@ def former_defaults(keys: dict[str, Any], model: Model) -> dict[str, Any]:
         if (decoherence := keys[name].get("decoherence")) is None:
             values[f"{name}.decoherence"] = {}
         elif (real_space := decoherence.get("real_space")) is not None:
-            values |= {
-                f"{name}.decoherence.real_space.{key}": value
-                for key, value in _REAL_SPACE.items()
-                if real_space.get(key) is None
-            }
-    return values
+            left_out = (key for key in _REAL_SPACE if real_space.get(key) is None)
+            values |= {f"{name}.decoherence.real_space.{k}": _REAL_SPACE[k] for k in left_out}
+    if interaction and interaction.r0_angstrom and keys.get("scissor_eV") != "auto":
+        # The surroundings then entered no equation, and today they may have to be left out.
+        keys = keys | {"surroundings": today.get("surroundings")}
+    for key, value in values.items():
+        keys = with_value(keys, key, value)
+    return keys, values
 
 
-def ignored_surroundings(keys: dict[str, Any]) -> bool:
-    """Beside r0_angstrom they entered no equation, and today they may have to be left out."""
-    return "r0_angstrom" in (keys.get("interaction") or {}) and keys.get("scissor_eV") != "auto"
-
-
-def former_reading(keys: ModelKeys, fingerprint: str) -> tuple[dict[str, Any], Model] | None:
+def reading(keys: ModelKeys, fingerprint: str) -> tuple[Keys, Model] | None:
     """The keys with which Wannier90's files give the model that they gave then, and that model."""
     for added in (_UNSYMMETRISED, _BULK, _UNSYMMETRISED | _BULK) if keys.wannier90 else ():
         with suppress(InputError):

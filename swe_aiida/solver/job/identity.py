@@ -11,19 +11,11 @@ from ...common.errors import InputError
 from ..drive.checkpoint import another_job
 from ..drive.fingerprints import fingerprint_of
 from ..model import Model
-from ..model.model_source import load_model
 from ..version import NUMERICS_VERSION
+from . import former_defaults as former
 from .additions import Additions
 from .defaults import with_defaults
-from .former_defaults import (
-    RELEASED_NUMERICS,
-    former_defaults,
-    former_reading,
-    ignored_surroundings,
-    unchanged_stages,
-)
-from .key_paths import with_value
-from .keys import Job
+from .keys import Job, with_value
 
 Keys = dict[str, Any]
 # Files may move. The model's fingerprint says what these keys gave.
@@ -35,61 +27,57 @@ _BESIDE_THE_KEYS = "terms", "operators", "screening"
 class Identity:
     job: Job
     model: Model
-    given: Model | None  # from Python, in place of the job's
+    model_of: Callable[[Job], Model]  # a point of a scan may have another
     own: Additions
+    pause: Callable[[], None]  # may end a long comparison by raising
 
     @cached_property
-    def _fingerprint(self) -> str:
-        return fingerprint_of(self.model)
-
-    def _fingerprint_of(self, model: Model) -> str:
-        return self._fingerprint if model is self.model else fingerprint_of(model)
-
     def header(self) -> Keys:
         job = self.job.model_copy(update={"model": self.job.model.with_own_filling()})
         keys = job.model_dump(mode="json", exclude_defaults=True, exclude={"model": _SOURCES})
-        keys |= self.own.identity(job, self.model)
+        keys |= self.own.identity(self.model, job.model.occupation())
         if self.model.screening:
             keys["screening"] = self.model.screening.model_dump(mode="json")
-        return {"job": keys, "model": self._fingerprint, "numerics": NUMERICS_VERSION}
+        return {"job": keys, "model": fingerprint_of(self.model), "numerics": NUMERICS_VERSION}
 
     def of_point(self, point: Job, model: Model) -> str:
         """All that a point takes from its model's file, which in a scan need not be the job's."""
+        fingerprint = self.header["model"] if model is self.model else fingerprint_of(model)
         filling = point.model.with_own_filling().occupation()
         screening = model.screening and model.screening.model_dump_json()
-        return f"{self._fingerprint_of(model)} {model.spinors} {filling} {screening}"
+        return f"{fingerprint} {model.spinors} {filling} {screening}"
 
     def former_stages(self, point: Job, model: Model, stages: list[str]) -> list[str]:
         """Those of 0.1.0 that hold. It recorded neither what a term did nor a scan's files."""
         files = [(keys.model.wannier90, keys.model.npz) for keys in (point, self.job)]
-        is_checked = files[0] == files[1] and self._fingerprint_of(model) == self._fingerprint
-        is_known = bool(point.model.preset) or is_checked
-        return unchanged_stages(point, model, stages) if is_known and not self.own.terms else []
+        is_checked = files[0] == files[1] and fingerprint_of(model) == self.header["model"]
+        is_known = (point.model.preset or is_checked) and not self.own.terms
+        return former.unchanged_stages(point, model, stages) if is_known else []
 
-    def check(self, stored: Keys, pause: Callable[[], None]) -> None:
+    def check(self, stored: Keys) -> None:
         """Raises an `InputError` unless the checkpoint with this header may be continued."""
-        today, is_former = self.header(), stored["numerics"] in RELEASED_NUMERICS
+        is_former = stored["numerics"] in former.RELEASED_NUMERICS
         if not is_former and stored["numerics"] != NUMERICS_VERSION:
             raise InputError(
                 f"it is from swe-aiida {stored['program_version']}, whose numerics "
                 f"({stored['numerics']}) are not this version's ({NUMERICS_VERSION}). Finish it "
                 "with that version, or delete it"
             )
-        if all(stored[key] == value for key, value in today.items()):
+        if self.header.items() <= stored.items():
             return
-        begun, asked = dict(stored["job"]), dict(today["job"])
+        begun, asked = dict(stored["job"]), dict(self.header["job"])
         if is_former and "screening" not in begun:  # which it held only where it was used
             asked.pop("screening", None)
         changed = [key for key in _BESIDE_THE_KEYS if begun.pop(key, None) != asked.pop(key, None)]
         to_add: Keys = {}
         model = self.model
-        if stored["model"] != today["model"]:
-            if not (reading := is_former and former_reading(self.job.model, stored["model"])):
+        if stored["model"] != self.header["model"]:
+            if not (reading := is_former and former.reading(self.job.model, stored["model"])):
                 raise another_job([*_differences(begun, asked), *changed, "the model"])
             to_add, model = reading
         try:
             for first, second in zip(_points(begun), _points(asked), strict=True):
-                pause()
+                self.pause()
                 differing, defaults = self._compare(first, second, model, is_former)
                 for key in differing:
                     cause = {k: x for k, x in defaults.items() if f"{key}.".startswith(f"{k}.")}
@@ -112,7 +100,7 @@ class Identity:
         self, begun: Keys, asked: Keys, model: Model, is_former: bool
     ) -> tuple[list[str], Keys]:
         """The keys in which two points differ, and the former defaults that went into the first."""
-        scanned = self.job.scan.key if self.job.scan else ""
+        scanned = _scanned_key(self.header["job"])
         files = {} if scanned == "model" else self.job.model.model_dump(include=_SOURCES)
         files |= {key: x for key, x in asked["model"].items() if key in _SOURCES}
 
@@ -121,12 +109,8 @@ class Identity:
             return Job.model_validate(keys | {"model": rest | files})
 
         if scanned.startswith("model"):
-            model = load_model(point(asked).model, self.given)
-        defaults = former_defaults(begun, model) if is_former else {}
-        if is_former and ignored_surroundings(begun):
-            begun = begun | {"surroundings": asked.get("surroundings")}
-        for key, value in defaults.items():
-            begun = with_value(begun, key, value)
+            model = self.model_of(point(asked))
+        begun, defaults = former.as_meant(begun, asked, model) if is_former else (begun, {})
         first, second = (
             with_defaults(point(keys), model).model_dump(mode="json", exclude={"model": _SOURCES})
             for keys in (begun, asked)

@@ -1,14 +1,12 @@
 """The keys of a job file, with their units, ranges and defaults (docs/reference/jobs.md)."""
 
+import copy
 import math
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    Field,
-    create_model,
-    model_validator,
-)
+from pydantic import Field, create_model, model_validator
 
 from ...common.errors import InputError
 from ...common.inputs import Section, read_yaml, validate
@@ -18,6 +16,7 @@ from ..model.surroundings import Surroundings, SurroundingsKeys
 from ..system import Engine
 from ..tasks.catalogue import RESPONSES, TASKS
 from ..terms.interaction import InteractionKeys
+from ..terms.term import Term
 from .text_tables import with_tables
 
 # An optional section for each task.
@@ -39,7 +38,7 @@ class Tasks(_TaskSections):
     scan: ScanKeys | None = None
     compare_independent: bool = False
     preview: bool = False
-    engine: Engine | None = None  # the kernels, wherever they can run
+    engine: Engine | None = None
 
     _scissor_fault = naming_one_fault("scissor_eV", "auto, or from -100 to 100")
 
@@ -50,10 +49,27 @@ class Tasks(_TaskSections):
             raise ValueError(f"nothing to compute: give one of {', '.join(wanted)}")
         if self.compare_independent and not self.interaction:
             raise ValueError("compare_independent needs an interaction to compare with")
-        for name, task in TASKS.items():
-            if task.interaction == "required" and getattr(self, name) and not self.interaction:
+        for name in self.asked_for():
+            if TASKS[name].interaction == "required" and not self.interaction:
                 raise ValueError(f"{name} needs an interaction between the electrons")
+            self.check_engine([f"{name}.decoherence.{key}" for key in self.array_terms(name)])
         return self
+
+    def asked_for(self) -> dict[str, Any]:
+        """The keys of each of its tasks, by the task's name."""
+        return {name: keys for name in TASKS if (keys := getattr(self, name))}
+
+    def array_terms(self, task: str) -> dict[str, Term]:
+        """By their keys, the terms of a task's `decoherence` that the kernels lack."""
+        decoherence = getattr(getattr(self, task), "decoherence", None)
+        return decoherence.array_terms() if decoherence else {}
+
+    def check_engine(self, array_terms: list[str]) -> None:
+        if array_terms and self.engine == "compiled":
+            raise InputError(
+                f"the job has engine: compiled, but the kernels lack {' and '.join(array_terms)}. "
+                "Leave engine out, or give engine: numpy"
+            )
 
     def media(self) -> Surroundings:
         """Of a sheet. If the job gives only their mean, it lies on a substrate in vacuum."""
@@ -118,3 +134,24 @@ def read_job(path: str | Path) -> Job:
     """Reads and checks a job file. Paths in it are relative to the file."""
     job = validate(Job, with_tables(read_yaml(path), Path(path).parent), str(path))
     return job.model_copy(update={"model": job.model.seen_from(Path(path).parent)})
+
+
+def path_of(key: str) -> list[str | int]:
+    """Of a key deep in a job, written as a scan names it: hhg.pulses[0].angle_deg."""
+    words = re.findall(r"[^.\[\]]+", key) or [key]
+    return [int(word) if word.isdecimal() else word for word in words]
+
+
+def with_value(job: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A copy, with this value at such a key."""
+    place: Any = (job := copy.deepcopy(job))
+    *sections, last = path_of(key)
+    try:
+        for word in sections:
+            place = place.setdefault(word, {}) if isinstance(place, dict) else place[word]
+        place[last] = value
+    except (IndexError, TypeError):
+        raise InputError(
+            f"scan.key {key!r} is no key of this job; one is written as hhg.pulses[0].angle_deg"
+        ) from None
+    return job

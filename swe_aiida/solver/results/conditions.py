@@ -1,5 +1,6 @@
 """Under which gap, decoherence and pulses a result was found, in words."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -7,30 +8,53 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..observables.pulse_widths import widths_in_words, without_crystal
-from ..tasks.catalogue import TASKS
 from ..tasks.task import Part
+from ..terms.decoherence import decoherence_in_words
 
 Job = Mapping[str, Any]
+_SETS_WIDTHS = "fwhm_fs", "envelope", "width_of", "ramp_fs", "table"
 
 
 def conditions(runs: Sequence[tuple[Job, Mapping[str, Part]]]) -> dict[str, str]:
     """By subject, of a result and its points. Of points that differ: the first and the last."""
-    by_subject: dict[str, list[str]] = {}
+    by_subject = defaultdict(list)
     for job, parts in runs:
-        for subject, text in (_gap(job, parts) | _drives(job, parts)).items():
-            by_subject.setdefault(subject, []).append(text)
-    return {
-        subject: texts[0]
-        if len(set(texts)) == 1
-        else f"varies over the scan: first {texts[0]}; last {texts[-1]}"
-        for subject, texts in by_subject.items()
-    }
+        for subject, found in (_gap(job, parts) | _drives(job, parts)).items():
+            by_subject[subject].append(found)
+    words = {}
+    for subject, found in by_subject.items():
+        with suppress(ValidationError):  # another version's pulse: its result must still open
+            words[subject] = _in_words(found[0])
+            if any(_differ(found[0], other) for other in found):
+                first, last = words[subject], _in_words(found[-1])
+                words[subject] = f"varies over the scan: first {first}; last {last}"
+    return words
+
+
+def _drives(job: Job, parts: Mapping[str, Part]) -> dict[str, Any]:
+    """A pulse stays as its keys, for its widths take too long to find at every point of a scan."""
+    found = {}
+    for name in (name for name in parts if "pulses" in job.get(name, ())):
+        found |= {f"{name}.pulses[{i}]": keys for i, keys in enumerate(job[name]["pulses"])}
+        found[f"{name}.decoherence"] = decoherence_in_words(job[name].get("decoherence", {}))
+    return found
+
+
+def _in_words(found: Any) -> str:
+    return found if isinstance(found, str) else widths_in_words(without_crystal(found))
+
+
+def _differ(a: Any, b: Any) -> bool:
+    return a != b and (isinstance(a, str) or any(a.get(k) != b.get(k) for k in _SETS_WIDTHS))
 
 
 def _gap(job: Job, parts: Mapping[str, Part]) -> dict[str, str]:
     part: Any = next((x for x in parts.values() if hasattr(x, "gap_eV")), None)
     if part is None:
-        return _scissor(job.get("scissor_eV")) if "bands" in parts else {}
+        if not (scissor := "bands" in parts and job.get("scissor_eV")):
+            return {}
+        by = "the model's own screening" if scissor == "auto" else f"{scissor:+.2f} eV"
+        return {"gap": f"corrected by {by}"}
     if not part.gap_eV:
         return {"direct gap": "none"}
     if part.scissor_eV is None:
@@ -44,34 +68,3 @@ def _gap(job: Job, parts: Mapping[str, Part]) -> dict[str, str]:
         edge = "first exciton" if part.exciton_peak_eV else "no exciton peak"
         gaps.append(f"optical {optical:.2f} eV ({edge})")
     return {"direct gap": ", ".join(gaps)}
-
-
-def _scissor(given: float | str | None) -> dict[str, str]:
-    if given == "auto":
-        return {"gap": "corrected by the model's own screening"}
-    return {"gap": f"corrected by {given:+.2f} eV"} if given else {}
-
-
-def _drives(job: Job, parts: Mapping[str, Part]) -> dict[str, str]:
-    lines = {}
-    for name in (name for name in TASKS if name in parts and "pulses" in job.get(name, ())):
-        for i, pulse in enumerate(job[name]["pulses"]):
-            with suppress(ValidationError):  # another version's pulse: its result must still open
-                lines[f"{name}.pulses[{i}]"] = widths_in_words(without_crystal(pulse))
-        lines[f"{name}.decoherence"] = _decoherence(job[name].get("decoherence", {}))
-    return lines
-
-
-def _decoherence(keys: Job) -> str:
-    kinds = []
-    if t2_fs := keys.get("t2_fs"):
-        kinds.append(f"T2 = {t2_fs:g} fs")
-    if relaxation_eV := keys.get("relaxation_eV"):
-        kinds.append(f"relaxation of {relaxation_eV:g} eV")
-    if (real_space := keys.get("real_space")) and real_space["beta_au"]:
-        cutoff = real_space.get("cutoff_angstrom", "paper")
-        beyond = "4 pi w / E0" if cutoff == "paper" else f"{cutoff:.3g} A"
-        rate = f"alpha {real_space['alpha']:g}, beta {real_space['beta_au']:.3g} a.u."
-        sparing = ", which spares the carriers" if real_space.get("spare_carriers") else ""
-        kinds.append(f"real-space dephasing beyond {beyond} ({rate}){sparing}")
-    return " and ".join(kinds) or "none"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, make_dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -13,23 +14,22 @@ from ..tasks.task import Columns, Part, components, no_array
 from .conditions import conditions
 
 if TYPE_CHECKING:
-    from .. import Bands, Conductivity, Excitons, Harmonics, Susceptibility, TransientAbsorption
+    from ..tasks.bands import Bands
+    from ..tasks.conductivity import Conductivity
+    from ..tasks.excitons import Excitons
+    from ..tasks.hhg_part import Harmonics
+    from ..tasks.susceptibility import Susceptibility
+    from ..tasks.transient_absorption import TransientAbsorption
 
 _BY_HARMONIC = "harmonic_yield_au", "parallel_yield_au", "perpendicular_yield_au"
 _SCANNED = [name for task in TASKS.values() for name in task.scanned]
 
 
-def _base(name: str, fields: list[Any], *bases: type) -> Any:
-    """A dataclass with the fields that the tasks declare, to inherit from."""
-    return make_dataclass(
-        name, fields, bases=bases, frozen=True, eq=False, repr=False, kw_only=True
-    )
-
-
-_Scanned: Any = _base(
-    "_Scanned", [(n, np.ndarray, field(default_factory=no_array)) for n in _SCANNED], Part
-)
-_Parts: Any = _base("_Parts", [(name, kind | None, None) for name, kind in TASK_PARTS.items()])
+# The fields that the tasks declare, to inherit from.
+_record = partial(make_dataclass, frozen=True, eq=False, repr=False, kw_only=True)
+_arrays = [(name, np.ndarray, field(default_factory=no_array)) for name in _SCANNED]
+_Scanned: Any = _record("_Scanned", _arrays, bases=(Part,))
+_Parts: Any = _record("_Parts", [(name, kind | None, None) for name, kind in TASK_PARTS.items()])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

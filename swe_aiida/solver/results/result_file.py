@@ -1,7 +1,7 @@
 """The result file: one HDF5 group for each part of a `Result`."""
 
-import dataclasses
 import json
+from dataclasses import MISSING, fields
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -125,9 +125,9 @@ def _read(top: h5py.Group) -> Result:
 
 def _read_part(group: h5py.Group, kind: type) -> Any:
     """A field that is younger than the file keeps its default."""
-    values = {field.name: _get(group, field.name) for field in dataclasses.fields(kind)}
-    for field in dataclasses.fields(kind):
-        optional = (field.default, field.default_factory) != (dataclasses.MISSING,) * 2
-        if optional and values[field.name] is None:
-            del values[field.name]
+    values = {}
+    for field in fields(kind):
+        is_required = field.default is MISSING and field.default_factory is MISSING
+        if (value := _get(group, field.name)) is not None or is_required:
+            values[field.name] = value
     return kind(**values)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ...common.inputs import Section
-from ...common.key_types import Count, Shape, Tolerance
+from ...common.key_types import Count, Shape, Tolerance, naming_one_fault
 from ..pulses.keys import PulseKeys
 from ..terms.decoherence import DecoherenceKeys
 
@@ -18,17 +18,7 @@ class OnSupercell(Section):
     supercell: Shape | Literal["auto"] = "auto"
     max_cells: Count | None = None
 
-    @field_validator("supercell", mode="before")
-    @classmethod
-    def _is_auto_or_a_shape(cls, value: Any) -> Any:
-        whole = isinstance(value, list | tuple) and all(
-            type(n) is int and 0 < n < 1e9 for n in value
-        )
-        if value != "auto" and not (whole and len(value) == 3):
-            raise ValueError(
-                f"should be auto, or three counts such as [60, 60, 1]; got {value!r:.60}"
-            )
-        return value
+    _supercell_fault = naming_one_fault("supercell", "auto, or three counts such as [60, 60, 1]")
 
     @model_validator(mode="after")
     def _has_a_use_for_its_budget(self) -> Self:

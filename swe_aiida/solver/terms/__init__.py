@@ -13,5 +13,6 @@
 | L_rs      | real_space_dephasing | (29), (68) |
 
 `term` is the interface that they share with a user's own terms, and `state` and `ground_state`
-are what a term is given. `interaction` and `decoherence` hold a job's parameters for them.
+are what a term is given. `interaction` holds a job's keys for the two self-energies. A decoherence
+term declares its own, as a `channel`, and `decoherence` gathers them.
 """

@@ -6,8 +6,12 @@ The paper damps every m != n. We spare degenerate bands, such as a Kramers pair,
 would depend on which eigenvectors the eigensolver picks within their level.
 """
 
-import numpy as np
+from typing import Annotated
 
+import numpy as np
+from pydantic import Field
+
+from .channel import Channel
 from .state import State
 from .term import Term
 
@@ -18,3 +22,12 @@ class PureDephasing(Term):
 
     def rate(self, state: State) -> np.ndarray:
         return -self.gamma * (state.delta - state.within_levels)
+
+
+CHANNEL = Channel(
+    name="t2_fs",
+    keys=Annotated[float, Field(ge=1e-3)] | None,
+    term=None,
+    summary="T2 = {:g} fs".format,
+    phrases={"t2_fs": "dephasing time T₂ = {} fs"},
+)

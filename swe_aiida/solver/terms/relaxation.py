@@ -3,6 +3,8 @@
 d rho / dt = -gamma_r (rho - rho0)
 """
 
+from ...common.key_types import NonNegative
+from .channel import Channel
 from .ground_state import GroundState
 from .term import Term
 
@@ -13,3 +15,13 @@ class Relaxation(Term):
 
     def damping(self, ground: GroundState) -> float:
         return self.gamma
+
+
+CHANNEL = Channel(
+    name="relaxation_eV",
+    keys=NonNegative,
+    absent=0.0,
+    term=None,
+    summary="relaxation of {:g} eV".format,
+    phrases={"relaxation_eV": "relaxation rate {} eV"},
+)
