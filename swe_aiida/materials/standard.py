@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-import spglib
 from ase import Atoms
 from ase.geometry import minkowski_reduce
 
 from ..solver import InputError
+from ..solver.symmetry.group import ask_spglib
+from ..solver.symmetry.lattice import coinciding, superpositions
 from .periodicity import SHEET, VACUUM_ANGSTROM
-from .symmetry import EXACT_ANGSTROM, dataset, quietly
+from .symmetry import EXACT_ANGSTROM, dataset
 
 # Two crystals are one if their lattice vectors and their atoms agree as well as this.
 _SAME_STRAIN, _SAME_ANGSTROM = 1e-3, 0.02
@@ -44,15 +45,10 @@ def standardise(crystal: Atoms, source: str) -> Atoms:
 
 def _primitive(crystal: Atoms, keep_orientation: bool) -> Atoms:
     given = crystal.cell.array, crystal.get_scaled_positions(), crystal.numbers
-    if dataset(crystal) is None:
+    options = {"to_primitive": True, "no_idealize": keep_orientation, "symprec": EXACT_ANGSTROM}
+    if not (found := ask_spglib("standardize_cell", given, **options)):
         raise InputError("spglib finds no primitive cell in it")
-    with quietly():
-        cell, fractions, numbers = spglib.standardize_cell(  # type: ignore[misc]
-            given,  # type: ignore[arg-type]
-            to_primitive=True,
-            no_idealize=keep_orientation,
-            symprec=EXACT_ANGSTROM,
-        )
+    cell, fractions, numbers = found
     if crystal.pbc.all():
         return Atoms(numbers, scaled_positions=fractions, cell=cell, pbc=True)
     return _primitive_sheet(crystal, np.array(cell))
@@ -71,9 +67,7 @@ def _primitive_sheet(sheet: Atoms, lattice: np.ndarray) -> Atoms:
     cell = [a, b if a @ b < 1e-6 else -b, [0, 0, abs(sheet.cell[2, 2])]]
     primitive = Atoms(sheet.numbers, sheet.positions, cell=cell, pbc=SHEET)
     primitive.wrap()
-    fractions = primitive.get_scaled_positions(wrap=False)
-    apart = fractions - fractions[:, None]
-    same = np.linalg.norm((apart - apart.round()) @ primitive.cell[:], axis=-1) < _SAME_ANGSTROM
+    _, same = coinciding(primitive.positions, primitive.positions, np.array(cell), _SAME_ANGSTROM)
     return primitive[np.unique(same.argmax(axis=1))]
 
 
@@ -100,36 +94,36 @@ def is_same_crystal(first: Atoms, second: Atoms) -> bool:
 
     Not ASE's comparator, which takes 1H-MoS2 for 1T.
     """
-    if sorted(first.numbers) != sorted(second.numbers) or (first.pbc != second.pbc).any():
+    if not _have_same_atoms(first, second):
         return False
     basis = np.array(minkowski_reduce(first.cell)[0])
-    ours = (first.positions - first.positions[0]) @ np.linalg.inv(basis)
-    alike = first.numbers[:, None] == second.numbers
-    for other in _congruent_bases(basis, second):
-        theirs = second.positions @ np.linalg.inv(other)
-        for origin in theirs[alike[0]]:
-            apart = theirs - origin - ours[:, None]
-            close = np.linalg.norm((apart - apart.round()) @ basis, axis=-1) < _SAME_ANGSTROM
-            if (close & alike).any(axis=1).all():
-                return True
-    return False
+    return any(
+        _superposable(first, second, np.linalg.solve(other, basis), basis, _SAME_ANGSTROM)
+        for other in _congruent_bases(basis, second)
+    )
 
 
 def is_same_setting(first: Atoms, second: Atoms, with_vacuum: bool) -> bool:
     """The same lattice vectors and atoms, but for the origin: a model of one serves the other."""
-    if sorted(first.numbers) != sorted(second.numbers) or (first.pbc != second.pbc).any():
-        return False
-    axes = first.pbc | with_vacuum
-    if abs(first.cell[:] - second.cell[:])[axes].max() > _EQUAL_ANGSTROM:
-        return False
-    ours, theirs = (first.cell.scaled_positions(x.positions) for x in (first, second))
-    alike = first.numbers[:, None] == second.numbers
-    for origin in theirs[alike[0]]:
-        apart = theirs - origin - (ours - ours[0])[:, None]
-        distances = np.linalg.norm((apart - apart.round() * first.pbc) @ first.cell[:], axis=-1)
-        if ((distances < _EQUAL_ANGSTROM) & alike).any(axis=1).all():
-            return True
-    return False
+    cell, other = first.cell[:], second.cell[:]
+    return (
+        _have_same_atoms(first, second)
+        and abs(cell - other)[first.pbc | with_vacuum].max() <= _EQUAL_ANGSTROM
+        and _superposable(first, second, np.eye(3), cell[first.pbc], _EQUAL_ANGSTROM)
+    )
+
+
+def _have_same_atoms(first: Atoms, second: Atoms) -> bool:
+    return sorted(first.numbers) == sorted(second.numbers) and all(first.pbc == second.pbc)
+
+
+def _superposable(
+    first: Atoms, second: Atoms, turn: np.ndarray, periods: np.ndarray, within: float
+) -> bool:
+    """Whether some translation puts each atom of `first` on one of its kind in `second`, turned."""
+    alike = second.numbers[:, None] == first.numbers
+    found = superpositions(second.positions @ turn, first.positions, periods, within)
+    return any((meets & alike).any(axis=0).all() for _, meets in found)
 
 
 def _congruent_bases(basis: np.ndarray, crystal: Atoms) -> Iterator[np.ndarray]:

@@ -11,10 +11,10 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import spglib
 from ase import Atoms
 from ase.geometry import minkowski_reduce
 
+from ..solver.symmetry.group import Group, ask_spglib, space_group
 from .notes import Notes
 
 EXACT_ANGSTROM = 1e-5
@@ -50,10 +50,8 @@ def quietly() -> Iterator[None]:
 
 def dataset(crystal: Atoms, tolerance_angstrom: float = EXACT_ANGSTROM) -> Any:
     """What spglib knows of the crystal, or None. A sheet counts as its cell with the vacuum."""
-    cell: Any = crystal.cell.array, crystal.get_scaled_positions(wrap=False), crystal.numbers
-    with quietly(), contextlib.suppress(Exception):  # newer releases raise where older give None
-        return spglib.get_symmetry_dataset(cell, symprec=tolerance_angstrom)
-    return None
+    cell = crystal.cell.array, crystal.get_scaled_positions(wrap=False), crystal.numbers
+    return ask_spglib("get_symmetry_dataset", cell, tolerance_angstrom)
 
 
 def rounding_of(atoms: Atoms) -> Distortion:
@@ -138,11 +136,15 @@ def _idealised(crystal: Atoms, search: float) -> tuple[Atoms, Distortion] | None
     _, first, site = np.unique(whole.mapping_to_primitive, return_index=True, return_inverse=True)
     offsets = _nearest(given - given[first][site])
     fractions = given[first] + [offsets[site == i].mean(axis=0) for i in range(len(first))]
-    primitive = Atoms(crystal.numbers[first], scaled_positions=fractions, cell=lattice, pbc=True)
-    if (group := dataset(primitive, search)) is None:
+    kinds = crystal.numbers[first]
+    primitive = Atoms(kinds, scaled_positions=fractions, cell=lattice)
+    if not (
+        group := space_group(lattice, list(zip(kinds, primitive.positions, strict=True)), search)
+    ):
         return None
-    shifts = _nearest(_averaged(primitive, group)[site] - given) @ lattice
-    stretch = _symmetric_stretch(lattice, group.rotations)
+    exact = group.symmetric_places(primitive.get_scaled_positions(wrap=False), lattice, kinds)
+    shifts = _nearest(exact[site] - given) @ lattice
+    stretch = _symmetric_stretch(lattice, group)
     positions, cell = (crystal.positions + shifts) @ stretch, crystal.cell[:] @ stretch
     moved = np.linalg.norm(shifts, axis=1).max(), np.linalg.norm(stretch - np.eye(3), 2)
     ideal = Atoms(crystal.numbers, positions, cell=cell, pbc=crystal.pbc)
@@ -153,22 +155,9 @@ def _nearest(fractions: np.ndarray) -> np.ndarray:
     return fractions - fractions.round()
 
 
-def _averaged(crystal: Atoms, group: Any) -> np.ndarray:
-    """Each atom's reduced position as the mean of the images that fall on it."""
-    fractions = crystal.get_scaled_positions(wrap=False)
-    unlike = np.where(crystal.numbers[:, None] == crystal.numbers, 0, np.inf)
-    total = np.zeros_like(fractions)
-    for rotation, translation in zip(group.rotations, group.translations, strict=True):
-        apart = _nearest(fractions @ rotation.T + translation - fractions[:, None])
-        image = (np.linalg.norm(apart @ crystal.cell[:], axis=-1) + unlike).argmin(axis=1)
-        misses = apart[np.arange(len(crystal)), image]
-        total += misses - misses.mean(axis=0)  # the translation is only as good as the positions
-    return fractions + total / len(group.rotations)
-
-
-def _symmetric_stretch(lattice: np.ndarray, rotations: np.ndarray) -> np.ndarray:
-    """The pure strain, plus one, that gives the lattice a metric which the rotations keep."""
-    metric = np.mean([R.T @ lattice @ lattice.T @ R for R in rotations], axis=0)
+def _symmetric_stretch(lattice: np.ndarray, group: Group) -> np.ndarray:
+    """The pure strain, plus one, that gives the lattice a metric which the group keeps."""
+    metric = np.mean([g.cell_map @ lattice @ lattice.T @ g.cell_map.T for g in group], axis=0)
     inverse = np.linalg.inv(lattice)
     squares, axes = np.linalg.eigh(inverse @ metric @ inverse.T)
     return axes * np.sqrt(squares) @ axes.T

@@ -14,18 +14,10 @@ _FILLED = 0.6
 Shells = Sequence[Shell]
 
 
-def choose(judge: Judge) -> Trial | None:
-    """The smallest set of shells found that meets the judge's goal, or else the best.
-
-    None if pw.x has computed too few bands for any.
-    """
-    return _Search(judge).best()
-
-
 def fit_named(judge: Judge, shells: Shells) -> Trial | None:
     """The bands to leave out and the window, for the shells that a user has named."""
     named = set().union(*(shell.characters for shell in shells))
-    outer = [shell for shell in _outermost(judge.atomic) if shell.characters & named]
+    outer = [shell for shell in _outermost(judge.projected.atomic) if shell.characters & named]
     return judge.measure(shells, _highest_cut(judge.deep_shells(), outer), whole=False)
 
 
@@ -42,7 +34,7 @@ def _cost(trial: Trial) -> float:
     return max(trial.excess, 1) * trial.size**2
 
 
-class _Search:
+class Search:
     """Changes one shell at a time: first to meet the goal, then to make the model smaller."""
 
     def __init__(self, judge: Judge) -> None:
@@ -54,6 +46,10 @@ class _Search:
         self._filled = [s for s in self._valence if judge.share_below(s, filled) > _FILLED]
 
     def best(self) -> Trial | None:
+        """The smallest set of shells found that meets the judge's goal, or else the best.
+
+        None if pw.x has computed too few bands for any.
+        """
         # A covalent crystal needs all valence shells; an ionic one its anions' and one more.
         starts = self._measured([self._valence, *([*self._filled, s] for s in self._pool)])
         if not starts:

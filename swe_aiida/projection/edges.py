@@ -39,6 +39,10 @@ class Edges:
         return self.bottom > self.top
 
     @property
+    def middle(self) -> float:
+        return (self.top + self.bottom) / 2
+
+    @property
     def ceiling(self) -> float:
         """Up to which a model is judged: above the direct gap, since free-electron states that it
         leaves out may lie well below its own first empty band."""
@@ -80,12 +84,12 @@ def band_distance(
 def photon_reach(levels: np.ndarray, dft: np.ndarray, edges: Edges, needed: np.ndarray) -> float:
     """The energy of the lowest vertical transition between `needed` DFT levels that a model lacks
     or misplaces; at most that into the highest band which pw.x has computed."""
-    reach, middle = [], (edges.top + edges.bottom) / 2
+    reach = []
     for own, reference, counts in zip(levels, dft, needed, strict=True):
         ours, theirs = linear_sum_assignment(np.minimum((own[:, None] - reference) ** 2, 1))
         lacking = counts.copy()
         lacking[theirs[abs(own[ours] - reference[theirs]) < _HELD_EV]] = False
-        filled = reference < middle
+        filled = reference < edges.middle
         highest = reference[filled].max(initial=-np.inf)
         lowest = reference[~filled & counts].min(initial=np.inf)
         reach.append(reference[lacking & ~filled].min(initial=reference[-1]) - highest)

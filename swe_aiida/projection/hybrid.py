@@ -30,8 +30,8 @@ def hybrid_correction(fine: Subspace, pbe: Subspace, hybrid: Subspace) -> np.nda
     shift = _fitted_shift(np.linalg.eigvalsh(before), np.linalg.eigvalsh(after), pbe)
     rest = after - before - _function_of(before, pbe, shift)
 
-    coarse, k = pbe.projected, fine.projected.wedge.irreducible
-    interpolation = Interpolation(coarse.states.lattice, coarse.wedge.grid, pbe.places(), k)
+    coarse, k = pbe.projected, fine.projected.wedge.k
+    interpolation = Interpolation(coarse.states.lattice, coarse.wedge.shape, pbe.places(), k)
     rest, _ = interpolation.at_points(coarse.unfold(rest, pbe.columns), np.arange(len(pbe.columns)))
     rest = np.kron(rest, np.eye(fine.projected.spin_components))
     return _function_of(fine.hamiltonian(), fine, shift) + rest
@@ -40,12 +40,8 @@ def hybrid_correction(fine: Subspace, pbe: Subspace, hybrid: Subspace) -> np.nda
 Shift = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of energies, and whether they are filled
 
 
-def _is_filled(energies: np.ndarray, subspace: Subspace) -> np.ndarray:
-    return energies < (subspace.edges.top + subspace.edges.bottom) / 2
-
-
 def _fitted_shift(before: np.ndarray, after: np.ndarray, pbe: Subspace) -> Shift:
-    filled, lines = _is_filled(before, pbe), []
+    filled, lines = before < pbe.edges.middle, []
     for part, edge in (filled, pbe.edges.top), (~filled, pbe.edges.bottom):
         weights = np.exp(-abs(before[part] - edge) / _FITTED_EV)
         basis = np.c_[before[part] - edge, np.ones(part.sum())] * weights[:, None]
@@ -56,4 +52,4 @@ def _fitted_shift(before: np.ndarray, after: np.ndarray, pbe: Subspace) -> Shift
 
 def _function_of(hamiltonian: np.ndarray, subspace: Subspace, shift: Shift) -> np.ndarray:
     energies, states = np.linalg.eigh(hamiltonian)
-    return (states * shift(energies, _is_filled(energies, subspace))[:, None]) @ dagger(states)
+    return (states * shift(energies, energies < subspace.edges.middle)[:, None]) @ dagger(states)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..solver.symmetry.group import is_integer
 from .edges import WINDOW_EV, Distance, band_distance, photon_reach
 from .interpolation import Interpolation
-from .operations import is_integer
 from .projected import Projected
 from .shells import Shell
 from .subspace import Subspace, Window
@@ -17,12 +17,6 @@ _WINDOWS = Window(0, 1), Window(-3, 2), Window(3, 3), Window(3, 1)
 _LEAST_CUT_EV = 0.3
 # and no nearer to the gap than this, since transitions from them are within a spectrum's range.
 _NEAREST_CUT_EV = 2 * WINDOW_EV
-
-
-@dataclass(frozen=True)
-class Goal:
-    band_distance_eV: float
-    edge_hopping_eV: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +52,22 @@ def _rms(distance: Distance | None) -> float:
 class Judge:
     """Measures sets of shells against the DFT bands, which must include points off the grid."""
 
-    def __init__(self, projected: Projected, goal: Goal, say: Callable[[str], object]) -> None:
-        self.projected, self._goal, self._say = projected, goal, say
-        states, grid = projected.states, projected.wedge.grid
+    def __init__(
+        self,
+        projected: Projected,
+        distance_eV: float,
+        hopping_eV: float,
+        say: Callable[[str], object],
+    ) -> None:
+        """The goal is that rms distance of the bands, and that hopping at the longest range."""
+        self.projected, self._say = projected, say
+        self._distance_eV, self._hopping_eV = distance_eV, hopping_eV
+        states, grid = projected.states, projected.wedge.shape
         off_grid = np.flatnonzero(~is_integer(states.k * grid))
         self._interpolation = Interpolation(
             states.lattice, grid, projected.places, states.k[off_grid]
         )
         self._dft = projected.energies, states.energies[off_grid]
-        self.atomic = [shell for shell in projected.shells if shell.atomic]
         between = np.ones(states.energies[off_grid].shape, bool)
         if projected.has_vacuum:
             waves = map(states.waves, off_grid.tolist())
@@ -86,7 +87,7 @@ class Judge:
         lower, upper = energies.max(axis=0)[:-1], energies.min(axis=0)[1:]
         found: dict[int, list[Shell]] = {0: []}
         for cut in (1 + np.flatnonzero(upper - lower > _LEAST_CUT_EV)).tolist():
-            deep = [shell for shell in self.atomic if self.share_below(shell, cut) > 0.5]
+            deep = [shell for shell in self.projected.atomic if self.share_below(shell, cut) > 0.5]
             count = self.projected.spin_components * sum(map(len, deep))
             if count == cut and lower[cut - 1] < top - _NEAREST_CUT_EV:
                 found[cut] = deep
@@ -98,8 +99,7 @@ class Judge:
         key = frozenset(shells), whole
         if key not in self._tried:
             ordered = tuple(sorted(shells, key=self.projected.shells.index))
-            edges = self.projected.states.edges
-            subspaces = [Subspace(self.projected, ordered, excluded, w, edges) for w in _WINDOWS]
+            subspaces = [Subspace(self.projected, ordered, excluded, w) for w in _WINDOWS]
             self._tried[key] = None
             if len(subspaces[0].columns) <= self.projected.energies.shape[1] - excluded:
                 trials = [self._trial(subspace, whole) for subspace in subspaces]
@@ -109,17 +109,14 @@ class Judge:
 
     def needs_denser_grid(self, trial: Trial) -> bool:
         """More points mend only what is wrong between them."""
-        interpolated = _rms(trial.off_grid) > self._goal.band_distance_eV
-        return interpolated or trial.edge_hopping_eV > self._goal.edge_hopping_eV
+        interpolated = _rms(trial.off_grid) > self._distance_eV
+        return interpolated or trial.edge_hopping_eV > self._hopping_eV
 
     def photon_reach(self, subspace: Subspace) -> float:
-        levels, _ = self._levels(subspace)
-        return photon_reach(
-            np.concatenate(levels),
-            np.concatenate(self._dft),
-            subspace.edges,
-            np.concatenate(self._needed),
+        levels, dft, needed = map(
+            np.concatenate, (self._levels(subspace)[0], self._dft, self._needed)
         )
+        return photon_reach(levels, dft, subspace.edges, needed)
 
     def _levels(self, subspace: Subspace) -> tuple[list[np.ndarray], float]:
         """On the grid and off it, and the hopping at the edge."""
@@ -135,7 +132,5 @@ class Judge:
             for own, dft, needed in zip(levels, self._dft, self._needed, strict=True)
         ]
         # The band edges mostly lie on the grid, and a denser one would not mend them.
-        distance = max(2 * _rms(on), _rms(off)) / self._goal.band_distance_eV
-        return Trial(
-            subspace, on, off, hopping, max(distance, hopping / self._goal.edge_hopping_eV)
-        )
+        distance = max(2 * _rms(on), _rms(off)) / self._distance_eV
+        return Trial(subspace, on, off, hopping, max(distance, hopping / self._hopping_eV))

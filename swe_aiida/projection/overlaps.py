@@ -1,53 +1,44 @@
-"""The overlaps <u(k)|u(k + b)> between a model's orbitals at neighbouring k points."""
+"""The overlaps <u(k)|u(k + b)> between a model's orbitals, and from them the position matrix."""
 
 import numpy as np
 
 from ..solver.model import dagger
+from .interpolation import shortest_hops, to_real_space
+from .projected import bloch_map
 from .pw_states import Waves
 from .subspace import Subspace
 
 
-class Overlaps:
-    """Computes those at the irreducible points from plane waves, and the rest by symmetry."""
+def overlaps_on_mesh(subspace: Subspace, steps: np.ndarray) -> np.ndarray:
+    """Shape (k points, steps, M, M), for `steps` b in reduced coordinates.
 
-    def __init__(self, subspace: Subspace) -> None:
-        self._projected, self._columns = subspace.projected, subspace.columns
-        self._wedge = subspace.projected.wedge
-        self._irreducible = []
-        for point, U in enumerate(subspace.amplitudes()):
-            q, bands = self._projected.waves(point)
-            orbitals = np.tensordot(U.T, bands[subspace.excluded :], 1)
-            self._irreducible.append(Waves(q, orbitals))
-        self._known: dict[tuple[int, ...], np.ndarray] = {}
+    Those at the irreducible points come from plane waves, and the rest by symmetry.
+    """
+    wedge, columns, irreducible = subspace.projected.wedge, subspace.columns, []
+    for point, U in enumerate(subspace.amplitudes()):
+        q, bands = subspace.projected.waves(point)
+        irreducible.append(Waves(q, np.tensordot(U.T, bands[subspace.excluded :], 1)))
 
-    def on_grid(self, steps: np.ndarray) -> np.ndarray:
-        """Shape (k points, steps, M, M), for `steps` b in reduced coordinates."""
-        points = range(len(self._wedge.source))
-        return np.array([[self._from(point, b) for b in steps] for point in points])
+    def orbitals_at(k: np.ndarray) -> Waves:
+        source, g = wedge.source[wedge.index(k)], wedge.group[wedge.operation[wedge.index(k)]]
+        q, turned = irreducible[source].image(g)
+        D = bloch_map(g, wedge.k[source], columns)
+        return Waves(q, np.tensordot(D if g.reverses_time else D.conj(), turned, 1))
 
-    def _from(self, point: int, b: np.ndarray) -> np.ndarray:
-        source, operation = self._wedge.source[point], self._wedge.operation[point]
-        g, k = self._wedge.operations[operation], self._wedge.irreducible[source]
+    known: dict[tuple[int, ...], np.ndarray] = {}
+
+    def overlap(source: int, operation: int, b: np.ndarray) -> np.ndarray:
+        g, k = wedge.group[operation], wedge.k[source]
         step = g.source_of_k(b)
-        key = source, *np.rint(step * self._wedge.grid).astype(int)
-        if key not in self._known:
-            self._known[key] = _overlap(self._irreducible[source], self._at(k + step), step)
-        left, right = self._projected.transformation(
-            operation, np.array([k, k + step]), self._columns
-        )
-        turned = dagger(left) @ self._known[key] @ right
+        if (key := (source, *np.rint(step * wedge.shape).astype(int))) not in known:
+            known[key] = _overlap(irreducible[source], orbitals_at(k + step), step)
+        left, right = bloch_map(g, np.array([k, k + step]), columns)
+        turned = left @ known[key] @ dagger(right)
         phase = np.exp(-2j * np.pi * b @ g.translation)
         return np.asarray(phase * (turned.conj() if g.reverses_time else turned))
 
-    def _at(self, k: np.ndarray) -> Waves:
-        point = self._wedge.index(k)
-        source, operation = self._wedge.source[point], self._wedge.operation[point]
-        g = self._wedge.operations[operation]
-        q, turned = g.image_of_waves(self._irreducible[source])
-        D = self._projected.transformation(
-            operation, self._wedge.irreducible[source], self._columns
-        )
-        return Waves(q, np.tensordot((D.conj() if g.reverses_time else D).T, turned, 1))
+    points = zip(wedge.source, wedge.operation, strict=True)
+    return np.array([[overlap(*point, b) for b in steps] for point in points])
 
 
 def _overlap(left: Waves, right: Waves, b: np.ndarray) -> np.ndarray:
@@ -59,3 +50,37 @@ def _overlap(left: Waves, right: Waves, b: np.ndarray) -> np.ndarray:
     _, ours, theirs = np.intersect1d(labels(left.q), labels(right.q - b), True, True)
     first, second = left.coefficients[..., ours], right.coefficients[..., theirs]
     return np.tensordot(first.conj(), second, ((1, 2), (1, 2)))
+
+
+def position_matrix(
+    subspace: Subspace, steps: np.ndarray, overlaps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cells (nR, 3), and <0a|r|Rb> in bohr (3, nR, M, M), from the `overlaps_on_mesh`.
+
+    Wannier90 3.1 takes minutes for it on a dense grid. It also linearises exp(-i b.r) about the
+    origin, which shortens a dipole by cos(b.r) at a distance r from there. Here each element is
+    linearised about the midpoint m of its two orbitals, so the origin does not matter:
+
+        <0a|r - m|Rb> = i sum_b w_b b <0a|exp(-i b.(r - m))|Rb>
+    """
+    states, grid = subspace.projected.states, subspace.projected.wedge.shape
+    b, places = steps @ states.reciprocal, subspace.places()
+    # sum_b w_b b b^T = 1. The least such weights are equal for steps that symmetry relates.
+    products = np.einsum("sx,sy->xys", b, b).reshape(9, -1)
+    weighted_steps = np.linalg.lstsq(products, np.eye(3).ravel(), rcond=1e-8)[0][:, None] * b
+    # This is exp(i b.R) <0a|exp(-i b.r)|Rb>.
+    in_cells = to_real_space(overlaps, grid)
+    pairs = list(shortest_hops(states.lattice, grid, places))
+    cells, index = np.unique(np.concatenate([p.cells for p in pairs]), axis=0, return_inverse=True)
+    targets = np.split(index.ravel(), np.cumsum([len(hops.cells) for hops in pairs]))
+    r = np.zeros((3, len(cells), len(places), len(places)), complex)
+    for hops, target in zip(pairs, targets, strict=False):
+        sites = places[hops.rows][0] + places[hops.columns][0]
+        phases = hops.shares[:, None] * np.exp(0.5j * (sites - hops.cells @ states.lattice) @ b.T)
+        block = in_cells[np.ix_(hops.on_grid, np.arange(len(b)), hops.rows, hops.columns)]
+        r[np.ix_(np.arange(3), target, hops.rows, hops.columns)] = 1j * np.einsum(
+            "sx,Rs,Rsab->xRab", weighted_steps, phases, block, optimize=True
+        )
+    each = np.arange(len(places))
+    r[:, np.flatnonzero(~cells.any(axis=1))[0], each, each] += places.T
+    return cells, r

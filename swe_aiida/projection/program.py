@@ -10,13 +10,11 @@ from scipy.optimize import linear_sum_assignment
 from ..common.inputs import Section
 from ..common.key_types import Positive, Shape
 from ..solver import InputError
-from .choice import choose, fit_named
+from .choice import Search, fit_named
 from .edges import band_distance
 from .hybrid import hybrid_correction
-from .judge import Goal, Judge
-from .operations import find_operations
-from .overlaps import Overlaps
-from .position import position_matrix
+from .judge import Judge
+from .overlaps import overlaps_on_mesh, position_matrix
 from .projected import Projected
 from .pw_states import PwStates, read_states
 from .shells import Shell, atomic_shells, further_shells, named_shells
@@ -63,12 +61,12 @@ def run(keys: ProjectKeys, folder: Path, say: Callable[[str], object]) -> dict[s
         after = before + hybrid_correction(fine, pbe, hybrid)
         found = {
             "coarse_distance_eV": max(_distance(pbe), _distance(hybrid)),
-            "k": fine.projected.wedge.irreducible.tolist(),
+            "k": fine.projected.wedge.k.tolist(),
             "bands": _corrected_bands(fine, before, after).tolist(),
         }
     wedge = fine.projected.wedge
     steps = read_steps(folder / f"{SEED}.nnkp", wedge)
-    overlaps = Overlaps(fine).on_grid(steps)
+    overlaps = overlaps_on_mesh(fine, steps)
     write_files(folder / SEED, wedge, fine.projected.unfold(after, fine.columns), steps, overlaps)
     cells, position = position_matrix(fine, steps, overlaps)
     np.savez(folder / POSITION, cells=cells, position=position)
@@ -79,26 +77,25 @@ def _candidates(states: PwStates, grid: Shape, projections: list[str] | None) ->
     periodic = [points > 1 for points in grid]
     if projections:
         return named_shells(states, projections) + atomic_shells(states, periodic)
-    operations = find_operations(states.lattice, states.atoms)
-    return atomic_shells(states, periodic) + further_shells(states, operations, periodic)
+    return atomic_shells(states, periodic) + further_shells(states, periodic)
 
 
 def _find_recipe(
     keys: ProjectKeys, states: PwStates, say: Callable[[str], object]
 ) -> dict[str, Any]:
     shells = _candidates(states, keys.kpoints, keys.projections)
-    goal = Goal(keys.band_distance_eV, keys.edge_hopping_eV)
-    judge = Judge(Projected(states, keys.kpoints, shells), goal, say)
+    projected = Projected(states, keys.kpoints, shells)
+    judge = Judge(projected, keys.band_distance_eV, keys.edge_hopping_eV, say)
     if keys.projections:
         best = fit_named(judge, [shell for shell in shells if not shell.atomic])
     else:
-        best = choose(judge)
+        best = Search(judge).best()
     if best is None:
         raise InputError(
             f"the {states.energies.shape[1]} bands that pw.x has computed are fewer than the "
             "orbitals need. Raise wannierize.bands"
         )
-    subspace, spin = best.subspace, judge.projected.spin_components
+    subspace, spin = best.subspace, projected.spin_components
     recipe = Recipe(
         shells=[shells.index(shell) for shell in best.shells],
         excluded_bands=subspace.excluded // spin,
@@ -127,7 +124,6 @@ def _subspace(folder: Path, grid: Shape, recipe: Recipe, projections: list[str] 
         tuple(projected.shells[index] for index in recipe.shells),
         recipe.excluded_bands * projected.spin_components,
         Window(recipe.window_above_ceiling_eV, recipe.window_width_eV),
-        states.edges,
     )
 
 
@@ -154,7 +150,7 @@ def _distance(subspace: Subspace) -> float:
 
 def _corrected_bands(fine: Subspace, before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """The DFT bands, each level moved as the model's nearest one on its side of the gap was."""
-    bands, middle = fine.projected.energies.copy(), (fine.edges.top + fine.edges.bottom) / 2
+    bands, middle = fine.projected.energies.copy(), fine.edges.middle
     levels = zip(np.linalg.eigvalsh(before), np.linalg.eigvalsh(after), strict=True)
     for dft, (old, new) in zip(bands, levels, strict=True):
         apart = abs(dft[:, None] - old) + 1e3 * ((dft[:, None] < middle) != (old < middle))

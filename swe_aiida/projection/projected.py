@@ -3,16 +3,26 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..solver import InputError
-from .operations import Operation, find_operations, find_wedge, is_integer
+from ..solver.model import dagger
+from ..solver.symmetry.group import Operation, is_integer
+from ..solver.symmetry.lattice import inverse
+from ..solver.symmetry.orbitals import on_trial_orbitals
 from .pw_states import PwStates, Waves
-from .shells import Shell, trial_waves
+from .shells import Shell
+from .stars import TOLERANCE, Stars, crystal_operations
 
 # A state of a sheet that lies less than this in its atoms' orbitals is a free electron's, in the
 # vacuum. It moves with the cell's height, and is no part of the crystal's spectrum.
 _BOUND = 0.6
+
+
+def bloch_map(g: Operation, k: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The D that takes an operator between these orbitals from `k` to its image, as D X D^+; and
+    to the conjugate of that, if the operation reverses time."""
+    phases = np.exp(-2j * np.pi * k @ (g.shifts[columns] @ inverse(g.cell_map)).T)
+    return np.asarray(phases[..., None] * g.orbital_map[np.ix_(columns, columns)])
 
 
 class Projected:
@@ -23,15 +33,18 @@ class Projected:
 
     def __init__(self, states: PwStates, grid: Sequence[int], shells: Sequence[Shell]) -> None:
         self.states, self.shells = states, list(shells)
+        self.atomic = [shell for shell in shells if shell.atomic]
+        self.has_vacuum = 1 in grid
         self.spin_components = 2 if states.spinors else 1
         places = [orbital.position for shell in shells for orbital in shell.orbitals]
         self.places = np.repeat(places, self.spin_components, axis=0)
-        self._space_group = find_operations(states.lattice, states.atoms)
-        maps = {g: [s.representation(g, states.lattice) for s in shells] for g in self._space_group}
-        kept = {g: [m for m in each if m] for g, each in maps.items() if all(each)}
-        self.wedge = find_wedge(grid, list(kept))
-        self._maps = [self._with_spin(g, kept[g]) for g in self.wedge.operations]
-        self._origins = [self._origin(k) for k in self.wedge.irreducible]
+        self._space_group = crystal_operations(states.lattice, states.atoms)
+        orbitals = [shell.orbitals for shell in shells]
+        kept = on_trial_orbitals(
+            self._space_group, orbitals, states.lattice, states.spinors, 10 * TOLERANCE, misfit=1e-2
+        )
+        self.wedge = Stars(kept, grid)
+        self._origins = [self._origin(k) for k in self.wedge.k]
         self.energies = states.energies[[point for point, _ in self._origins]]
         self.projections = np.array(
             [self.project(self.waves(i)) for i in range(len(self.energies))]
@@ -43,25 +56,22 @@ class Projected:
         ranges = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
         return np.concatenate([ranges[self.shells.index(shell)] for shell in shells])
 
-    @property
-    def has_vacuum(self) -> bool:
-        return bool((self.wedge.grid == 1).any())
-
     def is_bound(self, projections: np.ndarray) -> np.ndarray:
         """Which of these states are the crystal's own, and not the vacuum's."""
-        atomic = [shell for shell in self.shells if shell.atomic]
-        if not (self.has_vacuum and atomic):
+        if not (self.has_vacuum and self.atomic):
             return np.ones(projections.shape[:-1], bool)
-        return np.asarray((abs(projections[..., self.columns(atomic)]) ** 2).sum(axis=-1) > _BOUND)
+        squares = abs(projections[..., self.columns(self.atomic)]) ** 2
+        return np.asarray(squares.sum(axis=-1) > _BOUND)
 
     def waves(self, irreducible: int) -> Waves:
-        point, operation = self._origins[irreducible]
-        return self._space_group[operation].image_of_waves(self.states.waves(point))
+        point, g = self._origins[irreducible]
+        return self.states.waves(point).image(g)
 
     def project(self, waves: Waves) -> np.ndarray:
         """Shape (bands, orbitals). The free atoms' orbitals are made orthonormal (Löwdin), so that
         their squares add up to a state's projectability."""
-        trials = trial_waves(self.shells, waves, self.states.reciprocal)
+        q = waves.q @ self.states.reciprocal
+        trials = np.concatenate([shell.plane_waves(q) for shell in self.shells])
         trials *= np.sqrt(2 * np.pi**2 / abs(np.linalg.det(self.states.lattice)))
         atomic = np.repeat([s.atomic for s in self.shells], [len(s) for s in self.shells])
         values, vectors = np.linalg.eigh(trials[atomic] @ trials[atomic].conj().T)
@@ -69,35 +79,21 @@ class Projected:
         overlaps = waves.coefficients.conj() @ trials.T
         return overlaps.swapaxes(1, 2).reshape(len(overlaps), -1)
 
-    def transformation(self, operation: int, k: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """D at the points `k`, such that the projections at their images are A D, and the
-        conjugate of that if the operation reverses time."""
-        matrix, cells = self._maps[operation]
-        phases = np.exp(-2j * np.pi * k @ cells[columns].T)
-        return matrix[np.ix_(columns, columns)] * phases[..., None, :]
-
     def unfold(self, operator: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """A symmetric operator between orbitals on the whole grid, from its irreducible points."""
         wedge = self.wedge
         whole = np.empty((len(wedge.source), *operator.shape[1:]), complex)
         for index in np.unique(wedge.operation):
             sources = wedge.source[at := wedge.operation == index]
-            D = self.transformation(index, wedge.irreducible[sources], columns)
-            turned = D.conj().swapaxes(1, 2) @ operator[sources] @ D
-            whole[at] = turned.conj() if wedge.operations[index].reverses_time else turned
+            g = wedge.group[index]
+            D = bloch_map(g, wedge.k[sources], columns)
+            turned = D @ operator[sources] @ dagger(D)
+            whole[at] = turned.conj() if g.reverses_time else turned
         return whole
 
-    def _with_spin(
-        self, g: Operation, maps: list[tuple[np.ndarray, np.ndarray]]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        matrix, cells = block_diag(*(m for m, _ in maps)), np.concatenate([L for _, L in maps])
-        if self.states.spinors:
-            return np.kron(matrix, g.spin_matrix().conj().T), cells.repeat(2, axis=0)
-        return matrix, cells
-
-    def _origin(self, k: np.ndarray) -> tuple[int, int]:
+    def _origin(self, k: np.ndarray) -> tuple[int, Operation]:
         """A point that pw.x has computed, and the operation that takes it to `k`."""
-        for index, g in enumerate(self._space_group):
+        for g in self._space_group:
             if len(found := np.flatnonzero(is_integer(self.states.k - g.source_of_k(k)))):
-                return int(found[0]), index
+                return int(found[0]), g
         raise InputError(f"the run in {self.states.folder} has no k point equivalent to {k}")

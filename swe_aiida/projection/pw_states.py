@@ -10,6 +10,7 @@ import numpy as np
 from scipy.io import FortranFile
 
 from ..solver import InputError
+from ..solver.symmetry.group import Atoms, Operation
 from ..solver.units import EV
 from .edges import Edges
 
@@ -20,12 +21,20 @@ class Waves(NamedTuple):
     q: np.ndarray  # (plane waves, 3), in units of the reciprocal lattice vectors
     coefficients: np.ndarray  # (bands, spin components, plane waves)
 
+    def image(self, g: Operation) -> "Waves":
+        q, coefficients = g.image_of_k(self.q), self.coefficients
+        if coefficients.shape[1] == 2:
+            coefficients = g.spin_matrix() @ coefficients
+        if g.reverses_time:
+            coefficients = coefficients.conj()
+        return Waves(q, coefficients * np.exp(-2j * np.pi * q @ g.translation))
+
 
 @dataclass(frozen=True, eq=False)
 class PwStates:
     folder: Path
     lattice: np.ndarray  # (3, 3), one vector in each row
-    atoms: list[tuple[str, np.ndarray]]  # each one's label and Cartesian position
+    atoms: Atoms
     pseudopotentials: dict[str, Path]  # by label
     k: np.ndarray  # (points, 3), reduced
     energies: np.ndarray  # (points, bands)

@@ -12,9 +12,9 @@ from ase.data import atomic_numbers
 from scipy.interpolate import CubicSpline
 from scipy.special import spherical_jn
 
-from ..solver.model.symmetry import Orbital, sphere, trial_orbitals
-from .operations import TOLERANCE, Operation
-from .pw_states import PwStates, Waves
+from ..solver.symmetry.orbitals import Orbital, trial_orbitals
+from .pw_states import PwStates
+from .stars import TOLERANCE
 from .voids import find_voids
 
 Radial = Callable[[np.ndarray], np.ndarray]  # of |q|, in 1/bohr
@@ -53,29 +53,6 @@ class Shell:
         )
         return sums * radial
 
-    def representation(
-        self, g: Operation, lattice: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        """M and L such that g^-1 turns orbital a into sum_b M_ba (orbital b in the cell L_a).
-
-        None if it turns one into an orbital that the shell lacks.
-        """
-        places = np.array([o.position for o in self.orbitals]) @ np.linalg.inv(lattice)
-        between = (places - g.translation) @ np.linalg.inv(g.cell_map).T - places[:, None]
-        meets = np.linalg.norm((between - between.round()) @ lattice, axis=-1) < 10 * TOLERANCE
-        points, weights = sphere()
-        fixed = np.array([o(points) for o in self.orbitals])
-        turned = np.array([o(points @ g.rotation.T) for o in self.orbitals])
-        matrix = meets * ((fixed * weights) @ turned.T)
-        if abs(matrix @ matrix.T - np.eye(len(self))).max() > 1e-2:
-            return None
-        return matrix, between[meets.argmax(axis=0), np.arange(len(self))].round()
-
-
-def trial_waves(shells: Sequence[Shell], waves: Waves, reciprocal: np.ndarray) -> np.ndarray:
-    """Shape (orbitals, plane waves), up to a factor that is the same at all k points."""
-    return np.concatenate([shell.plane_waves(waves.q @ reciprocal) for shell in shells])
-
 
 def atomic_shells(states: PwStates, periodic: Sequence[bool]) -> list[Shell]:
     """Those of the pseudopotentials, each kind's from the deepest up."""
@@ -90,9 +67,7 @@ def atomic_shells(states: PwStates, periodic: Sequence[bool]) -> list[Shell]:
     ]
 
 
-def further_shells(
-    states: PwStates, operations: Sequence[Operation], periodic: Sequence[bool]
-) -> list[Shell]:
+def further_shells(states: PwStates, periodic: Sequence[bool]) -> list[Shell]:
     """What empty bands may need: each atom's next s, p and d shell, and s orbitals in voids."""
     shells = []
     for kind, path in states.pseudopotentials.items():
@@ -103,7 +78,7 @@ def further_shells(
             if l not in has_room
         ]
     if all(periodic):
-        for places, radius in find_voids(states.lattice, states.atoms, operations):
+        for places, radius in find_voids(states.lattice, states.atoms):
             lines = ["f={:.7g},{:.7g},{:.7g}:s".format(*place) for place in places]
             shells.append(_shell(states, lines, _gaussian(0, radius / 2)))
     return shells

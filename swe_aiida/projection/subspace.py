@@ -46,7 +46,10 @@ class Subspace:
     shells: tuple[Shell, ...]
     excluded: int
     window: Window
-    edges: Edges
+
+    @property
+    def edges(self) -> Edges:
+        return self.projected.states.edges
 
     @property
     def columns(self) -> np.ndarray:

@@ -1,13 +1,13 @@
 """Finds the empty places of a bulk crystal, where a free-electron-like band has its weight."""
 
-from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree, Voronoi
 
+from ..solver.symmetry.group import Atoms, Group
 from ..solver.units import ANGSTROM
-from .operations import Atoms, Operation
+from .stars import crystal_operations
 
 _LEAST_RADIUS = 1.5 * ANGSTROM
 # Orbitals that lie closer together than this are nearly the same function.
@@ -15,14 +15,12 @@ _LEAST_SEPARATION = 1.4 * ANGSTROM
 _MOST_KINDS = 3
 
 
-def find_voids(
-    lattice: np.ndarray, atoms: Atoms, operations: Sequence[Operation]
-) -> list[tuple[np.ndarray, float]]:
+def find_voids(lattice: np.ndarray, atoms: Atoms) -> list[tuple[np.ndarray, float]]:
     """The largest kinds of void: all places (reduced) of each, and their distance from the atoms.
 
     They are corners of the atoms' Voronoi cells. A cluster of corners counts as its centre.
     """
-    inverse = np.linalg.inv(lattice)
+    inverse, operations = np.linalg.inv(lattice), crystal_operations(lattice, atoms)
     cells = np.array(list(product(range(-2, 3), repeat=3)))
     everywhere = np.concatenate([(at @ inverse % 1 + cells) @ lattice for _, at in atoms])
     nearest_atom = KDTree(everywhere)
@@ -48,9 +46,9 @@ def _near(place: np.ndarray, others: np.ndarray, lattice: np.ndarray) -> np.ndar
     return steps[np.linalg.norm(steps @ lattice, axis=1) < _LEAST_SEPARATION]
 
 
-def _orbit(place: np.ndarray, lattice: np.ndarray, operations: Sequence[Operation]) -> np.ndarray:
+def _orbit(place: np.ndarray, lattice: np.ndarray, operations: Group) -> np.ndarray:
     def images() -> np.ndarray:
-        return np.array([g.cell_map @ place + g.translation for g in operations])
+        return np.array([g.image_of_places(place) for g in operations])
 
     for _ in range(50):
         place = place + _near(place, images(), lattice).mean(axis=0)

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..solver import InputError
 from ..solver.model import dagger
-from .operations import Wedge
+from .stars import Stars
 
 
-def read_steps(nnkp: Path, wedge: Wedge) -> np.ndarray:
+def read_steps(nnkp: Path, wedge: Stars) -> np.ndarray:
     """The steps b (reduced) to the neighbours of a k point, as `wannier90.x -pp` lists them."""
     blocks = dict(re.findall(r"begin (kpoints|nnkpts)\s+\d+(.*?)end", nnkp.read_text(), re.DOTALL))
     listed, points = np.array(blocks.get("kpoints", "").split(), float).reshape(-1, 3), wedge.points
@@ -22,7 +22,7 @@ def read_steps(nnkp: Path, wedge: Wedge) -> np.ndarray:
 
 
 def write_files(
-    seed: Path, wedge: Wedge, hamiltonian: np.ndarray, steps: np.ndarray, overlaps: np.ndarray
+    seed: Path, wedge: Stars, hamiltonian: np.ndarray, steps: np.ndarray, overlaps: np.ndarray
 ) -> None:
     """`hamiltonian` (k points, M, M) and `overlaps` (k points, steps, M, M), in the orbitals."""
     energies, bands = np.linalg.eigh(hamiltonian)

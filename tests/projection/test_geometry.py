@@ -8,8 +8,9 @@ from ase.spacegroup import crystal
 
 from swe_aiida.projection.edges import Edges, band_distance, photon_reach
 from swe_aiida.projection.interpolation import Interpolation
-from swe_aiida.projection.operations import find_operations, find_wedge, is_integer
+from swe_aiida.projection.stars import Stars, crystal_operations
 from swe_aiida.projection.voids import find_voids
+from swe_aiida.solver.symmetry.group import is_integer
 from swe_aiida.solver.units import ANGSTROM
 
 
@@ -31,13 +32,13 @@ def in_bohr(atoms):
 def test_the_wedge_has_spglibs_points_and_its_images_fill_the_grid(group, cell, grid):
     basis = np.random.default_rng(group).random((2, 3))
     atoms = crystal("BN", basis, spacegroup=group, cellpar=cell)
-    wedge = find_wedge(grid, find_operations(*in_bohr(atoms)))
+    wedge = Stars(crystal_operations(*in_bohr(atoms)), grid)
     theirs, _ = spglib.get_ir_reciprocal_mesh(
         grid, (atoms.cell.array, atoms.get_scaled_positions(), atoms.numbers)
     )
-    assert len(wedge.irreducible) == len(set(theirs))
+    assert len(wedge.k) == len(set(theirs))
     for k, source, operation in zip(wedge.points, wedge.source, wedge.operation, strict=True):
-        assert is_integer(wedge.operations[operation].image_of_k(wedge.irreducible[source]) - k)
+        assert is_integer(wedge.group[operation].image_of_k(wedge.k[source]) - k)
 
 
 @pytest.mark.parametrize(
@@ -50,8 +51,7 @@ def test_the_wedge_has_spglibs_points_and_its_images_fill_the_grid(group, cell, 
 )
 def test_the_largest_void_is_the_known_one_wherever_the_origin_lies(atoms, count, radius):
     atoms.translate(np.random.default_rng(0).random(3))
-    lattice, labelled = in_bohr(atoms)
-    places, found = find_voids(lattice, labelled, find_operations(lattice, labelled))[0]
+    places, found = find_voids(*in_bohr(atoms))[0]
     assert (len(places), found / ANGSTROM) == (count, pytest.approx(radius, abs=1e-4))
 
 

@@ -11,14 +11,14 @@ import pytest
 from ase.spacegroup import crystal
 
 from swe_aiida.projection import projected as projected_module
-from swe_aiida.projection.operations import find_operations
-from swe_aiida.projection.overlaps import Overlaps
+from swe_aiida.projection.overlaps import overlaps_on_mesh
 from swe_aiida.projection.projected import Projected
 from swe_aiida.projection.pw_states import read_states
 from swe_aiida.projection.shells import atomic_shells
 from swe_aiida.projection.subspace import Subspace, Window
 from swe_aiida.projection.wannier90_files import read_steps
 from swe_aiida.solver import InputError
+from swe_aiida.solver.symmetry.group import Group, Operation
 
 pytestmark = pytest.mark.both_pairs
 GRID = 3, 3, 2
@@ -84,11 +84,11 @@ def subspace(folder, name):
     above_s = states.energies[:, 5:7].mean() - states.edges.ceiling
     window = Window(above_s, 0.1) if name == "S:s" else Window(0, 2)
     shells = tuple(shell for shell in projected.shells if shell.name == name)
-    return Subspace(projected, shells, 6 * (name == "S:p"), window, states.edges)
+    return Subspace(projected, shells, 6 * (name == "S:p"), window)
 
 
 def all_overlaps(folder, orbitals):
-    return Overlaps(orbitals).on_grid(read_steps(folder / "s.nnkp", orbitals.projected.wedge))
+    return overlaps_on_mesh(orbitals, read_steps(folder / "s.nnkp", orbitals.projected.wedge))
 
 
 def test_overlaps_have_the_singular_values_of_pw2wannier90s(folder):
@@ -103,9 +103,10 @@ def test_overlaps_have_the_singular_values_of_pw2wannier90s(folder):
 
 def test_symmetry_gives_the_orbitals_that_all_points_give(folder, monkeypatch):
     unfolded = subspace(folder / "wedge", "S:p")
-    monkeypatch.setattr(projected_module, "find_operations", lambda *x: find_operations(*x)[:1])
+    trivial = Group([Operation(np.eye(3), np.eye(3, dtype=int))])
+    monkeypatch.setattr(projected_module, "crystal_operations", lambda *_: trivial)
     direct = subspace(folder / "whole", "S:p")
-    assert [len(s.projected.wedge.irreducible) for s in (unfolded, direct)] == [6, 18]
+    assert [len(s.projected.wedge.k) for s in (unfolded, direct)] == [6, 18]
     ours, theirs = (s.projected.unfold(s.hamiltonian(), s.columns) for s in (unfolded, direct))
     assert ours == pytest.approx(theirs, abs=0.02)
     assert all_overlaps(folder, unfolded) == pytest.approx(all_overlaps(folder, direct), abs=5e-3)

@@ -9,10 +9,10 @@ import pytest
 from swe_aiida.solver import Model, preset, solve, valley_resolved
 from swe_aiida.solver.model import FILLINGS, Screening, default_path
 from swe_aiida.solver.model.directions import resolve
-from swe_aiida.solver.model.lattice_reduction import shortest_basis
-from swe_aiida.solver.model.point_group import point_group
+from swe_aiida.solver.model.model_group import model_group
 from swe_aiida.solver.model.setting import Setting
-from swe_aiida.solver.model.symmetry import symmetrise
+from swe_aiida.solver.model.symmetrise import symmetrise
+from swe_aiida.solver.symmetry.lattice import shortest_basis
 from swe_aiida.solver.units import ANGSTROM, EV
 
 FILLING = {"spin_degeneracy": 2, "filled_bands": 1}
@@ -207,7 +207,7 @@ def test_reduced_coordinates_and_names_are_those_of_the_given_cell(seed):
     assert model.energies(dict(default_path(model))["K"])[0] / EV == pytest.approx([-2.26, 2.26])
     zigzag = np.array(resolve("zigzag", model.lattice, model.periodic, "")) @ other.rotation
     assert np.sin(3 * np.arctan2(zigzag[1], zigzag[0])) == pytest.approx(0, abs=1e-9)
-    assert len(point_group(model)) == 12
+    assert len(model_group(model).without_time_reversal()) == 12
 
 
 def test_a_face_centred_cell_with_right_angles_has_the_usual_supercell():

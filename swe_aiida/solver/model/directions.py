@@ -6,10 +6,25 @@ import numpy as np
 
 from ...common.errors import InputError
 from ...common.key_types import Vector
-from .bulk_directions import miller_direction, zone_directions
-from .lattice_reduction import reducing_matrix
+from ..symmetry.group import ask_spglib
+from ..symmetry.lattice import reducing_matrix, shortest_basis
 
 Periodic = tuple[bool, bool, bool]
+_SAME_ANGSTROM = 2e-3
+# From Gamma to each point, along the conventional cell's reciprocal vectors, by Bravais lattice.
+# The names are those of Setyawan and Curtarolo, Comput. Mater. Sci. 49, 299 (2010).
+_POINTS = {
+    "cP": {"X": (1, 0, 0), "M": (1, 1, 0), "R": (1, 1, 1)},
+    "cF": {"X": (1, 0, 0), "K": (1, 1, 0), "L": (1, 1, 1), "W": (2, 1, 0), "U": (4, 1, 1)},
+    "cI": {"H": (1, 0, 0), "N": (1, 1, 0), "P": (1, 1, 1)},
+    "hP": {"K": (2, -1, 0), "M": (0, 1, 0), "A": (0, 0, 1)},
+    "hR": {"Z": (0, 0, 1)},
+    "tP": {"X": (1, 0, 0), "M": (1, 1, 0), "Z": (0, 0, 1), "R": (1, 0, 1), "A": (1, 1, 1)},
+    "tI": {"X": (1, 1, 0), "Z": (0, 0, 1), "N": (1, 0, 1), "P": (1, 1, 1)},
+    "oP": {"X": (1, 0, 0), "Y": (0, 1, 0), "Z": (0, 0, 1), "S": (1, 1, 0), "R": (1, 1, 1)},
+}
+# The space group of a lattice with one atom in its cell.
+_BRAVAIS = {221: "cP", 225: "cF", 229: "cI", 191: "hP", 166: "hR", 123: "tP", 139: "tI", 47: "oP"}
 
 
 def unit(vector: Vector | np.ndarray) -> np.ndarray:
@@ -36,14 +51,15 @@ def named_directions(lattice: np.ndarray, periodic: Periodic) -> dict[str, np.nd
     dual = np.linalg.pinv(vectors).T
     if len(vectors) == 2 and is_hexagonal(vectors):
         across = np.cross(default_normal(lattice, periodic), vectors[0])
-        return names | {
-            "Gamma-K": vectors[0],
-            "zigzag": vectors[0],
-            "Gamma-M": across,
-            "armchair": across,
-        }
+        names |= dict.fromkeys(["Gamma-K", "zigzag"], vectors[0])
+        return names | dict.fromkeys(["Gamma-M", "armchair"], across)
     if len(vectors) == 3:
-        return names | zone_directions(lattice)
+        kind, cell = _conventional_cell(lattice)
+        points = _POINTS.get(kind or "", {})
+        names |= {f"Gamma-{x}": np.array(k) @ np.linalg.inv(cell).T for x, k in points.items()}
+        if kind == "hP":
+            names |= {"zigzag": names["Gamma-K"], "armchair": names["Gamma-M"]}
+        return names
     names |= dict(zip(("Gamma-X", "Gamma-Y"), dual, strict=False))
     return names | ({"Gamma-S": dual.sum(axis=0)} if len(vectors) == 2 else {})
 
@@ -56,12 +72,42 @@ def resolve(direction: Vector | str, lattice: np.ndarray, periodic: Periodic, ke
     wanted = re.sub(r"^(γ|gamma|g)-?(?=[a-z]$)", "gamma-", wanted)
     vector = next((vector for name, vector in names.items() if name.lower() == wanted), None)
     if vector is None and all(periodic):
-        vector = miller_direction(wanted, lattice)
+        vector = _miller_direction(wanted, lattice)
     if vector is None:
-        has_indices = all(periodic) and miller_direction("110", lattice) is not None
+        has_indices = all(periodic) and _miller_direction("110", lattice) is not None
         raise InputError(
             f"{key} is {direction!r:.40}, which this lattice does not have. Give three numbers, or "
             f"one of {', '.join(names)}" + ', or Miller indices such as "[110]"' * has_indices
         )
     x, y, z = (unit(vector).round(14) + 0).tolist()
     return x, y, z
+
+
+def _conventional_cell(lattice: np.ndarray) -> tuple[str | None, np.ndarray]:
+    """The Bravais lattice, and its conventional vectors as the crystal lies.
+
+    A lattice of lower symmetry has None and keeps its vectors, for its settings are many.
+    """
+    found = ask_spglib("get_symmetry_dataset", (lattice, [[0, 0, 0]], [1]), _SAME_ANGSTROM)
+    if found is None or found.number not in _BRAVAIS:
+        return None, lattice
+    kind, in_own_vectors = _BRAVAIS[found.number], np.linalg.inv(found.transformation_matrix).T
+    if kind == "oP":  # any order of the axes is a setting, so the user's stays
+        return kind, shortest_basis(lattice) @ lattice
+    # Of the settings that symmetry allows, that nearest to the user's own cell, or to x, y and z.
+    wanted = shortest_basis(lattice) @ lattice if kind.endswith("P") else np.eye(3)
+    settings = in_own_vectors @ found.rotations.swapaxes(1, 2) @ lattice
+    nearness = np.einsum("sij,ij,i->s", settings, wanted, [100, 1, 10])
+    return kind, settings[nearness.round(6).argmax()]
+
+
+def _miller_direction(name: str, lattice: np.ndarray) -> np.ndarray | None:
+    """Of "[110]", "<1 -1 0>" or a hexagonal cell's "[11-20]". None for any other name."""
+    if not re.fullmatch(r"[\[<]?(-?\d){3,4}[\]>]?", name):
+        return None
+    indices = np.array([int(index) for index in re.findall(r"-?\d", name)])
+    kind, cell = _conventional_cell(lattice)
+    if len(indices) == 4 and kind in ("hP", "hR") and not indices[:3].sum():
+        u, v, t, w = indices
+        indices = np.array([u - t, v - t, w])
+    return indices @ cell if kind and len(indices) == 3 and indices.any() else None

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from ...common.key_types import Shape
-from .lattice_reduction import inverse
+from ..symmetry.lattice import inverse
 from .tight_binding import Model, distinct_cells
 
 _WHOLE_CELL = 0.99  # two orbitals of one site that lie a cell apart may have centres a bit nearer

@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from ...common.key_types import Shape
+from ..symmetry.lattice import inverse, shortest_basis
 from ..units import EV
-from .lattice_reduction import inverse, is_reduced, shortest_basis
 from .tight_binding import Model
 
 # Images whose distances agree this well (bohr) are equally near. Files round their lattices.
@@ -47,7 +47,8 @@ class Supercell:
     @cached_property
     def _edges(self) -> np.ndarray:
         """Those of the box that counts as the supercell. A skewed cell's own box is a sliver."""
-        reduced = is_reduced(self.lattice[list(self.periodic)])
+        vectors = self.lattice[list(self.periodic)]
+        reduced = np.array_equal(shortest_basis(vectors), np.eye(len(vectors)))
         return self._given_edges if reduced else self._short_edges
 
     @property

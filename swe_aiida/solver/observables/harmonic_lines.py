@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..model import Model
-from ..model.point_group import point_group
+from ..model.model_group import model_group
 from ..pulses.pulse import Pulse, total_field
 from .spectrum import fourier_sum, yields
 from .window import Window
@@ -66,7 +66,7 @@ def _allowed(model: Model, pulses: Sequence[Pulse], t: np.ndarray, count: int) -
     amplitudes = np.array([fourier_sum(t, field, carrier)[0] for field in fields])
     amplitudes /= np.linalg.norm(amplitudes, axis=1, keepdims=True)
     projectors = np.zeros((count, 3, 3), complex)
-    for S in point_group(model):
+    for S in model_group(model).without_time_reversal().rotations:
         phase = amplitudes[0].conj() @ S @ amplitudes[0]
         if abs(amplitudes @ S.T - phase * amplitudes).max() < _SAME_POLARISATION:
             projectors += (phase.conj() ** np.arange(1, count + 1))[:, None, None] * S

@@ -1,0 +1,104 @@
+"""The mean of h(R) and r(R) over a group and time reversal: the nearest symmetric model."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common.key_types import Shape
+from ..symmetry.group import Operation
+from .tight_binding import Model, dagger, distinct_cells, opposite_cells
+
+
+class Operators(NamedTuple):
+    """h, and r less each orbital's place: unlike r itself, that transforms as a vector."""
+
+    cells: np.ndarray  # (nR, 3)
+    blocks: np.ndarray  # (4, nR, M, M): h, x, y, z
+
+    @classmethod
+    def of(cls, model: Model, places: np.ndarray) -> "Operators":
+        blocks = np.concatenate([model.hamiltonian[None], model.position], dtype=complex)
+        return cls(model.cells, blocks).displaced(-places)
+
+    def displaced(self, places: np.ndarray) -> "Operators":
+        """With `places`, shape (M, 3), added to the orbitals' centres."""
+        blocks, every = self.blocks.copy(), np.arange(len(places))
+        blocks[1:, np.flatnonzero(~self.cells.any(axis=1))[0], every, every] += places.T
+        return Operators(self.cells, blocks)
+
+
+def average(operators: Operators, operations: Sequence[Operation]) -> Operators:
+    """The Hermitian part of the mean of g X g^-1. It may reach cells that X did not."""
+    size = operators.blocks.shape[-1]
+    steps = [distinct_cells((g.shifts - g.shifts[:, None]).reshape(-1, 3)) for g in operations]
+    images = [
+        (operators.cells @ g.cell_map)[:, None] + step
+        for g, (step, _) in zip(operations, steps, strict=True)
+    ]
+    reached = np.concatenate([image.reshape(-1, 3) for image in images])
+    cells, index = distinct_cells(np.concatenate([reached, -reached, [(0, 0, 0)]]))
+    targets = np.split(index, np.cumsum([image.size // 3 for image in images]))
+
+    total = np.zeros((4, len(cells) * size**2), complex)
+    for g, (step, which), target in zip(operations, steps, targets, strict=False):
+        turned = g.orbital_map @ operators.blocks @ dagger(g.orbital_map)
+        turned[1:] = np.tensordot(g.rotation, turned[1:], 1)
+        elements = target.reshape(-1, len(step))[:, which] * size**2 + np.arange(size**2)
+        for operator, values in zip(total, turned, strict=True):
+            np.add.at(operator, elements.ravel(), values.ravel())
+    blocks = total.reshape(4, len(cells), size, size)
+    blocks += dagger(blocks[:, opposite_cells(cells)])
+    used = blocks.any(axis=(0, 2, 3)) | ~cells.any(axis=1)
+    return Operators(cells[used], blocks.compress(used, axis=1) / (2 * len(operations)))
+
+
+def even_in_time(operators: Operators, spinors: bool) -> Operators:
+    """The mean with the time-reversed: conjugation, and i sigma_y on each pair (up, down)."""
+    mirrored = operators.blocks.conj()
+    if spinors:
+        partner = np.arange(mirrored.shape[-1]) ^ 1
+        sign = 1 - 2 * (partner % 2)
+        mirrored = mirrored[..., partner[:, None], partner] * np.outer(sign, sign)
+    return Operators(operators.cells, (operators.blocks + mirrored) / 2)
+
+
+def largest_change(before: Operators, after: Operators, grid: Shape | None) -> tuple[float, float]:
+    """In any element of h, and in any of r.
+
+    Cells that the k `grid` of the DFT run cannot tell apart count as one. Wannier90 picks among
+    them by the orbitals' centres, so that the least noise moves a whole long hop to another.
+    """
+    cells = np.concatenate([before.cells, after.cells])
+    cells, index = distinct_cells(cells % grid if grid else cells)
+    difference = np.zeros((len(cells), 4, *before.blocks.shape[2:]), complex)
+    np.add.at(difference, index, np.hstack([before.blocks, -after.blocks]).swapaxes(0, 1))
+    return float(abs(difference[:, 0]).max()), float(abs(difference[:, 1:]).max())
+
+
+def distinct_bonds(
+    operators: Operators, operations: Sequence[Operation], places: np.ndarray
+) -> Operators:
+    """The few blocks whose `average` is the symmetric `operators`: a model in little space.
+
+    A bond is a cell and two atoms. Of those that are images of one another, the first is kept,
+    weighted by their number. Rounding it cannot break the symmetry, as rounding them all would.
+    """
+    # Each orbital's atom, by the first orbital on it.
+    atom = (abs(places - places[:, None]).max(axis=-1) < 1e-6).argmax(axis=1)
+    bonds = []
+    for g in operations:
+        image = abs(g.orbital_map).argmax(axis=0)
+        shifts, onto = g.shifts[image], atom[image]
+        cells = (operators.cells @ g.cell_map)[:, None, None] + shifts - shifts[:, None]
+        bonds += [_rank(cells, onto[:, None], onto), _rank(-cells, onto, onto[:, None])]
+    own, ranks = _rank(operators.cells[:, None, None], atom[:, None], atom), np.array(bonds)
+    weights = (own == ranks.min(axis=0)) * len(ranks) / (ranks == own).sum(axis=0)
+    used = weights.any(axis=(1, 2))
+    return Operators(operators.cells[used], (operators.blocks * weights)[:, used])
+
+
+def _rank(cells: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Orders bonds by cell first, so that those kept lie in few cells."""
+    base = 1 << 12
+    return ((cells @ [base**2, base, 1]) * base + first) * base + second

@@ -1,0 +1,66 @@
+"""The rotations and mirrors that leave a model's optical response unchanged.
+
+They are found without atoms or orbital characters: an operation S is one if the spectrum of a
+generic mixture of h, v and i [v, v] is the same at S k, with the vectors turned too. Without the
+commutator, time reversal would pass for inversion; with its sign changed, the same test finds the
+operations that hold time reversal.
+"""
+
+import numpy as np
+
+from ..symmetry.group import Group, lattice_group
+from ..symmetry.lattice import superpositions
+from .tight_binding import Model
+from .velocity import commutator, velocity
+
+_SAME_SPECTRUM = 2e-6
+_SAME_PLACE = 1e-3
+_latest: dict[bytes, Group] = {}
+
+
+def model_group(model: Model) -> Group:
+    """With the operations that hold time reversal. A chain may get only some."""
+    # Each point of a scan makes its model anew, and a user may change one in place between jobs.
+    # So the latest model is known by its values at one generic k point.
+    sample = [model.bloch(x, [0.137, 0.291, 0.413]) for x in (model.hamiltonian, model.position)]
+    key = b"".join(
+        np.array(x).tobytes() for x in (model.lattice, model.periodic, model.centres, *sample)
+    )
+    if not (group := _latest.get(key)):
+        _latest.clear()
+        _latest[key] = group = _find(model)
+    return group
+
+
+def _find(model: Model) -> Group:
+    rng, candidates = np.random.default_rng(0), lattice_group(model.lattice, model.periodic)
+    k = rng.random((4, 3)) * model.periodic @ np.linalg.inv(model.lattice).T
+    vectors = rng.normal(size=(3, 3)) / 4
+    turns = np.concatenate([np.eye(3)[None], candidates.rotations]).swapaxes(1, 2)
+    reduced = (k @ turns @ model.lattice.T).reshape(-1, 3)
+    shape = len(turns), len(k), model.orbitals, model.orbitals
+    h = model.bloch(model.hamiltonian, reduced).reshape(shape)
+    along_axes = velocity(model, reduced).reshape(3, *shape)
+    u, v, w = np.einsum("six,xs...->is...", vectors @ turns, along_axes)
+    plain, reversing = (np.linalg.eigvalsh(h + u + sign * commutator(v, w)) for sign in (1, -1))
+    same = abs(np.concatenate([plain[1:], reversing[1:]]) - plain[0]).max(axis=(1, 2))
+    # Time reversal turns k and v round, so it is with -S that it turns them as S does.
+    inverted = Group.of(-candidates.rotations, model.lattice, model.periodic)
+    found = Group([*candidates, *inverted.time_reversed()]).where(same < _SAME_SPECTRUM)
+    # The interaction and real-space dephasing must have the symmetry too.
+    centres, periods = model.centres, model.periodic_vectors
+    found = Group(
+        g
+        for g in found
+        if any(superpositions(centres, centres @ g.rotation.T, periods, _SAME_PLACE))
+    )
+    # If only some of a group's operations pass, none is trusted.
+    return found if _is_closed(found) else Group.of([np.eye(3)], model.lattice, model.periodic)
+
+
+def _is_closed(found: Group) -> bool:
+    S, reverses = found.rotations, np.array([g.reverses_time for g in found], bool)
+    # Of two orthogonal matrices, the sum of the elements' products is 3 only if they are equal.
+    equal = np.tensordot(S[:, None] @ S, S, ([2, 3], [1, 2])) > 2.99
+    alike = (reverses[:, None] ^ reverses)[..., None] == reverses
+    return len(S) > 0 and bool((equal & alike).any(axis=-1).all())
