@@ -13,13 +13,11 @@ import yaml
 from scipy import fft
 
 from swe_aiida.solver import State, read_result
-from swe_aiida.solver.drive.clock import Clock
 from swe_aiida.solver.engines.array.crystal import NumpyCrystal
 from swe_aiida.solver.engines.array.equation import Equation
 from swe_aiida.solver.engines.compiled.crystal import CompiledCrystal
-from swe_aiida.solver.engines.compiled.evolution import Evolution
+from swe_aiida.solver.engines.interface import Field
 from swe_aiida.solver.model.occupation import Occupation
-from swe_aiida.solver.model.operators import NO_OPERATORS
 from swe_aiida.solver.model.sectors import find_sectors
 from swe_aiida.solver.model.supercell import Supercell
 from swe_aiida.solver.pulses.pulse import Pulse
@@ -79,29 +77,30 @@ def plain_evaluation(model, filled, shape):
     cell = Supercell(model.lattice, model.periodic, tuple(shape))
     interaction = Interaction(3.0, None, 5.0, cell.inner_radius, hartree=True)
     crystal = NumpyCrystal(model, Occupation(1, filled), cell, interaction)
-    ground, terms = crystal.ground, crystal.terms(Decoherence(DEPHASING))
+    ground, terms = crystal.ground, crystal.stepper(Decoherence(DEPHASING), 0.1).terms
     moment = 0.0, np.array([1e-3, 1e-3, 0]), np.array([0.1, 0.1, 0])
     delta = 0.01 * ground.density
     return best_time(lambda: Equation(terms, State(ground, delta, *moment)).slope()) / cell.size
 
 
 def tuned_step(model, filled, shape, direction, threads):
-    """Seconds for each cell of one step, observables included; and the crystal."""
+    """Seconds for each cell of one step, observables included; and the stepper."""
     pulse = Pulse(0.015, 0.005, 2000.0, 0.0, np.array(direction) / np.linalg.norm(direction))
     cell, along = Supercell(model.lattice, model.periodic, shape), pulse.direction[None]
     interaction = Interaction(3.0, None, 5.0, cell.inner_radius, hartree=True)
     means = find_sectors(model, along), threads, along
     crystal = CompiledCrystal(model, Occupation(1, filled), cell, interaction, *means)
-    clock = Clock(-2000.0, 2000.0, 0.1, 2)
-    evolution = Evolution(crystal, Decoherence(DEPHASING), [pulse], clock, NO_OPERATORS)
-    steps = 2 * int(1 + 1e6 / (cell.size * model.orbitals**2))
-    return best_time(lambda: evolution.advance(steps)) / steps / cell.size, evolution
+    stepper = crystal.stepper(Decoherence(DEPHASING), 0.1)
+    steps = np.arange(8 + 2 * int(1e6 / (cell.size * model.orbitals**2)))
+    t = 0.1 * steps - 2000
+    field = Field(t, pulse.field(t)[None], pulse.potential(t)[None])
+    return best_time(lambda: stepper.advance(field, steps % 2 == 0)) / len(t) / cell.size, stepper
 
 
-def floors(evolution):
+def floors(stepper):
     """Seconds for each cell that the step's transforms take in scipy.fft, and that its products
     would take at the rate that BLAS reaches on large matrices."""
-    crystal, points = evolution.crystal, 1 / evolution.shared.copies.count
+    crystal, points = stepper.crystal, 1 / stepper.shared.copies.count
     planes = np.ones((max(1, 20_000 // crystal.cell.size), *crystal.cell.shape), complex)
     axes = [axis + 1 for axis in range(3) if crystal.cell.shape[axis] > 1]
     plane = best_time(lambda: fft.fftn(planes, axes=axes), 0.1) / planes.size

@@ -10,11 +10,11 @@ from ..common.errors import InputError
 from ..common.key_types import Shape
 from .drive.checkpoint import Arrays, Checkpoint
 from .drive.clock import Clock
+from .drive.driver import Driver, Suffices, Trajectory
 from .drive.fingerprints import effects
 from .drive.progress import Progress
 from .engines.array.crystal import NumpyCrystal
-from .engines.interface import Crystal, Diverged, KernelsUnavailable, Suffices, Trajectory
-from .engines.sizes import Ladder, default_max_cells
+from .engines.interface import Crystal, Diverged, KernelsUnavailable
 from .linear.lanczos import check_stability
 from .model import Model
 from .model.occupation import Occupation
@@ -28,7 +28,7 @@ from .pulses.pulse import Pulse
 from .terms.decoherence import Decoherence
 from .terms.interaction import Interaction, InteractionKeys
 from .terms.term import Term
-from .units import ANGSTROM, EV
+from .units import EV
 
 Engine = Literal["compiled", "numpy"]
 _MOST_STEPS = 5_000_000  # 60 ps at a usual step; the spectrum of such a run takes gigabytes
@@ -53,9 +53,13 @@ class System:
     surroundings: Surroundings = field(default_factory=Surroundings)  # vacuum, unless a sheet
     scissor: float = 0.0  # what `model` has already had added to its gap
     setting: Setting | None = None  # what has made `model` of the user's cell
-    climbed: Sequence[Shape] = ()  # the supercells that independent particles tried for this task
+    climbed: Sequence[Shape] = ()  # the supercells of independent particles in this task
     # What the job's runs with and without excitons need alike, and so work out only once.
     shared: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def tried_before(self) -> Sequence[Shape]:
+        return self.climbed
 
     @property
     def level(self) -> str:
@@ -63,11 +67,6 @@ class System:
 
     def supercell(self, shape: Shape) -> Supercell:
         return Supercell(self.model.lattice, self.model.periodic, shape)
-
-    def ladder(self, max_cells: int | None) -> Ladder:
-        cutoff = (self.interaction_keys and self.interaction_keys.cutoff_angstrom) or 0.0
-        most = max_cells or default_max_cells(self.model)
-        return Ladder(self.model, most, cutoff * ANGSTROM, self.climbed)
 
     def interaction(self, cell: Supercell) -> Interaction | None:
         return Interaction.from_keys(self.interaction_keys, self.model, cell)
@@ -145,11 +144,11 @@ class System:
         own_operators = self.operators if operators else NO_OPERATORS
         progress.insist_on(lambda: effects(self.terms, own_operators, crystal, pulses, clock))
 
+        driver = Driver(crystal, decoherence, pulses, clock, operators)
+
         def evolve() -> Arrays:
             try:
-                return vars(
-                    crystal.evolve(decoherence, pulses, clock, operators, progress, suffices)
-                )
+                return vars(driver.run(progress, suffices))
             except Diverged:
                 return {}
 

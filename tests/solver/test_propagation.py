@@ -10,13 +10,12 @@ from hypothesis import strategies as st
 from benchmarks.models import LATTICE, random_model
 from swe_aiida.solver import Model, preset
 from swe_aiida.solver.drive.clock import Clock
+from swe_aiida.solver.drive.driver import Driver
 from swe_aiida.solver.drive.progress import Progress
 from swe_aiida.solver.engines.array.crystal import NumpyCrystal
 from swe_aiida.solver.engines.compiled.crystal import CompiledCrystal
-from swe_aiida.solver.engines.compiled.evolution import Evolution
 from swe_aiida.solver.model.field_symmetry import find_symmetry
 from swe_aiida.solver.model.occupation import Occupation
-from swe_aiida.solver.model.operators import NO_OPERATORS
 from swe_aiida.solver.model.sectors import Sectors, find_sectors
 from swe_aiida.solver.model.supercell import Supercell
 from swe_aiida.solver.pulses.pulse import Pulse
@@ -24,7 +23,7 @@ from swe_aiida.solver.terms.decoherence import Decoherence
 from swe_aiida.solver.terms.interaction import Interaction
 
 EVERY_CHANNEL = Decoherence(dephasing=0.02, relaxation=0.004, cutoff=4.0, beta=2e-4)
-CLOCK = Clock(-10.0, 10.0, 0.2, 5)
+CLOCK = Clock(-10.0, 10.0, 0.2, 5, snapshots=(10.0,))
 OBSERVABLES = "current", "conserving_current", "intraband_current", "populations"
 
 
@@ -49,13 +48,16 @@ def evolve(
     crystal = CompiledCrystal(
         model, occupation, cell, interaction, sectors, threads, axes if reduce else None
     )
-    evolution = Evolution(crystal, decoherence, [drive], CLOCK, NO_OPERATORS)
-    return evolution, evolution.run(Progress("test"))
+    return crystal, Driver(crystal, decoherence, [drive], CLOCK).run(Progress("test"))
 
 
 def assert_same_runs(run, expected):
     assert np.ptp(expected.current, axis=0).max() > 1e-5
-    for name in vars(expected).keys() - {"snapshots", "half_way_current", "quarter_way_current"}:
+    extremes = {"lowest_population": np.min, "highest_population": np.max}
+    for name, extreme in extremes.items():
+        assert abs(extreme(vars(run)[name]) - extreme(vars(expected)[name])) < 1e-11
+    left_out = {"snapshots", "half_way_current", "quarter_way_current", *extremes}
+    for name in vars(expected).keys() - left_out:
         np.testing.assert_allclose(
             getattr(run, name), getattr(expected, name), 0, 1e-11, False, name
         )
@@ -65,8 +67,8 @@ def assert_matches_plain(model, shape, direction, occupation=None, decoherence=E
     _, run = evolve(model, shape, direction, occupation=occupation, decoherence=decoherence)
     cell, interaction, occupation = setting(model, shape, occupation)
     plain = NumpyCrystal(model, occupation, cell, interaction)
-    arguments = decoherence, [pulse(direction)], CLOCK, NO_OPERATORS, Progress("test")
-    assert_same_runs(run, plain.evolve(*arguments))
+    expected = Driver(plain, decoherence, [pulse(direction)], CLOCK).run(Progress("test"))
+    assert_same_runs(run, expected)
 
 
 def evolve_with(engine, term):
@@ -87,7 +89,7 @@ def evolve_with(engine, term):
     }.get(term, Decoherence())
     means = (Sectors.whole(3), 1) if engine is CompiledCrystal else ()
     crystal = engine(model, occupation, cell, interaction, *means)
-    return crystal.evolve(decoherence, [pulse((3, 1, 2))], CLOCK, NO_OPERATORS, Progress("test"))
+    return Driver(crystal, decoherence, [pulse((3, 1, 2))], CLOCK).run(Progress("test"))
 
 
 @pytest.mark.parametrize(
@@ -176,10 +178,10 @@ def test_degenerate_bands_keep_their_coherence(mixing, blocks):
     """Two spins written out give what one spin counted twice gives, in any basis of the spin."""
     model, shape, direction = random_model(3, seed=1), (8, 7, 1), (1, 1, 1)
     spinors = doubled(model, mixing)
-    evolution, run = evolve(
+    crystal, run = evolve(
         spinors, shape, direction, occupation=Occupation(1, 2), reduce=bool(blocks)
     )
-    assert evolution.crystal.states.sizes == (blocks or [6])
+    assert crystal.states.sizes == (blocks or [6])
     _, expected = evolve(model, shape, direction)
     for name in OBSERVABLES[:3]:
         np.testing.assert_allclose(getattr(run, name), getattr(expected, name), atol=1e-12)
@@ -231,8 +233,7 @@ HEIGHTS = np.tile(np.repeat([0, 2.0, -2.0], 2), 2)
 def test_blocks_and_mirrors_are_found_and_change_nothing(
     model, shape, direction, sizes, halved, planes
 ):
-    evolution, run = evolve(model, shape, direction)
-    crystal = evolution.crystal
+    crystal, run = evolve(model, shape, direction)
     assert (crystal.states.sizes, bool(crystal.symmetry)) == (sizes, halved)
     assert len(crystal.stored) == planes
     _, whole = evolve(model, shape, direction, reduce=False)
@@ -255,8 +256,8 @@ def test_a_slightly_broken_mirror_is_not_used():
 @pytest.mark.parametrize("threads", [2, 3])
 def test_threads_give_the_same_answer(threads):
     arguments = random_model(3), (20, 18, 1), (1, 1, 0)
-    (team, run), (alone, expected) = evolve(*arguments, threads=threads), evolve(*arguments)
-    assert len(team.views) == threads
-    np.testing.assert_array_equal(team.shared.state, alone.shared.state)
+    (crystal, run), (_, expected) = evolve(*arguments, threads=threads), evolve(*arguments)
+    assert len(crystal.stepper(EVERY_CHANNEL, 0.2).team.members) == threads
+    np.testing.assert_array_equal(run.snapshots, expected.snapshots)
     for name in OBSERVABLES:
         np.testing.assert_allclose(getattr(run, name), getattr(expected, name), rtol=0, atol=1e-14)

@@ -14,7 +14,6 @@ import pytest
 import yaml
 
 from swe_aiida.solver import Checkpoint, InputError, Interrupted, Term, preset, solve
-from swe_aiida.solver.engines.compiled.evolution import Evolution
 from swe_aiida.solver.job.keys import with_value
 from swe_aiida.solver.model import write_model
 
@@ -87,16 +86,6 @@ def path(tmp_path):
     return tmp_path / "checkpoint"
 
 
-@pytest.fixture
-def starts(monkeypatch):
-    """The step at which each run began."""
-    found, advance = {}, Evolution.advance
-    monkeypatch.setattr(
-        Evolution, "advance", lambda run, n: (found.setdefault(run, run.done), advance(run, n))
-    )
-    return found.values()
-
-
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_released_checkpoint_goes_on_with_the_keys_that_its_refusal_names(name, path, starts):
     shutil.copy(DATA / f"checkpoint-format-{name}.npz", path)
@@ -137,7 +126,7 @@ def test_a_default_may_be_spelt_out_but_not_changed(path, starts):
     stop(job, path)
     assert "differs in hhg.decoherence" in refusal(HBN, path)
     resume({"model": {"preset": "hbn", "spin_degeneracy": 2}, "hhg": REAL_SPACE}, path)
-    assert list(starts) == [0, 2]
+    assert list(starts) == [0, 8]
 
 
 @pytest.mark.parametrize(
@@ -151,7 +140,7 @@ def test_a_scan_solves_anew_only_the_point_whose_file_has_changed(name, filling,
     stop(job, path, "point 3")
     write_model(preset(name), files[1], {"filling": filling})
     resumed = resume(job, path)
-    assert list(starts)[3:] == [0, 2]
+    assert list(starts)[3:] == [0, 8]
     assert_as_fresh(resumed, job)
     write_model(preset(name), files[0], {"filling": filling})
     assert re.search("differs in .*model", refusal(job, path))

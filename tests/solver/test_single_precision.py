@@ -7,7 +7,7 @@ import pytest
 
 from swe_aiida.solver import Checkpoint, Interrupted, solve
 from swe_aiida.solver.drive.clock import Clock
-from swe_aiida.solver.engines.compiled.evolution import Evolution
+from swe_aiida.solver.drive.driver import Driver
 from swe_aiida.solver.observables import precision
 from swe_aiida.solver.observables.window import Window
 from swe_aiida.solver.units import EV, FS
@@ -25,13 +25,13 @@ def job(field_MV_cm=60, **keys):
 @pytest.fixture
 def runs(monkeypatch):
     """The cells along an edge, and the precision, of each run. Any is long enough for single."""
-    made, original = [], Evolution.run
+    made, original = [], Driver._in_precision
 
-    def run(self, *given):
-        made.append((self.crystal.cell.shape[0], self.kernel.precision))
-        return original(self, *given)
+    def run(self, precision, *given):
+        made.append((self.crystal.cell.shape[0], precision))
+        return original(self, precision, *given)
 
-    monkeypatch.setattr(Evolution, "run", run)
+    monkeypatch.setattr(Driver, "_in_precision", run)
     monkeypatch.setattr(precision, "_WORTH_TRYING", 0)
     return made
 

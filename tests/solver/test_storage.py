@@ -20,7 +20,7 @@ from swe_aiida.solver import (
     solve,
     write_result,
 )
-from swe_aiida.solver.engines.compiled.evolution import Evolution
+from swe_aiida.solver.engines.compiled.stepper import CompiledStepper
 from swe_aiida.solver.results.result import PARTS
 
 DATA = Path(__file__).parent / "data"
@@ -133,18 +133,17 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path, caplog):
     assert_alike(resumed, read_result(DATA / "result-format-1.h5"), 1e-8)
 
 
-def test_a_run_of_format_1_that_a_mirror_halved_goes_on_where_it_stopped(tmp_path, monkeypatch):
+def test_a_run_of_format_1_that_a_mirror_halved_goes_on_where_it_stopped(tmp_path, starts):
     pulse = {"wavelength_um": 0.8, "peak_field_MV_cm": 40, "fwhm_fs": 2, "direction": "y"}
     job = {
         "model": {"preset": "mos2"},
         "interaction": {"dielectric": 6, "r0_angstrom": 10},
         "hhg": {"supercell": [3, 3, 1], "pulses": [pulse], "decoherence": {"t2_fs": 3}},
     }
-    expected, starts, advance = solve(job, threads=1).hhg, [], Evolution.advance
-    monkeypatch.setattr(Evolution, "advance", lambda e, n: starts.append(e.done) or advance(e, n))
+    expected = solve(job, threads=1).hhg
     path = shutil.copy(DATA / "checkpoint-format-1-mirror.npz", tmp_path)
     resumed = solve(job, threads=1, checkpoint=Checkpoint(path, resume=True)).hhg
-    assert starts[0] == 72
+    assert starts == [0, 71]
     for name in "current_au", "conserving_current_au", "populations", "energy_balance_error":
         np.testing.assert_allclose(getattr(resumed, name), getattr(expected, name), 0, 1e-12)
 
@@ -171,29 +170,31 @@ ALONG_GLIDE = {
 }
 
 
-def test_a_run_of_format_1_ends_without_the_glide_that_a_new_one_uses(tmp_path, monkeypatch):
-    runs, advance = [], Evolution.advance
+def test_a_run_of_format_1_ends_without_the_glide_that_a_new_one_uses(
+    tmp_path, monkeypatch, starts
+):
+    glides, advance = [], CompiledStepper.advance
 
-    def watched(evolution, steps):
-        runs.append((evolution.done, evolution.crystal.symmetry is not None))
-        advance(evolution, min(steps, 10))
+    def watched(stepper, *field):
+        glides.append(stepper.crystal.symmetry is not None)
+        return advance(stepper, *field)
 
     def resumed(**limit):
         return solve(ALONG_GLIDE, model=model, checkpoint=Checkpoint(path, resume=True, **limit))
 
-    monkeypatch.setattr(Evolution, "advance", watched)
+    monkeypatch.setattr(CompiledStepper, "advance", watched)
     model, path = zigzag_chains(), tmp_path / "run"
     with pytest.raises(Interrupted):
         resumed(max_seconds=1e-9)
     new = resumed().hhg
-    assert all(glide for _, glide in runs)
+    assert all(glides)
 
-    runs.clear()
+    glides.clear()
     shutil.copy(DATA / "checkpoint-format-1-glide.npz", path)
     with pytest.raises(Interrupted):  # which leaves one of today's format
         resumed(max_seconds=1e-9)
     old = resumed().hhg
-    assert runs[0][0] > 50 and not any(glide for _, glide in runs)
+    assert starts[2] > 50 and not any(glides)
     plain = solve(ALONG_GLIDE | {"engine": "numpy"}, model=model).hhg
     np.testing.assert_allclose(old.current_au, plain.current_au, 0, 1e-12)
     np.testing.assert_allclose(new.current_au, plain.current_au, 0, 1e-4 * plain.current_au.max())

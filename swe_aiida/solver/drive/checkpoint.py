@@ -19,15 +19,15 @@ import numpy as np
 
 from ...common.errors import InputError, Interrupted
 from ...common.output import is_of_kind, locked, remove_partials, replacing
+from ..engines.interface import Arrays
 from ..model.archives import DAMAGE, archive_kind
 from ..version import check_format, format_header
 
 FORMAT = "swe-aiida checkpoint"
-# 1 laid a run under way out otherwise (compiled/format_1.py), and 2 lacked the points' models.
+# 1 and 2 held a run under way otherwise (`Crystal.migrated`), and lacked the points' models.
 FORMAT_VERSION = 3
 _CHECKPOINT_FILE = archive_kind("checkpoint", FORMAT)
 
-Arrays = dict[str, np.ndarray]
 _log = logging.getLogger(__name__)
 _WORK_PER_WRITE = 20  # a slow disk takes at most one part in this many of the time
 _POINT = re.compile(r"^point \d+ of \d+: ")  # how the names of a scan's stages begin

@@ -20,12 +20,12 @@ class Clock:
 
     @property
     def steps(self) -> int:
-        """The kernel's step 0 only prepares, and a step samples the state that it starts from."""
-        return (self.samples - 1) * self.sample_every + 2
+        """The last one starts from the last sample."""
+        return (self.samples - 1) * self.sample_every + 1
 
     @property
     def step_times(self) -> np.ndarray:
-        return self.start + self.step * np.arange(-1, self.steps)
+        return self.start + self.step * np.arange(self.steps)
 
     @property
     def times(self) -> np.ndarray:
@@ -34,4 +34,4 @@ class Clock:
     @property
     def snapshot_steps(self) -> list[int]:
         """How many steps are done at each snapshot."""
-        return [round((t - self.start) / self.step) + 1 for t in self.snapshots]
+        return [round((t - self.start) / self.step) for t in self.snapshots]

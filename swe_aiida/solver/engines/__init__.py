@@ -1,6 +1,5 @@
-"""Two ways to solve the equation of motion, and the numerical methods that they share.
+"""Two ways to step the equation of motion, and to linearise it. `interface` says what each gives.
 
-`numpy/` sums the terms as they stand in `terms/`. `compiled/` solves the same equations far
-faster, and is tested against it. `interface` says what either must provide, and `system` is how
-a task reaches the one that the job chose.
+`array/` sums the terms as they stand in `terms/`. `compiled/` solves the same equations far
+faster, and is tested against it. Neither knows of pulses, progress or files: see `drive/`.
 """

@@ -1,25 +1,23 @@
 """What an engine provides: a crystal that can be stepped in time, or linearised."""
 
-import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...common.errors import SolverError
-from ..drive.clock import Clock
-from ..drive.progress import Progress
 from ..model import Model
 from ..model.occupation import Occupation
-from ..model.operators import Operators
+from ..model.operators import NO_OPERATORS, Operators
 from ..model.supercell import Supercell
-from ..pulses.pulse import Pulse
 from ..terms.decoherence import Decoherence
 from ..terms.hartree import coulomb_sum
 from ..terms.interaction import Interaction
+
+Arrays = dict[str, np.ndarray]
 
 
 class KernelsUnavailable(Exception):
@@ -36,11 +34,18 @@ class Diverged(SolverError):
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Trajectory:
-    """What a run observed at the clock's times: per cell, spin included, in atomic units."""
+class Field(NamedTuple):
+    """The light on each crystal of a batch, at n moments that are one time step apart."""
 
-    field: np.ndarray
+    time: np.ndarray  # (n,)
+    E: np.ndarray  # (batch, n, 3)
+    A: np.ndarray  # likewise: minus the integral of E
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Observed:
+    """What a crystal shows at a series of moments: per cell, spin included, in atomic units."""
+
     current: np.ndarray
     conserving_current: np.ndarray
     intraband_current: np.ndarray
@@ -50,16 +55,56 @@ class Trajectory:
     quarter_way_current: np.ndarray
     energy: np.ndarray  # tr(h rho) + tr(Sigma delta) / 2
     bath_power: np.ndarray  # the rate at which decoherence adds energy
-    populations: np.ndarray
-    lowest_population: float  # of any state at any time
-    highest_population: float
-    snapshots: np.ndarray  # delta at the clock's snapshots as the engine stores it, cells last
-    # Of the user's operators, shape (n, operators). A checkpoint of format 1 may lack them.
-    expectation_values: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
+    populations: np.ndarray  # of each band
+    lowest_population: np.ndarray  # of any state
+    highest_population: np.ndarray
+    # Of the user's operators. A checkpoint of format 1 may lack them.
+    expectation_values: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trajectory(Observed):
+    """What a run observed at the clock's times."""
+
+    field: np.ndarray
+    snapshots: np.ndarray  # `Stepper.delta` at each of the clock's snapshots
     single_precision: bool = False
 
 
-Suffices = Callable[[Trajectory], bool]
+OBSERVABLES = [each.name for each in fields(Observed)]
+
+
+def joined(parts: Sequence[Observed], join: Callable[[list[np.ndarray]], np.ndarray]) -> Observed:
+    return Observed(**{name: join([vars(part)[name] for part in parts]) for name in OBSERVABLES})
+
+
+class Stepper(ABC):
+    """The density matrices of a batch of equal crystals, each under its own field."""
+
+    @abstractmethod
+    def advance(self, field: Field, observing: np.ndarray) -> Observed:
+        """Takes one step from each moment of the field, of which the first is the present one.
+
+        It needs no later field, so the next may depend on the current that this call gives.
+
+        Args:
+            field: It must have been zero until the first call.
+            observing: For each moment, whether the crystals are observed before the step from it.
+
+        Returns:
+            Arrays whose first axes are the batch and the moments observed.
+
+        Raises:
+            Diverged: The step is too long.
+        """
+
+    @abstractmethod
+    def delta(self) -> np.ndarray:
+        """The present rho - p rho0 of each crystal as the engine stores it, with the cells last."""
+
+    @abstractmethod
+    def saved(self) -> Arrays:
+        """All that a new stepper needs to go on from here, whatever the number of threads."""
 
 
 class Pairs(NamedTuple):
@@ -140,19 +185,23 @@ class Crystal(ABC):
         return self.occupation.spin_degeneracy * coulomb_sum(self.model, self.interaction.r_min)
 
     @abstractmethod
-    def evolve(
+    def stepper(
         self,
         decoherence: Decoherence,
-        pulses: Sequence[Pulse],
-        clock: Clock,
-        operators: Operators,
-        progress: Progress,
-        suffices: Suffices | None = None,
-    ) -> Trajectory:
-        """Steps from the ground state through the clock's times. It may raise `Diverged`.
+        step: float,
+        *,
+        batch: int = 1,
+        operators: Operators = NO_OPERATORS,
+        precision: str = "double",
+        saved: Arrays | None = None,
+    ) -> Stepper:
+        """From the ground state, or from what another has `saved`. Only the kernels have a
+        "single" precision."""
 
-        An engine may try single precision first, if it is told how to see whether that `suffices`.
-        """
+    def migrated(self, saved: Arrays, operators: Operators, E: np.ndarray) -> Arrays:
+        """Today's form of a run under way in a checkpoint of format 1 or 2, with `E` at its
+        samples."""
+        return saved
 
     @abstractmethod
     def linearised(self) -> LinearisedEquation: ...

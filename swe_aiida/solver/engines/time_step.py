@@ -1,4 +1,4 @@
-"""The fastest oscillation that a crystal can have under given pulses, which sets the time step."""
+"""The time step, which the fastest oscillation of a crystal under given pulses sets."""
 
 from collections.abc import Sequence
 from itertools import product

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...common.inputs import Section
+from .harmonic_errors import Evidence
 
 _FEWEST_RUNS = 4
 
@@ -41,24 +42,25 @@ class Focus:
         """The coherent mean, which for a linear response is the current at the centre."""
         return np.tensordot(self.weights, self.currents, 1)
 
-    @property
-    def coarser(self) -> "Focus":
-        return Focus(self.shares[::2], self.currents[::2])
+    def error(self, centre: Evidence) -> np.ndarray:
+        """Of each harmonic: its change from the mean over every other run."""
+        return centre.change(self.current, Focus(self.shares[::2], self.currents[::2]).current)
 
 
 def sample_focus(
     keys: FocusKeys,
-    centre: np.ndarray,
+    centre: Evidence,
     current_at: Callable[[float], np.ndarray],
-    holds: Callable[[Focus], bool],
+    tolerance: float,
 ) -> Focus:
-    """Doubles the runs until the mean `holds`. Clenshaw and Curtis's points are nested."""
-    currents, runs = [centre], 1
+    """Doubles the runs until the mean holds. Clenshaw and Curtis's points are nested."""
+    currents, runs = [centre.run.conserving_current], 1
     while True:
         runs *= 2
         shares = (1 + np.cos(np.pi * np.arange(runs) / runs)) / 2
         between = [current_at(float(share)) for share in shares[1::2]]
         currents = [current for pair in zip(currents, between, strict=True) for current in pair]
         focus = Focus(shares, np.array(currents))
-        if runs == keys.max_runs or (runs >= _FEWEST_RUNS and holds(focus)):
+        holds = centre.worst(focus.error(centre)) <= tolerance
+        if runs == keys.max_runs or (runs >= _FEWEST_RUNS and holds):
             return focus

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..drive.clock import Clock
+from ..drive.driver import Trajectory
 from ..engines import multistep
-from ..engines.interface import Trajectory
 from ..model import Model
 from ..model.supercell import Supercell
 from ..units import EV
@@ -134,8 +134,8 @@ class Checks:
         bath, gain = np.trapezoid(run.bath_power, clock.times), run.energy[-1] - run.energy[0]
         return cls(
             float(abs(electrons - electrons[0]).max()),
-            float(run.lowest_population),
-            float(run.highest_population),
+            float(run.lowest_population.min()),
+            float(run.highest_population.max()),
             float(work),
             float(bath),
             float(gain),

@@ -1,16 +1,17 @@
-"""Estimates a supercell's error by the change from a smaller one, where nothing cheaper can."""
+"""The evidence that a task's supercell suffices, and its comparison with a smaller one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...common.key_types import Shape
-from ..drive.checkpoint import Arrays
+from ..convergence import Supercells
+from ..convergence import converge as refined
+from ..engines.interface import Arrays
 from ..model.supercell import Supercell
 from ..system import System
-from ..units import EV
+from ..units import ANGSTROM, EV
 from .keys import OnSupercell
 from .task import Part, percent
 
@@ -19,7 +20,7 @@ _GROWTH = 1.4  # of each edge, from one supercell to the next
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Compared(Part):
-    """The evidence of a part whose supercell was held against a smaller one."""
+    """A part that was computed on a supercell, with the evidence that this suffices."""
 
     gap_eV: float
     scissor_eV: float | None = None  #: which `gap_eV` includes
@@ -28,11 +29,39 @@ class Compared(Part):
     supercell_error: float
     tolerance: float
     excitons: bool
+    r_min_angstrom: float | None = None
+    cutoff_angstrom: float | None = None
     converged: bool
     warnings: tuple[str, ...]
 
 
-def converge(
+def supercell_fields(
+    system: System,
+    tried: Sequence[Supercell],
+    gap: float,
+    error: float | np.ndarray,
+    tolerance: float,
+    faults: Sequence[str],
+    doubts: Sequence[str] = (),
+) -> dict[str, Any]:
+    """The fields of `Compared`. Both are warnings, but only `faults` make it unconverged."""
+    interaction = system.interaction(tried[-1])
+    return {
+        "gap_eV": float(gap) / EV,
+        "scissor_eV": system.scissor / EV,
+        "supercell": tried[-1].shape,
+        "supercells_tried": np.array([cell.shape for cell in tried]),
+        "supercell_error": error,
+        "tolerance": tolerance,
+        "excitons": interaction is not None,
+        "r_min_angstrom": interaction.r_min / ANGSTROM if interaction else None,
+        "cutoff_angstrom": interaction.cutoff / ANGSTROM if interaction else None,
+        "converged": not faults,
+        "warnings": (*faults, *doubts, *system.warnings(tried[-1])),
+    }
+
+
+def compared(
     system: System,
     name: str,
     keys: OnSupercell,
@@ -44,23 +73,14 @@ def converge(
 
     `name` is the task's key in the job, and `change(smaller, larger)` is held to the tolerance.
     """
-    if keys.supercell == "auto":
-        ladder = system.ladder(keys.max_cells)
-        tried, found, error = [ladder.cell], compute(ladder.cell), np.inf
-        if ladder.below:
-            tried, error = [ladder.below, *tried], change(compute(ladder.below), found)
-        while error > tolerance and ladder.leap(_GROWTH):
-            tried.append(ladder.cell)
-            before, found = found, compute(ladder.cell)
-            error = change(before, found)
-    else:
-        tried = [
-            system.supercell(shape) for shape in (smaller_shape(keys.supercell), keys.supercell)
-        ]
-        found = compute(tried[1])
-        error = change(compute(tried[0]), found) if tried[0].size < tried[1].size else np.inf
-    warnings, holds = system.warnings(tried[-1]), bool(error <= tolerance)
-    if not holds:
+    cells = Supercells(system, keys.supercell, keys.max_cells, compute)
+
+    def error_of(found: Arrays) -> float:
+        return float(change(smaller, found)) if (smaller := cells.smaller()) else np.inf
+
+    found = refined(cells.compute, lambda x: error_of(x) > tolerance and cells.grow(_GROWTH))
+    error, faults = error_of(found), []
+    if not error <= tolerance:
         limit = "max_cells" if keys.supercell == "auto" else "supercell"
         if name == "excitons":
             what, found_change = "the excitons' energy", f"{error:.2g} eV"
@@ -70,26 +90,13 @@ def converge(
             found_change, allowed = f"{percent(error)} of its peak", f"{100 * tolerance:g} %"
         reason = (
             f"it differs by {found_change} from that on a smaller supercell (tolerance {allowed})"
-            if len({cell.size for cell in tried}) > 1
+            if cells.smaller()
             else "there was no second supercell to compare it with"
         )
-        warnings.append(f"{what} is NOT CONVERGED: {reason}. Raise {name}.{limit}")
-    return found, {
-        "gap_eV": float(found["gap"]) / EV,
-        "scissor_eV": system.scissor / EV,
-        "supercell": tried[-1].shape,
-        "supercells_tried": np.array([cell.shape for cell in tried]),
-        "supercell_error": float(error),
-        "tolerance": tolerance,
-        "excitons": system.interaction_keys is not None,
-        "converged": holds,
-        "warnings": tuple(warnings),
-    }
-
-
-def smaller_shape(shape: Shape) -> Shape:
-    """Three quarters as long; a multiple of 3 stays one, and so keeps a honeycomb's K."""
-    first, second, third = (
-        3 * (n // 4) if n % 3 == 0 and n > 3 else max(3 * n // 4, min(n, 2)) for n in shape
+        faults.append(f"{what} is NOT CONVERGED: {reason}. Raise {name}.{limit}")
+    return found, supercell_fields(
+        system, cells.tried, float(found["gap"]), error, tolerance, faults
     )
-    return first, second, third
+
+
+converge = compared

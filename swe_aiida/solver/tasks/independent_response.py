@@ -2,12 +2,15 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from ...common.errors import InputError
-from ..drive.checkpoint import Arrays
+from ...common.key_types import Count
+from ..convergence import Supercells, converge
+from ..engines.interface import Arrays
 from ..linear.kubo import kubo
 from ..model import Model
 from ..model.bands import k_grid
@@ -16,14 +19,26 @@ from ..model.point_group import Symmetries, symmetries
 from ..model.supercell import Supercell
 from ..system import System
 from ..units import EV
-
-if TYPE_CHECKING:
-    from .conductivity import ConductivityKeys
+from .comparison import supercell_fields
+from .keys import SpectrumKeys
+from .task import percent
 
 _BROADEST_EV = 1.0
 _MOST_LINE_WIDTHS = 20_000  # up to the gap; no crystal has more at the least broadening
-_GROWTH = 3  # in cells: a `Ladder` leaps so far in the long run
+_GROWTH = 3  # in cells: costly supercells grow so in the long run
 _AIM = 0.7  # of the tolerance; the error falls more slowly the further it has fallen
+
+
+class ConductivityKeys(SpectrumKeys):
+    method: Literal["frequency", "kick"] = "frequency"
+    budget: Count | None = None
+    in_plane: bool = False
+
+    @model_validator(mode="after")
+    def _has_one_limit(self) -> Self:
+        if self.budget and self.supercell != "auto":
+            raise ValueError("budget chooses the supercell; leave out the one or the other")
+        return self
 
 
 class Independent(NamedTuple):
@@ -36,64 +51,88 @@ class Independent(NamedTuple):
     tried: list[Supercell]  # the others are those of the last
     symmetries: Symmetries
 
+    def fields(self, system: System, keys: ConductivityKeys) -> dict[str, Any]:
+        """Those of `Compared`, for the conductivity of this `system`."""
+        faults, doubts = [], system.beyond_the_model(keys.max_energy_eV * EV, "the conductivity")
+        if self.broadening_eV > keys.broadening_eV:
+            doubts.append(
+                f"the conductivity is broadened by {self.broadening_eV:g} eV in place of "
+                f"{keys.broadening_eV:g}, so that it converges within conductivity.budget"
+            )
+        if (error := self.supercell_error) > keys.tolerance:
+            limit = "max_cells" if keys.supercell == "auto" else "supercell"
+            faults.append(
+                f"the conductivity {system.level} is NOT CONVERGED: the supercell leaves an error "
+                f"of about {percent(error)} of the peak (tolerance {100 * keys.tolerance:g} %). "
+                f"Raise conductivity.{'budget' if keys.budget else limit} or broadening_eV"
+            )
+        return supercell_fields(system, self.tried, self.gap, error, keys.tolerance, faults, doubts)
 
-def independent_response(system: System, keys: "ConductivityKeys") -> Independent:
+
+def independent_response(system: System, keys: ConductivityKeys) -> Independent:
     if (name := f"the Kubo sums for {keys!r}") not in system.shared:
         system.shared[name] = _KuboSums(system, keys).converged()
     found: Independent = system.shared[name]
     return found
 
 
-def wanted_directions(model: Model, keys: "ConductivityKeys") -> np.ndarray:
+def wanted_directions(model: Model, keys: ConductivityKeys) -> np.ndarray:
     """The projector on the directions of the field and the current that the job asks for."""
     vectors = model.periodic_vectors
     return (np.linalg.pinv(vectors) @ vectors).round(12) if keys.in_plane else np.eye(3)
 
 
 class _KuboSums:
-    def __init__(self, system: System, keys: "ConductivityKeys") -> None:
+    def __init__(self, system: System, keys: ConductivityKeys) -> None:
         self.system, self.keys, self.symmetries = system, keys, symmetries(system.model)
+        self.width, most = keys.broadening_eV, keys.max_cells
+        if keys.budget:
+            affordable = max(keys.budget // system.model.orbitals, 6**system.model.dimensions)
+            most = min(affordable, most or affordable)
+        self.cells = Supercells(system, keys.supercell, most, self._stage)
 
     def converged(self) -> Independent:
-        keys = self.keys
-        if keys.supercell != "auto":
-            return self._stage([self.system.supercell(keys.supercell)], keys.broadening_eV)
-        found = self._climb()
-        # With enough broadening, pairs decay before they cross the supercell of a budget.
-        while keys.budget and found.broadening_eV < _BROADEST_EV:
-            if (excess := found.supercell_error / keys.tolerance) <= 1:
-                break
-            width = float(f"{(1.6 if excess > 3 else 1.25) * found.broadening_eV:.2g}")
-            found = self._stage(found.tried, width)
-        return found
-
-    def _climb(self) -> Independent:
-        keys, model, most = self.keys, self.system.model, self.keys.max_cells
-        if keys.budget:
-            affordable = max(keys.budget // model.orbitals, 6**model.dimensions)
-            most = min(affordable, most or affordable)
-        ladder, tried, excess = self.system.ladder(most), [], []
-        while True:
-            tried.append(ladder.cell)
-            found = self._stage(tried, keys.broadening_eV)
-            excess.append(found.supercell_error / keys.tolerance)
-            if excess[-1] <= 1:
-                return found
-            if self.system.interaction_keys or keys.method == "kick":
-                # These sums cost little beside what follows, so the least supercell is the aim.
-                ladder.climb(1.5 if excess[-1] > 3 else 1.2)
-            else:
-                ladder.leap(_leap(tried, excess, model.dimensions, ladder.max_cells))
-            if ladder.cell.shape == tried[-1].shape:
-                return found
-
-    def _stage(self, tried: list[Supercell], width: float) -> Independent:
-        name = "the Kubo sum" + f" broadened by {width:g} eV" * (width != self.keys.broadening_eV)
-        found = self.system.progress(name, tried[-1]).once(
-            partial(self._sum, tried[-1], width * EV)
-        )
+        found = converge(self.cells.compute, self._grow, self._broaden)
         gap, error = float(found["gap"]), float(found["error"])
-        return Independent(found["sigma"], gap, error, width, tried, self.symmetries)
+        return Independent(
+            found["sigma"], gap, error, self.width, self.cells.tried, self.symmetries
+        )
+
+    def _excess(self, found: Arrays) -> float:
+        return float(found["error"]) / self.keys.tolerance
+
+    def _grow(self, found: Arrays) -> bool:
+        if (excess := self._excess(found)) <= 1:
+            return False
+        if self.system.interaction_keys or self.keys.method == "kick":
+            # These sums cost little beside what follows, so the least supercell is the aim.
+            return self.cells.grow(1.5 if excess > 3 else 1.2, costly=False)
+        return self.cells.grow(self._growth(excess))
+
+    def _growth(self, excess: float) -> float:
+        """By what factor to lengthen the edges, for an error that falls exponentially with them."""
+        root, tried = 1 / self.system.model.dimensions, self.cells.tried
+        least, needed = _GROWTH**root, 1.0
+        smaller = self.cells.smaller(worth_a_run=False)
+        if smaller and excess < (before := self._excess(smaller)):
+            step = 1 - (tried[-2].size / tried[-1].size) ** root
+            needed += step * math.log(excess / _AIM) / math.log(before / excess)
+        needed = min(needed, (self.cells.max_cells / tried[-1].size) ** root)
+        # A far aim is uncertain, so it is taken again from a supercell that is nearer to it.
+        return needed if needed < least**2 else min(needed / least, least**2)
+
+    def _broaden(self, found: Arrays) -> bool:
+        """With enough broadening, pairs decay before they cross the supercell of a budget."""
+        excess = self._excess(found)
+        if excess <= 1 or not self.keys.budget or self.width >= _BROADEST_EV:
+            return False
+        self.width = float(f"{(1.6 if excess > 3 else 1.25) * self.width:.2g}")
+        return True
+
+    def _stage(self, cell: Supercell) -> Arrays:
+        broadened = f" broadened by {self.width:g} eV" * (self.width != self.keys.broadening_eV)
+        progress = self.system.progress(f"the Kubo sum{broadened}", cell)
+        return progress.once(partial(self._sum, cell, self.width * EV))
 
     def _sum(self, cell: Supercell, broadening: float) -> Arrays:
         """The Kubo sum, and the supercell's error as a share of the peak.
@@ -139,14 +178,3 @@ def _crystal_axes(model: Model) -> np.ndarray:
     if model.dimensions == 3 and np.ptp(lengths) < 0.01:
         return np.eye(3)
     return np.linalg.qr(vectors[lengths.argsort(kind="stable")].T, "complete")[0].T
-
-
-def _leap(tried: list[Supercell], excess: list[float], dimensions: int, most: int) -> float:
-    """By what factor to lengthen the edges, for an error that falls exponentially with them."""
-    least, needed = _GROWTH ** (1 / dimensions), 1.0
-    if len(tried) > 1 and excess[-1] < excess[-2]:
-        step = 1 - (tried[-2].size / tried[-1].size) ** (1 / dimensions)
-        needed += step * math.log(excess[-1] / _AIM) / math.log(excess[-2] / excess[-1])
-    needed = min(needed, (most / tried[-1].size) ** (1 / dimensions))
-    # A far aim is uncertain, so it is taken again from a supercell that is nearer to it.
-    return needed if needed < least**2 else min(needed / least, least**2)

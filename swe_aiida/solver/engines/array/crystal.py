@@ -5,24 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....common.errors import InputError
-from ...drive.clock import Clock
-from ...drive.progress import Progress
 from ...model import Model, dagger
 from ...model.occupation import Occupation
-from ...model.operators import Operators
+from ...model.operators import NO_OPERATORS, Operators
 from ...model.supercell import Supercell
-from ...pulses.pulse import Pulse
 from ...terms.decoherence import Decoherence
 from ...terms.ground_state import GroundState
 from ...terms.interaction import Interaction
 from ...terms.state import State
 from ...terms.term import Term
 from ..far_pairs import far_probes
-from ..interface import Crystal, Suffices, Trajectory
+from ..interface import Arrays, Crystal, Stepper
 from ..sizes import check_bytes
-from .evolution import Evolution
 from .linearised import Linearised
 from .measurement import Measurement
+from .stepper import ArrayStepper
 
 _METHODS = "hamiltonian", "rate", "damping"
 _MORE_BYTES_PER_ELEMENT = 350  # than the kernels need: some twenty more copies of rho
@@ -53,20 +50,19 @@ class NumpyCrystal(Crystal):
     def _prepared(self, terms: Sequence[Term]) -> list[Term]:
         return [term.prepared(self.ground) for term in terms]
 
-    def terms(self, decoherence: Decoherence) -> list[Term]:
-        return self.self_energies + self._prepared(decoherence.terms()) + self.own_terms
-
-    def evolve(
+    def stepper(
         self,
         decoherence: Decoherence,
-        pulses: Sequence[Pulse],
-        clock: Clock,
-        operators: Operators,
-        progress: Progress,
-        suffices: Suffices | None = None,
-    ) -> Trajectory:
-        evolution = Evolution(self.ground, self.terms(decoherence), pulses, clock)
-        return evolution.run(Measurement(self.ground, operators, far_probes(self)), progress)
+        step: float,
+        *,
+        batch: int = 1,
+        operators: Operators = NO_OPERATORS,
+        precision: str = "double",
+        saved: Arrays | None = None,
+    ) -> Stepper:
+        terms = self.self_energies + self._prepared(decoherence.terms()) + self.own_terms
+        measurement = Measurement(self.ground, operators, far_probes(self))
+        return ArrayStepper(self.ground, terms, measurement, step, batch, saved)
 
     def linearised(self) -> Linearised:
         return Linearised(self, self.ground, self.self_energies)

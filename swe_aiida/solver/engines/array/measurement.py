@@ -9,13 +9,14 @@ from ...terms.ground_state import GroundState
 from ...terms.state import State
 from ...terms.term import trace
 from ..far_pairs import FarProbe, strong_cells
+from ..interface import Observed
 from .equation import Equation
 
 _NO_SHIFT = np.zeros((1, 3), int)
 
 
 class Measurement:
-    """Takes one sample of each field of a `Trajectory`."""
+    """Observes one state."""
 
     def __init__(
         self, ground: GroundState, operators: Operators, probes: tuple[FarProbe, FarProbe]
@@ -36,7 +37,7 @@ class Measurement:
         self.operators = list(operators.components(ground).values())
         self.in_ground_state = self._mean_over_k(ground.weighted_projector(ground.filling))
 
-    def take(self, equation: Equation, damping: np.ndarray) -> dict[str, np.ndarray | float]:
+    def take(self, equation: Equation, damping: np.ndarray) -> Observed:
         state = equation.state
         v = self._expectation(state, self.cells, self.velocity, state.rho)
         intraband = (self.band_velocity.conj() @ state.in_bands[self.within_levels]).real
@@ -47,21 +48,22 @@ class Measurement:
         energy = trace(equation.hopping, state.rho)
         energy += sum(term.energy(state, H) for term, H in equation.potentials)
         decoherence = equation.incoherent - damping * state.delta
+        bath_power = trace(equation.hopping + equation.self_energy, decoherence)
         expectation_values = self.in_ground_state + self._mean_over_k(state.delta_at_k)
         # The electron's charge is -1.
-        return {
-            "current": -self.spin * v,
-            "conserving_current": -self.spin * (v + self._self_energy_velocity(equation)),
-            "intraband_current": -self.spin * intraband / self.size,
-            "half_way_current": -self.spin * half_way,
-            "quarter_way_current": -self.spin * quarter_way,
-            "energy": self.spin * energy,
-            "bath_power": self.spin * trace(equation.hopping + equation.self_energy, decoherence),
-            "populations": populations.mean(axis=0),
-            "lowest_population": populations.min(),
-            "highest_population": populations.max(),
-            "expectation_values": self.spin * expectation_values,
-        }
+        return Observed(
+            current=-self.spin * v,
+            conserving_current=-self.spin * (v + self._self_energy_velocity(equation)),
+            intraband_current=-self.spin * intraband / self.size,
+            half_way_current=-self.spin * half_way,
+            quarter_way_current=-self.spin * quarter_way,
+            energy=np.array(self.spin * energy),
+            bath_power=np.array(self.spin * bath_power),
+            populations=populations.mean(axis=0),
+            lowest_population=populations.min(),
+            highest_population=populations.max(),
+            expectation_values=self.spin * expectation_values,
+        )
 
     def _expectation(
         self,

@@ -1,33 +1,27 @@
 """A crystal for the kernels: split into blocks of bands, cut to a wedge, packed in planes."""
 
-import logging
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ...drive.clock import Clock
-from ...drive.progress import Progress
 from ...model import Model
 from ...model.field_symmetry import find_symmetry
 from ...model.occupation import Occupation
-from ...model.operators import Operators
+from ...model.operators import NO_OPERATORS, Operators
 from ...model.sectors import Sectors
 from ...model.supercell import Supercell
-from ...pulses.pulse import Pulse
 from ...terms.decoherence import Decoherence
 from ...terms.interaction import Interaction
-from ..interface import Crystal, Suffices, Trajectory
+from ..interface import Arrays, Crystal, Stepper
+from .earlier_checkpoints import migrated
 from .eigenstates import Eigenstates
-from .evolution import Evolution
-from .format_1 import able_to_continue, migrated
 from .hermitian_packing import Planes
 from .kernel_inputs import Operator, velocity_probes
 from .layout import Layout
 from .linearised import Linearised
+from .stepper import CompiledStepper
 from .stored_planes import StoredPlanes, SummedPlanes
 
-_log = logging.getLogger(__name__)
 _MOST_ORBITALS = 64  # for symmetry, whose set-up takes memory as their fourth power
 
 
@@ -72,8 +66,11 @@ class CompiledCrystal(Crystal):
         """Whether an operation in use moves orbitals to other cells."""
         return any(g.shifts.any() for g in self.stored.operations)
 
-    def within_cells(self) -> "CompiledCrystal":
-        """The same, without such operations."""
+    def _able_to_continue(self, saved: Arrays) -> "CompiledCrystal":
+        """Operations across cells change the Peierls phases, which past steps cannot follow. So a
+        run that began without them ends without them."""
+        if saved.get("across_cells", False) or not self.across_cells:
+            return self
         electrons = self.model, self.occupation, self.cell, self.interaction
         return CompiledCrystal(*electrons, self.planes.sectors, self.threads, self.field_axes)
 
@@ -82,27 +79,21 @@ class CompiledCrystal(Crystal):
         """They take seconds in bulk, and serve every run on this crystal."""
         return velocity_probes(self)
 
-    def evolve(
+    def stepper(
         self,
         decoherence: Decoherence,
-        pulses: Sequence[Pulse],
-        clock: Clock,
-        operators: Operators,
-        progress: Progress,
-        suffices: Suffices | None = None,
-    ) -> Trajectory:
-        saved, drive = progress.saved_state(), (decoherence, pulses, clock, operators)
-        crystal = able_to_continue(self, saved) if saved else self
-        if saved and "history" not in saved:
-            saved = migrated(crystal, saved)
-        single = saved["history"].dtype == np.single if saved else suffices is not None
-        if single:
-            run = Evolution(crystal, *drive, "single").run(progress, saved)
-            if suffices and suffices(run):
-                return run
-            _log.info("%s: too noisy in single precision; once more in double", progress.task)
-            saved = None
-        return Evolution(crystal, *drive).run(progress, saved)
+        step: float,
+        *,
+        batch: int = 1,
+        operators: Operators = NO_OPERATORS,
+        precision: str = "double",
+        saved: Arrays | None = None,
+    ) -> Stepper:
+        crystal = self._able_to_continue(saved) if saved else self
+        return CompiledStepper(crystal, decoherence, step, batch, operators, precision, saved)
+
+    def migrated(self, saved: Arrays, operators: Operators, E: np.ndarray) -> Arrays:
+        return migrated(self._able_to_continue(saved), saved, operators, E)
 
     def linearised(self) -> Linearised:
         return Linearised(self)

@@ -1,26 +1,33 @@
 """Works out, once, everything that the time-stepping kernel reads."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...drive.clock import Clock
 from ...model.bands import k_grid
 from ...model.bloch_states import BlochStates
 from ...model.operators import Operators
 from ...model.velocity import commutator, gradient, product_on_cells
-from ...pulses.pulse import Pulse, total_field, total_potential
 from ...terms.decoherence import Decoherence
 from .. import multistep
 from ..far_pairs import far_probes, strong_cells
 from ..sizes import check_bytes
 from .kernels import structs
-from .kernels.structs import HISTORY, LANES, Gauge, Propagation, Stencil, zeros
+from .kernels.structs import (
+    DRIVE,
+    LANES,
+    MOST_STEPS,
+    NOT_OBSERVED,
+    Gauge,
+    Propagation,
+    Stencil,
+    zeros,
+)
 
 if TYPE_CHECKING:
     from .crystal import CompiledCrystal
 
+_TABLE_ROWS = MOST_STEPS + 2  # the kernel looks one step before the first, and one past the last
 _NO_CHARGE = -1  # for a plane that holds no diagonal element
 _RESTORED = {"single": 0.1, "double": 0.0}  # of the electron count's drift, in each step
 
@@ -35,12 +42,11 @@ class Operator(NamedTuple):
 def tabulate(
     crystal: "CompiledCrystal",
     decoherence: Decoherence,
-    pulses: Sequence[Pulse],
-    clock: Clock,
+    step: float,
     operators: np.ndarray,
     precision: str,
 ) -> tuple[Propagation, np.ndarray]:
-    """And for the kernel's first sums, the constants that it leaves out of them."""
+    """All but the state. And the constants that the kernel leaves out of its first sums."""
     model, cell, states, stored = crystal.model, crystal.cell, crystal.states, crystal.stored
     layout, mesh = crystal.layout, crystal.layout.mesh
     hops, probes = _hops(crystal), crystal.probes
@@ -49,10 +55,8 @@ def tabulate(
     reach[layout.lane_axis] = max(reach[layout.lane_axis], LANES)
 
     ground = cell.to_real(stored.on_grid(states.k[states.real], states.ground_state(), cell))
-    A = total_potential(pulses, clock.step_times)
-    angles = A @ (layout.basis @ model.lattice).T
     rates = cell.radial(decoherence.damping, stored.offsets)
-    damping = multistep.decay_over_step(rates, clock.step)
+    damping = multistep.decay_over_step(rates, step)
     spare_carriers = decoherence.spare_carriers and bool(rates.any())
     hartree = stored.hartree(crystal.hartree)
     charge_column = np.full(len(stored), _NO_CHARGE)
@@ -64,7 +68,7 @@ def tabulate(
         copies=stored.copies(layout),
         hartree=hartree,
         bands=states.tables(),
-        gauge=_gauge(stored.peierls_offsets, A),
+        gauge=_gauge(stored.peierls_offsets),
         **stencils,
         lane_axis=layout.lane_axis,
         reach=reach,
@@ -74,23 +78,23 @@ def tabulate(
         relaxation=decoherence.relaxation,
         spare_carriers=spare_carriers,
         spares=spare_carriers or decoherence.dephasing > 0,
-        sample_every=clock.sample_every,
+        sample=np.full(_TABLE_ROWS, NOT_OBSERVED),
         alpha=multistep.ALPHA_OF_CHANGES,
-        beta=multistep.BETA * clock.step,
-        drive=np.hstack([total_field(pulses, clock.step_times), np.cos(angles), np.sin(angles)]),
+        beta=multistep.BETA * step,
+        drive=np.zeros((_TABLE_ROWS, DRIVE)),
         ground=layout.real_space(ground),
         wrapped=layout.real_space(wrapped[None]),
         weights=layout.real_space(crystal.screened + 1j * damping),
         damped=bool(rates.any()),
         rates=layout.real_space(rates) if rates.any() else zeros(0),
         charge_column=charge_column,
-        charges=np.zeros((clock.samples, hartree.sources, 2), complex),
+        charges=np.zeros((MOST_STEPS, hartree.sources, 2), complex),
         trace=stored.trace(),
         restoring=_RESTORED[precision] / model.orbitals * identity.view(float),
         operator_count=len(operators),
         operators=operators,
-        state=zeros(mesh.strips, len(stored), mesh.rows, HISTORY, 2, dtype=precision),
-        rounded_off=zeros(len(stored), 2),
+        state=zeros(0),
+        rounded_off=zeros(0),
         mixed=zeros(len(mesh.k_rows), 3, len(stored), mesh.pitch, 2, dtype=precision),
     )
     return shared.in_precision(precision), _at_rest(crystal, hops, probes, ground * ~wrapped)
@@ -106,9 +110,9 @@ def _hops(crystal: "CompiledCrystal") -> Operator:
     return Operator(model.cells, crystal.stored.pack(blocks))
 
 
-def _gauge(offsets: np.ndarray, A: np.ndarray) -> Gauge:
+def _gauge(offsets: np.ndarray) -> Gauge:
     distinct, bond = np.unique(offsets.round(12) + 0.0, axis=0, return_inverse=True)
-    phase = np.exp(1j * A @ distinct.T)
+    phase = np.zeros((_TABLE_ROWS, len(distinct)), complex)
     return Gauge(bonds=len(distinct), bond=bond.ravel(), offset=distinct, phase=phase)
 
 

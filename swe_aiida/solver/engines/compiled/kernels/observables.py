@@ -173,8 +173,8 @@ def observe(work: Propagator, strip: int, plane: int, sample: int) -> None:
         )
         delta, rate = as_floats(shared.state + plane * mesh.rows * HISTORY), as_floats(incoherent)
         charge[0], charge[1] = complex(delta[0], delta[LANES]), complex(rate[0], rate[LANES])
-        owed = as_floats(shared.rounded_off + plane)
-        charge[0] += complex(owed[0], owed[LANES])
+        remainder = as_floats(shared.rounded_off + plane)
+        charge[0] += complex(remainder[0], remainder[LANES])
 
 
 @kernel

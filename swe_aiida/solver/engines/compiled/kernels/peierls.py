@@ -4,9 +4,17 @@ The offset t is zero unless screws or glides are used: `FieldSymmetry.peierls_si
 """
 
 from .lanes import inline, kernel, lanes, rounded_product, times_i
-from .structs import LANES, Complexes, ComplexLanes, Floats, Lanes, Propagation, Propagator, Stencil
-
-DRIVE = 9  # numbers for each step: E, then the cosines and the sines of A.a
+from .structs import (
+    DRIVE,
+    LANES,
+    Complexes,
+    ComplexLanes,
+    Floats,
+    Lanes,
+    Propagation,
+    Propagator,
+    Stencil,
+)
 
 
 @kernel

@@ -18,8 +18,8 @@ from .fourier import mixed_to_strip, strip_to_mixed
 from .k_space import sweep_k_strip
 from .lanes import add_product, as_floats, conj, kernel, prefetch
 from .observables import observe, record, strips_of
-from .peierls import DRIVE, phases_of_runs, phases_of_strip, raise_powers, values_of
-from .structs import HISTORY, LANES, Floats, Propagator
+from .peierls import phases_of_runs, phases_of_strip, raise_powers, values_of
+from .structs import DRIVE, HISTORY, LANES, NOT_OBSERVED, Floats, Propagator
 
 _ROWS_AHEAD = 4
 
@@ -89,10 +89,12 @@ def _prepare_strip(work: Propagator, strip: int, bond: int, step: int, sampling:
 
 
 @kernel
-def _sweep_real_space(work: Propagator, step: int, sampling: bool, advancing: bool) -> None:
+def _sweep_real_space(work: Propagator, step: int, advancing: bool, preparing: bool) -> None:
+    """Ends this step if it is `advancing`, and begins the next one if it is `preparing`."""
     shared, mesh, planes = work.shared, work.shared.mesh, work.shared.copies.planes
     rho, H, delta_L, spare = strips_of(work)
     field, k_strips = planes * mesh.pitch, shared.copies.count * mesh.k_strips
+    sampling = shared.sample[step] != NOT_OBSERVED
     tasks, prepared = mesh.strips * planes, (-1, -1)
     for taken in range(tasks + 1):
         task = next_task(work.member, 1, tasks, taken)
@@ -104,16 +106,19 @@ def _sweep_real_space(work: Propagator, step: int, sampling: bool, advancing: bo
             _prepare_strip(work, strip, bond, step, sampling)
             prepared = strip, bond
         mixed = shared.mixed + (plane * mesh.pitch + strip * LANES)
-        mixed_to_strip(mesh, rho, mixed, 3 * field, k_strips, spare)
-        if shared.spares:
+        if advancing:
+            mixed_to_strip(mesh, rho, mixed, 3 * field, k_strips, spare)
+        if advancing and shared.spares:
             mixed_to_strip(mesh, delta_L, mixed + 2 * field, 3 * field, k_strips, spare)
         if sampling:
-            observe(work, strip, plane, (step - 1) // shared.sample_every)
+            observe(work, strip, plane, shared.sample[step])
         _step(work, strip, plane, advancing)
+        if not preparing:
+            continue
         _add_hops(work, strip, plane, shared.drive + DRIVE * (step + 1))
         strip_to_mixed(mesh, rho, mixed, 3 * field, k_strips, spare)
         strip_to_mixed(mesh, H, mixed + field, 3 * field, k_strips, spare)
-        if shared.spares or step % shared.sample_every == 0:
+        if shared.spares or shared.sample[step + 1] != NOT_OBSERVED:
             strip_to_mixed(mesh, delta_L, mixed + 2 * field, 3 * field, k_strips, spare)
 
 
@@ -128,29 +133,29 @@ def _keep_electrons(work: Propagator) -> None:
             shared.trace[i] * delta + shared.trace[i] * as_floats(shared.rounded_off + plane)[part]
         )
     for i in range(2 * hartree.sources):
-        owed = as_floats(shared.rounded_off + hartree.source[i >> 1])
-        owed[(i & 1) * LANES] -= count * shared.restoring[i]
+        remainder = as_floats(shared.rounded_off + hartree.source[i >> 1])
+        remainder[(i & 1) * LANES] -= count * shared.restoring[i]
 
 
 def propagate(work: Propagator, first: int, last: int) -> None:
     """Takes the steps from `first` up to `last`.
 
-    Step 0 starts before the field, from an empty `mixed`, and only fills it. Samples are of the
-    state at steps 1, 1 + sample_every, and so on. With no step to take, it fills `mixed` from the
-    state as the step before would have: a checkpoint holds only the state.
+    A sweep before them fills `mixed` from the state, so nothing else lasts from one call to the
+    next, and a step needs no field but its own.
     """
-    shared, member, advancing = work.shared, work.member, first < last
-    for step in range(min(first, last - 1), last):
-        sampling = advancing and step > 0 and (step - 1) % shared.sample_every == 0
+    shared, member = work.shared, work.member
+    for step in range(first - 1, last):
+        advancing, sampling = step >= first, shared.sample[step] != NOT_OBSERVED
         if advancing and member.rank == 0:
             _keep_electrons(work)
-        for taken in range(shared.mesh.k_strips + 1):
-            k_strip = next_task(member, 0, shared.mesh.k_strips, taken)
+        k_strips = shared.mesh.k_strips if advancing else 0  # the sweeps must take turns
+        for taken in range(k_strips + 1):
+            k_strip = next_task(member, 0, k_strips, taken)
             if k_strip < 0:
                 break
             sweep_k_strip(work, k_strip, sampling)
         wait_for_team(member)
-        _sweep_real_space(work, step, sampling, advancing)
+        _sweep_real_space(work, step, advancing, step + 1 < last)
         if sampling:
-            record(work, (step - 1) // shared.sample_every)
+            record(work, shared.sample[step])
         wait_for_team(member)

@@ -16,6 +16,11 @@ RADICES = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12)
 # How many past steps the integrator draws on.
 HISTORY = 6
 
+# The tables of the field and of the samples hold so many steps, for one call of the kernel.
+MOST_STEPS = 1024
+DRIVE = 9  # numbers for each step: E, then the cosines and the sines of A.a
+NOT_OBSERVED = -1
+
 # Counters that different threads write lie this many words apart, on cache lines of their own.
 SIGNALS_PER_THREAD = 16
 
@@ -257,7 +262,7 @@ class Propagation(Struct):
     relaxation: float
     spare_carriers: int  # from real-space dephasing
     spares: int  # whether either dephasing needs the part of delta that is within the levels
-    sample_every: int
+    sample: Ints  # [step]: its row among the samples, or NOT_OBSERVED
     alpha: Weights
     beta: Weights  # times the step
     drive: Floats  # [step]: E, and the cosines and sines of A.a
@@ -272,7 +277,7 @@ class Propagation(Struct):
     restoring: Floats  # likewise: what a step takes off it for each electron too many
     operator_count: int
     operators: ComplexLanes  # [operator][strip][plane][row]: the user's, in the length gauge
-    state: ComplexLanes  # [strip][plane][row][HISTORY]: delta, then what past steps owe its change
+    state: ComplexLanes  # [strip][plane][row][HISTORY]: delta, then what past steps add to it
     rounded_off: ComplexLanes  # [plane]: what the first row of the first strip has yet to take
     mixed: ComplexLanes  # [copy][k strip][field][plane][column]
 

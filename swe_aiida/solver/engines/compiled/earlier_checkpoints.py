@@ -1,36 +1,44 @@
-"""Lays out anew the state of a run that a checkpoint of format 1 stopped on its way.
+"""Brings a run that a checkpoint of format 1 or 2 stopped on its way into today's form.
 
-That format knew one operation: the first mirror across a lattice vector that kept the field and
-took each orbital to one of the same cell. It left out the planes that follow from an earlier one,
-and past steps owed their shares to the next state, not to its change.
+Both held the kernel's sums in the place of observables. Format 1 also knew only one operation: the
+first mirror across a lattice vector that kept the field and took each orbital to one of the same
+cell. It left out the planes that follow from an earlier one, and its history held what past steps
+add to the next state, not to its change.
 """
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...drive.checkpoint import Arrays
 from ...model.bands import k_grid
 from ...model.field_symmetry import Operation, on_orbitals
 from ...model.irreducible import keeping_grid
+from ...model.operators import Operators
+from ..interface import Arrays
 from ..multistep import ALPHA_OF_CHANGES
+from .kernel_inputs import pack_operators
 from .kernels import structs
 from .layout import Layout
+from .measurement import observed
 from .stored_planes import action
 
 if TYPE_CHECKING:
     from .crystal import CompiledCrystal
 
 
-def able_to_continue(crystal: "CompiledCrystal", saved: Arrays) -> "CompiledCrystal":
-    """Operations across cells change the Peierls phases, which past steps cannot follow. So a run
-    that began without them ends without them."""
-    if saved.get("across_cells", False) or not crystal.across_cells:
-        return crystal
-    return crystal.within_cells()
+def migrated(
+    crystal: "CompiledCrystal", saved: Arrays, operators: Operators, E: np.ndarray
+) -> Arrays:
+    if "history" not in saved:
+        saved["history"] = _history_of_format_1(crystal, saved)
+    single = saved["history"].dtype == np.single
+    _, in_ground_state = pack_operators(crystal, operators)
+    return saved | vars(
+        observed(crystal, saved["samples"], saved["charges"], E, in_ground_state, single)
+    )
 
 
-def migrated(crystal: "CompiledCrystal", saved: Arrays) -> Arrays:
+def _history_of_format_1(crystal: "CompiledCrystal", saved: Arrays) -> np.ndarray:
     cell, planes, k = crystal.cell, crystal.planes, k_grid(crystal.cell.shape)
     axis, mirror = _mirror(crystal)
     layout, kept = Layout(cell.shape, across=axis), np.ones(len(planes), bool)
@@ -49,9 +57,9 @@ def migrated(crystal: "CompiledCrystal", saved: Arrays) -> Arrays:
             at_k[~kept] = (parts[::2] + 1j * parts[1::2])[:, image]
         return crystal.layout.real_space(cell.to_real(crystal.stored.on_grid(k, at_k, cell)))
 
-    delta, *owed = (laid_out(strips) for strips in np.moveaxis(saved["state"], 3, 0))
-    owed = [x + alpha * delta for x, alpha in zip(owed, ALPHA_OF_CHANGES, strict=True)]
-    return saved | {"history": np.stack([delta, *owed], axis=3)}
+    delta, *past = (laid_out(strips) for strips in np.moveaxis(saved["state"], 3, 0))
+    past = [x + alpha * delta for x, alpha in zip(past, ALPHA_OF_CHANGES, strict=True)]
+    return np.stack([delta, *past], axis=3)
 
 
 def _mirror(crystal: "CompiledCrystal") -> tuple[int | None, Operation | None]:

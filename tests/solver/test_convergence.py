@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 
 from benchmarks.models import random_model
 from swe_aiida.solver import solve
-from swe_aiida.solver.engines.sizes import Ladder
+from swe_aiida.solver.convergence import Supercells, converge
+from swe_aiida.solver.model.occupation import Occupation
 from swe_aiida.solver.observables import harmonic_errors
+from swe_aiida.solver.system import System
 from swe_aiida.solver.tasks import hhg as task
 
 PULSE = {"wavelength_um": 1.5, "peak_field_MV_cm": 50, "fwhm_fs": 6, "direction": "y"}
@@ -17,13 +19,24 @@ HBN = {"model": {"preset": "hbn"}, "interaction": {"dielectric": 1, "r0_angstrom
 
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(dimensions=st.integers(1, 3), factors=st.lists(st.floats(1, 2), min_size=1, max_size=3))
-def test_leaps_cost_at_most_half_of_the_last(dimensions, factors):
-    ladder = Ladder(random_model(2, [axis < dimensions for axis in range(3)]), 10**9)
-    sizes = [ladder.cell.size]
-    for factor in factors:
-        assert ladder.leap(factor)
-        sizes.append(ladder.cell.size)
-    assert sum(sizes) <= 1.5 * sizes[-1]
+def test_the_smaller_supercells_cost_at_most_half_of_the_last(dimensions, factors):
+    model = random_model(2, [axis < dimensions for axis in range(3)])
+    cells = Supercells(System(model, Occupation(2, 1), None, 1), "auto", 10**9, lambda x: x.size)
+    left = list(factors)
+    last = converge(cells.compute, lambda _: bool(left) and cells.grow(left.pop()))
+    assert len(cells.tried) > 1 and sum(cell.size for cell in cells.tried) <= 1.5 * last
+
+
+def test_a_second_refinement_may_send_the_first_back_to_work():
+    """As more bands may need a larger supercell."""
+    system, bands = System(random_model(2), Occupation(2, 1), None, 1), [4]
+    cells = Supercells(system, "auto", None, lambda cell: (cell.size, bands[-1]))
+    size, count = converge(
+        cells.compute,
+        lambda found: found[0] < 300 * found[1] and cells.grow(1.0, costly=False),
+        lambda found: found[1] < 16 and not bands.append(2 * found[1]),
+    )
+    assert count == 16 and cells.tried[-2].size < 300 * 16 <= size
 
 
 @pytest.mark.parametrize("worst_miss", [30, 1e9])

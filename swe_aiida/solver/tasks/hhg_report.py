@@ -1,0 +1,134 @@
+"""From the last run of the task `hhg` to its result: spectra, fluences and warnings."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..model.supercell import Supercell
+from ..observables import excitation, harmonic_analysis, harmonic_lines, spectrum
+from ..observables.harmonic_errors import holds_up_to
+from ..units import EV, FS, MV_PER_CM
+from .comparison import supercell_fields
+from .hhg_part import Harmonics, up_to_harmonic
+from .hhg_run import Experiment, Run
+
+_MOST_BINDING = 0.4  # of an exciton, over the gap
+
+
+def report(experiment: Experiment, last: Run, tried: list[Supercell]) -> Harmonics:
+    system, pulses, tolerance = experiment.system, experiment.pulses, experiment.keys.tolerance
+    evidence, photon = last.evidence, pulses[0].frequency
+    run, window, required = evidence.run, evidence.window, evidence.required_order
+    current, yields = run.conserving_current, evidence.amplitudes**2
+    intensities = harmonic_analysis.intensities(window, current, pulses[0])
+    # A term may break a symmetry.
+    symmetric = system.model if all(term.keeps_symmetry for term in system.terms) else None
+    emission = _emission(experiment, last) if experiment.surface.radiates else {}
+    faults = _faults(experiment, last, emission.get("focus_error"))
+    induced = _excited_by_decoherence(experiment, last)
+    doubts = [
+        *system.beyond_the_model(required * photon, f"with harmonic {required}, the HHG spectrum"),
+        *excitation.decoherence_warnings(system.level, run.populations, induced),
+        *experiment.surface.warnings,
+    ]
+    return Harmonics(
+        time_fs=evidence.clock.times / FS,
+        field_au=run.field,
+        current_au=run.current,
+        conserving_current_au=current,
+        intraband_current_au=run.intraband_current,
+        interband_current_au=run.current - run.intraband_current,
+        populations=run.populations,
+        operator_names=experiment.operator_names,
+        expectation_values=run.expectation_values.reshape(len(current), -1),
+        energy_eV=window.frequency / EV,
+        order=window.frequency / photon,
+        **intensities,
+        harmonic_yield_au=yields,
+        harmonic_is_line=harmonic_lines.lines(
+            window, intensities["intensity_au"], pulses, symmetric
+        ),
+        **harmonic_analysis.polarisation(window, current, pulses[0]),
+        cutoff_order=harmonic_analysis.cutoff_order(yields, last.gap / photon, required),
+        **harmonic_analysis.gabor(window, current, photon, required),
+        **last.snapshots,
+        step_error=evidence.step_error,
+        photon_energy_eV=photon / EV,
+        time_step_au=evidence.clock.step,
+        required_order=required,
+        step_converged_order=holds_up_to(evidence.step_error, tolerance),
+        supercell_converged_order=holds_up_to(evidence.supercell_error, tolerance),
+        single_precision=bool(run.single_precision),
+        noise_floor_au=evidence.noise_floor,
+        **asdict(last.checks),
+        **supercell_fields(
+            system, tried, last.gap, evidence.supercell_error, tolerance, faults, doubts
+        ),
+        excited_share=excitation.excited_share(run.populations),
+        excited_share_from_decoherence=induced,
+        inner_peak_field_MV_cm=np.array([pulse.peak_field for pulse in pulses]) / MV_PER_CM,
+        **emission,
+    )
+
+
+def _faults(experiment: Experiment, last: Run, focus_error: np.ndarray | None) -> list[str]:
+    keys, evidence, required = experiment.keys, last.evidence, last.evidence.required_order
+    automatic = keys.supercell == "auto"
+    larger = "raise hhg.max_cells" if automatic else "enlarge hhg.supercell, or set it to auto"
+    limits = (
+        ("supercell", evidence.supercell_error, larger),
+        ("time step", evidence.step_error, "shorten hhg.time_step_au"),
+        ("mean over the focus", focus_error, "raise hhg.focus.max_runs"),
+    )
+    faults = [
+        f"it reaches harmonic {required}, but the {name} is converged "
+        f"{up_to_harmonic(order)} ({advice})"
+        for name, errors, advice in limits
+        if errors is not None and (order := holds_up_to(errors, keys.tolerance)) < required
+    ]
+    large_enough = evidence.worst(evidence.supercell_error) <= keys.tolerance
+    faults += last.checks.failures(large_enough and experiment.dephasing_moves_populations(last))
+    return [f"the HHG spectrum {experiment.system.level} is NOT CONVERGED: {x}" for x in faults]
+
+
+def _excited_by_decoherence(experiment: Experiment, last: Run) -> float | None:
+    if experiment.system.terms:  # which may decohere in ways of their own
+        return None
+    interaction, evidence = experiment.system.interaction(last.cell), last.evidence
+    binding = min(interaction.strongest, _MOST_BINDING * last.gap) if interaction else 0.0
+    drive = experiment.decoherence, experiment.pulses, evidence.run, evidence.clock
+    return excitation.share_from_decoherence(experiment.system, *drive, last.gap - binding)
+
+
+def _emission(experiment: Experiment, last: Run) -> dict[str, Any]:
+    """The fields of `Harmonics` that tell what reaches a detector."""
+    surface, evidence, run = experiment.surface, last.evidence, last.evidence.run
+    incident = surface.incident_fluence(evidence.clock, run.field, run.conserving_current)
+
+    def fluences(current: np.ndarray, share: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        spectral = surface.spectral_fluence(evidence.window, share * run.field, current)
+        by_order = spectrum.yields(evidence.window.frequency / EV, spectral, evidence.photon / EV)
+        return spectral, by_order[: len(evidence.amplitudes)]
+
+    spectral, fluence = fluences(run.conserving_current)
+    found = {
+        "incident_fluence_J_cm2": incident,
+        "spectral_fluence_J_cm2_eV": spectral,
+        "harmonic_fluence_J_cm2": fluence,
+        "harmonic_efficiency": fluence / (incident or np.inf),
+    }
+    if not experiment.keys.focus:
+        return found
+    focus = experiment.over_focus(last, experiment.keys.focus)
+    spectral, fluence = fluences(focus.current)
+    rings = [fluences(j, u)[1] for j, u in zip(focus.currents, focus.shares, strict=True)]
+    return found | {
+        "focus_field_shares": focus.shares,
+        "focus_current_au": focus.current,
+        "focus_spectral_fluence_J_cm2_eV": spectral,
+        "focus_fluence_J_cm2": fluence,
+        # The pulse's own u^2 du / u integrates to a half.
+        "focus_efficiency": 2 * focus.weights @ np.array(rings) / (incident or np.inf),
+        "focus_error": focus.error(evidence),
+    }
