@@ -4,7 +4,7 @@ from scipy import constants, special
 
 from benchmarks.models import random_model
 from swe_aiida.solver import InputError, Model, SolverError, solve
-from swe_aiida.solver.tasks import hhg
+from swe_aiida.solver.drive import step_choice
 from swe_aiida.solver.units import EV, FS, MV_PER_CM
 
 SUSPENDED = {"dielectric": 1, "r0_angstrom": 10}
@@ -188,13 +188,13 @@ def test_a_step_of_the_job_s_own_is_judged_too():
 
 def test_a_run_that_diverges_is_taken_again_with_a_shorter_step(monkeypatch):
     expected = harmonics()
-    monkeypatch.setattr(hhg, "top_frequency", lambda *_: 0.45)  # truly 0.64
+    monkeypatch.setattr(step_choice, "top_frequency", lambda *_: 0.45)  # truly 0.64
     again = harmonics()
     assert again.time_step_au < expected.time_step_au
     np.testing.assert_allclose(
         again.harmonic_yield_au[:9], expected.harmonic_yield_au[:9], rtol=0.02
     )
-    monkeypatch.setattr(hhg, "top_frequency", lambda *_: 0.1)
+    monkeypatch.setattr(step_choice, "top_frequency", lambda *_: 0.1)
     with pytest.raises(SolverError, match="diverged"):
         harmonics()
 
