@@ -11,7 +11,7 @@ from swe_aiida.solver.model import FILLINGS, Screening, default_path
 from swe_aiida.solver.model.directions import resolve
 from swe_aiida.solver.model.model_group import model_group
 from swe_aiida.solver.model.setting import Setting
-from swe_aiida.solver.model.symmetrise import symmetrise
+from swe_aiida.solver.model.symmetrisation import symmetrise
 from swe_aiida.solver.symmetry.lattice import shortest_basis
 from swe_aiida.solver.units import ANGSTROM, EV
 

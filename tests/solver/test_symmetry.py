@@ -12,10 +12,9 @@ from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
 from swe_aiida.solver import InputError, Model, preset
+from swe_aiida.solver.model.crystal_group import crystal_group
 from swe_aiida.solver.model.model_file import read_about, read_model, write_model
-from swe_aiida.solver.model.symmetry import symmetrise
-from swe_aiida.solver.model.symmetry.group import find_group
-from swe_aiida.solver.model.symmetry.projections import trial_orbitals
+from swe_aiida.solver.model.symmetrisation import symmetrise
 from swe_aiida.solver.model.tight_binding import opposite_cells
 from swe_aiida.solver.units import EV
 
@@ -285,14 +284,14 @@ def test_coinciding_atoms_are_named():
 
 
 @pytest.mark.parametrize("name", CRYSTALS)
-def test_the_model_file_keeps_everything_whole_or_as_a_wedge(name, tmp_path):
+def test_the_model_file_keeps_everything_whole_or_as_its_distinct_bonds(name, tmp_path):
     model, atoms, projections = slater_koster(name)
     model = symmetrise(shaken(model, np.random.default_rng(0)), atoms, projections)
-    group = find_group(model, atoms, trial_orbitals(projections, atoms, model.lattice), 1e-3)
-    whole, wedge = tmp_path / "whole.npz", tmp_path / "wedge.npz"
+    group = crystal_group(model, atoms, projections, 1e-3)
+    whole, bonds = tmp_path / "whole.npz", tmp_path / "bonds.npz"
     write_model(model, whole, {"method": "noise"})
-    write_model(model, wedge, group=group)
-    for path, within in (whole, 0), (wedge, 1e-8):
+    write_model(model, bonds, group=group)
+    for path, within in (whole, 0), (bonds, 1e-8):
         found = read_model(path)
         assert abs(operators(found) - operators(model)).max() <= within
         assert np.array_equal(found.sites, model.sites)
