@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 
 from swe_aiida.solver import preset, solve
 from swe_aiida.solver.drive.clock import Clock
+from swe_aiida.solver.drive.driver import Driver
 from swe_aiida.solver.drive.progress import Progress
 from swe_aiida.solver.engines.array.crystal import NumpyCrystal
 from swe_aiida.solver.engines.compiled.crystal import CompiledCrystal
 from swe_aiida.solver.linear.lanczos import conductivity_column
 from swe_aiida.solver.model.field_group import find_symmetry
 from swe_aiida.solver.model.occupation import Occupation
-from swe_aiida.solver.model.operators import NO_OPERATORS
 from swe_aiida.solver.model.presets import FILLINGS
 from swe_aiida.solver.model.sectors import find_sectors
 from swe_aiida.solver.model.supercell import Supercell
@@ -49,8 +49,10 @@ def both_engines(model, filling, shape, direction, across_cells=False, clock=CLO
     interaction = Interaction(6.0, None, 4.0, max(cell.inner_radius - 5.5, 0.1), hartree=True)
     electrons = model, Occupation(*filling), cell, interaction
     crystal = CompiledCrystal(*electrons, find_sectors(model, axes), 1, axes, across_cells)
-    drive = EVERY_CHANNEL, [Pulse(0.5, 0.05, 3.0, 0.4, axes[0])], clock, NO_OPERATORS
-    runs = [each.evolve(*drive, Progress("test")) for each in (crystal, NumpyCrystal(*electrons))]
+    drive = EVERY_CHANNEL, [Pulse(0.5, 0.05, 3.0, 0.4, axes[0])], clock
+    runs = [
+        Driver(each, *drive).run(Progress("test")) for each in (crystal, NumpyCrystal(*electrons))
+    ]
     return crystal, *runs
 
 
@@ -235,10 +237,8 @@ def test_a_job_moves_orbitals_across_cells_only_behind_its_dephasing(cutoff_angs
 
 
 def test_auto_moves_orbitals_across_cells_and_holds_against_a_larger_supercell(monkeypatch):
-    crystals, evolve = [], CompiledCrystal.evolve
-    monkeypatch.setattr(
-        CompiledCrystal, "evolve", lambda c, *a: crystals.append(c) or evolve(c, *a)
-    )
+    crystals, run = [], Driver.run
+    monkeypatch.setattr(Driver, "run", lambda d, *a: crystals.append(d.crystal) or run(d, *a))
     pulse = {
         "wavelength_um": 1.5,
         "peak_field_MV_cm": 50,
