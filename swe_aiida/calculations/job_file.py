@@ -12,6 +12,7 @@ from ..data import ModelData
 from ..solver import InputError
 from ..solver.job import Job, Tasks, check_geometry, with_directions
 from ..solver.scan import scanned_jobs
+from .dielectric import with_screening
 
 MODEL_FILE = "model.npz"
 _FILLING = "spin_degeneracy", "filled_bands", "chemical_potential_eV", "temperature_K"
@@ -47,18 +48,19 @@ def check_tasks(
     periodic: tuple[bool, bool, bool] | None = None,
     lattice: Any = None,
     *,
-    estimated: bool = False,
+    screening: dict[str, Any] | None = None,
     screens: bool = True,
     source: str = "response",
 ) -> None:
     """Finds now, as far as the crystal is known, what the solver would refuse after hours of DFT.
 
-    `estimated` says that an absent interaction is still to come. The model is taken to carry its
-    screening, unless `screens` says otherwise.
+    `screening` holds the keys that `estimate_screening` is to add, unless there is an interaction.
+    The model is taken to carry its screening, unless `screens` says otherwise.
     """
-    if estimated and given.get("interaction") is None:
-        length = {"r0_angstrom": 1} if periodic and sum(periodic) == 2 else {}
-        given = given | {"interaction": {"dielectric": 1, **length}}
+    if screening and given.get("interaction") is None:
+        validate(Tasks, given := given | screening, source)
+        if periodic and not screens:  # any polarisability will do
+            given = with_screening(given, screening, 1.0, sheet=sum(periodic) == 2)
     tasks = validate(Tasks, given, source)
     try:
         for each in tasks, *_points(tasks):

@@ -32,7 +32,7 @@ _ADVICE = "; continue with --resume"  # which is for those who run the solver by
 def _check_parameters(parameters: orm.Dict, _: Any) -> str | None:
     try:
         # `swe.material` has this port too, and may add an interaction on the way.
-        check_tasks(parameters.get_dict(), estimated=True, source="parameters")
+        check_tasks(parameters.get_dict(), screening={"interaction": {}}, source="parameters")
     except InputError as error:
         return str(error)
     return None

@@ -19,7 +19,7 @@ from .engines.interface import KernelsUnavailable
 from .job.additions import Additions
 from .job.identity import Identity
 from .job.keys import Job, read_job
-from .job.text_tables import with_tables
+from .job.named_files import with_tables
 from .model import Model
 from .model.model_source import load_model
 from .model.operators import Operator

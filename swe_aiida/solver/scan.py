@@ -24,9 +24,7 @@ from .tasks.conductivity import Conductivity
 from .tasks.hhg_part import Harmonics
 from .units import EV
 
-REST = (
-    "rest"  # the job for the tasks that the scanned key does not touch; the others are point_0...
-)
+REST = "rest"  # beside point_0, point_1, ...: the job for the tasks that the key does not touch
 _SAME_FIELD = 1e-5
 _LONGEST_LABEL = 100
 T = TypeVar("T", bound=Tasks)

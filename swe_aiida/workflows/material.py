@@ -17,14 +17,8 @@ from ..solver import InputError
 from .base import ProtocolWorkChain, load_codes, refusing
 from .causes import cause_of
 from .dielectric import DielectricWorkChain, check_dielectric, dielectric_inputs
-from .excitons import (
-    awaits_screening,
-    check_screening,
-    split_screening,
-    wants_own_screening,
-    ways_without_ph,
-)
 from .response import ResponseWorkChain, response_inputs
+from .response_job import awaits_screening, wants_own_screening
 from .wannierization.inputs import WannierizeKeys, check_inputs, default_retries
 from .wannierization.retries import Retry, next_retry
 from .wannierize import WannierizeWorkChain
@@ -37,30 +31,37 @@ class MaterialKeys(Section):
     clean_workdir: bool = False
 
 
+class _ScreeningKeys(Section):
+    interaction: dict[str, Any]
+    compare_independent: bool = True
+
+
 def _validate(inputs: Any, _: Any) -> str | None:
-    structure, tasks = inputs["structure"], inputs["response"]["propagate"]["parameters"]
+    structure, tasks = inputs["structure"], inputs["response"]["propagate"]["parameters"].get_dict()
     try:
         check_inputs({**inputs["wannierize"], "structure": structure})
-        estimated = _wants_estimate(inputs)
         if runs_ph := "scf" in inputs.get("dielectric", {}):
             check_dielectric(inputs["dielectric"])
+        if (screening := inputs.get("screening")) is not None:
+            validate(_ScreeningKeys, screening := screening.get_dict(), "screening")
         screens = runs_ph or "model" in inputs
-        check_tasks(
-            tasks.get_dict(), structure.pbc, structure.cell, estimated=estimated, screens=screens
-        )
+        check_tasks(tasks, structure.pbc, structure.cell, screening=screening, screens=screens)
         for retry in inputs.get("retries", ()):
             validate(Retry, retry, "retries")
-        if estimated:
-            check_screening(tasks.get_dict(), inputs["screening"].get_dict(), structure.pbc)
     except InputError as error:
         return str(error)
     return None
 
 
-def _wants_estimate(inputs: Any) -> bool:
-    """An interaction among the solver's own parameters comes first."""
-    tasks = inputs["response"]["propagate"]["parameters"]
-    return "screening" in inputs and tasks.get("interaction") is None
+def _ways_without_ph(structure: orm.StructureData, for_excitons: bool) -> str:
+    """What the user can do in its place."""
+    if not for_excitons:
+        return "name your own correction of the gap as response.scissor_eV, or 0 for none"
+    key = "dielectric" if all(structure.pbc) else "r0_angstrom"
+    return (
+        f"give response.interaction.{key} and response.scissor_eV, or ask with `dielectric: null` "
+        "for a rough estimate that leaves the gap too small"
+    )
 
 
 class MaterialWorkChain(ProtocolWorkChain):
@@ -139,28 +140,26 @@ class MaterialWorkChain(ProtocolWorkChain):
         )._inputs(prune=True)
         del wannierize["structure"]
         solver, lattice = load_codes(codes, ["swe"])["swe"], np.array(structure.cell)
-        tasks, screening = split_screening(keys.response, structure.pbc)
         response = response_inputs(
-            solver, lattice, structure.pbc, protocol, tasks, options, estimated=bool(screening)
+            solver, lattice, structure.pbc, protocol, keys.response, options, excitons=True
         )
         inputs: dict[str, Any] = {"wannierize": wannierize, "response": response}
         for name, step in inputs.items():
             if step.pop("clean_workdir"):
                 raise InputError(f"{name}: clean_workdir belongs one level up, beside {name}")
-        if screening:
-            parameters = response["propagate"]["parameters"].get_dict()
-            check_screening(parameters, screening, structure.pbc)
+        if screening := response.pop("screening", None):
             inputs["screening"] = orm.Dict(screening)
         choices = WannierizeKeys(
             **WannierizeWorkChain.get_protocol_inputs(protocol, keys.wannierize)
         )
         if keys.dielectric is not None:
             dielectric = DielectricWorkChain.checked_keys(protocol, keys.dielectric)
-            if wants_own_screening(keys.response, structure.pbc):
+            asked = ResponseWorkChain.get_protocol_inputs(protocol, keys.response)
+            if wants_own_screening(asked, structure.pbc):
                 if "ph" not in codes:
                     raise InputError(
                         "there is no code for ph.x, which gives the screening and corrects the "
-                        f"gap. Add one; or {ways_without_ph(structure.pbc, bool(screening))}"
+                        f"gap. Add one; or {_ways_without_ph(structure, bool(screening))}"
                     )
                 inputs["dielectric"] = dielectric_inputs(
                     codes, structure, dielectric, options, wannierize, choices
@@ -212,7 +211,7 @@ class MaterialWorkChain(ProtocolWorkChain):
         if self.ctx.dielectric.is_finished_ok:
             return None
         self.out("model", self._model)
-        ways = ways_without_ph(self.inputs.structure.pbc, _wants_estimate(self.inputs))
+        ways = _ways_without_ph(self.inputs.structure, self._wants_estimate)
         return self.exit_codes.ERROR_SUB_PROCESS_FAILED_DIELECTRIC.format(
             cause=f"{cause_of(self.ctx.dielectric)}. The model is kept for the next run. Change "
             f"the settings under dielectric; or {ways}"
@@ -222,7 +221,7 @@ class MaterialWorkChain(ProtocolWorkChain):
         inputs = self.exposed_inputs(ResponseWorkChain, "response", agglomerate=False)
         inputs["model"] = self._model
         self.out("model", self._model)
-        if _wants_estimate(self.inputs):
+        if self._wants_estimate:
             parameters = inputs["propagate"]["parameters"]
             estimate = estimate_screening(
                 inputs["model"], parameters, self.inputs.screening, **UNCACHED
@@ -238,6 +237,12 @@ class MaterialWorkChain(ProtocolWorkChain):
         if response.exit_status == ResponseWorkChain.exit_codes.ERROR_NOT_CONVERGED.status:
             return self._check(response, "ERROR_NOT_CONVERGED")
         return self._check(response, "ERROR_SUB_PROCESS_FAILED_RESPONSE")
+
+    @property
+    def _wants_estimate(self) -> bool:
+        """An interaction among the solver's own parameters comes first."""
+        tasks = self.inputs.response.propagate.parameters
+        return "screening" in self.inputs and tasks.get("interaction") is None
 
     @property
     def _model(self) -> Any:

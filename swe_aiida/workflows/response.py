@@ -1,69 +1,19 @@
 """`swe.response`: from a Wannier model to all that the solver can compute of it."""
 
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, ProcessBuilder
-from pydantic import Field, create_model
-from scipy.fft import next_fast_len
 
 from ..calculations.job_file import check_tasks
 from ..calculations.propagate import SPECTRA, PropagateCalculation
-from ..common.inputs import Section, validate
-from ..common.key_types import Count, Positive
 from ..data import ModelData
-from ..solver.job import TASKS, Tasks, with_tables
 from ..solver.units import ANGSTROM
 from .base import ProtocolWorkChain, job_options, load_codes, refusing
 from .propagate_base import PropagateBaseWorkChain
+from .response_job import Periodic, job_of, leaves_screening, response_keys
 from .scan import ScanWorkChain
-
-_BULK_PREVIEW_CELLS = 6000
-_PREVIEW_ANGSTROM = 90.0  # of a task for which the protocol gives no width
-
-
-class _Budget(NamedTuple):
-    size: int
-    changes: str  # the key that gives way to it
-
-
-# With excitons each costs about what the DFT of a preview does.
-_BUDGETS = {
-    "conductivity": _Budget(120_000, "broadening_eV"),  # cells times bands
-    "hhg": _Budget(12_000_000, "decoherence"),  # and times femtoseconds
-}
-
-_widths: dict[str, Any] = {
-    name: (Positive, _PREVIEW_ANGSTROM)
-    for name, task in TASKS.items()
-    if "supercell" in task.keys.model_fields
-}
-_Widths: Any = create_model("_Widths", __base__=Section, **_widths)
-_sections: dict[str, Any] = dict.fromkeys(TASKS, (dict[str, Any] | None, None))
-_TaskSections: Any = create_model("_TaskSections", __base__=Section, **_sections)
-
-
-class _Propagate(Section):
-    metadata: dict[str, Any] = Field(default_factory=dict)
-
-
-class ResponseKeys(_TaskSections):
-    """The keys of a protocol and of its overrides. The solver checks those up to `preview`."""
-
-    interaction: Any = None
-    surroundings: Any = None
-    scissor_eV: Any = None
-    scan: Any = None
-    engine: Any = None
-    compare_independent: bool | None = None
-    preview: bool = False
-    preview_supercell_angstrom: _Widths
-    if_asked_for: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    max_concurrent_points: Count | None = None
-    clean_workdir: bool = False
-    propagate: _Propagate = _Propagate()
 
 
 def _validate(inputs: Any, _: Any) -> str | None:
@@ -106,21 +56,7 @@ class ResponseWorkChain(ProtocolWorkChain):
         options: dict[str, Any] | None = None,
     ) -> ProcessBuilder:
         """`code` is the program `swe`; `overrides` take the keys of a job file, among others."""
-        crystal = model.get_model()
-        builder = cls.get_builder()
-        lattice = crystal.lattice / ANGSTROM
-        inputs = response_inputs(
-            code,
-            lattice,
-            crystal.periodic,
-            protocol,
-            overrides,
-            options,
-            screens=bool(crystal.screening),
-        )
-        with refusing("response"):
-            builder._update(inputs, model=model)
-        return builder
+        return builder_on(model, code, protocol, overrides, options, excitons=False)[0]
 
     def run_propagate(self) -> Any:
         inputs = self.exposed_inputs(PropagateCalculation, "propagate", agglomerate=False)
@@ -161,64 +97,44 @@ def _gave_up(nodes: Any) -> list[str]:
 def response_inputs(
     code: orm.AbstractCode | str,
     lattice_angstrom: np.ndarray,
-    periodic: tuple[bool, bool, bool],
+    periodic: Periodic,
     protocol: str | None,
     overrides: dict[str, Any] | None,
     options: dict[str, Any] | None,
     *,
-    estimated: bool = False,
+    excitons: bool = False,
     screens: bool = True,
+    estimated: bool = False,
 ) -> dict[str, Any]:
     """All inputs but the model, so that they can be checked before there is one.
 
-    `estimated` says that the caller will add an interaction, and `screens` that the model will
-    carry its own screening.
+    With `excitons`, the keys of an interaction that the model may turn out to lack are held back as
+    `screening`, for `estimate_screening`. `screens` says that the model will carry its own.
     """
-    given = with_tables(ResponseWorkChain.get_protocol_inputs(protocol, overrides), Path())
-    keys = validate(ResponseKeys, given, "response")
-    tasks = keys.model_dump(include=set(Tasks.model_fields), exclude_none=True)
-    tasks.setdefault("compare_independent", "interaction" in tasks)
-    for name, width in keys.preview_supercell_angstrom:
-        if name in tasks:
-            tasks[name] = keys.if_asked_for.get(name, {}) | tasks[name]
-            if keys.preview and _takes_a_budget(name, overrides or {}):
-                tasks[name].setdefault("budget", _BUDGETS[name].size)
-            elif keys.preview and not {"max_cells", "budget"} & set(tasks[name]):
-                tasks[name].setdefault("supercell", _supercell(lattice_angstrom, periodic, width))
-    if "conductivity" in tasks and sum(periodic) == 2:
-        tasks["conductivity"] = {"in_plane": True} | tasks["conductivity"]
-    check_tasks(tasks, periodic, lattice_angstrom, estimated=estimated, screens=screens)
+    keys = response_keys(ResponseWorkChain.get_protocol_inputs(protocol, overrides), excitons)
+    job = job_of(keys, overrides or {}, lattice_angstrom, periodic)
+    inputs: dict[str, Any] = {"clean_workdir": orm.Bool(keys.clean_workdir)}
+    if excitons and leaves_screening(keys, periodic):
+        inputs["screening"] = {key: job.pop(key) for key in ("interaction", "compare_independent")}
+    screening = {"interaction": {}} if estimated else inputs.get("screening")
+    check_tasks(job, periodic, lattice_angstrom, screening=screening, screens=screens)
     solver, metadata = load_codes({"swe": code}, ["swe"])["swe"], keys.propagate.metadata
-    job = job_options(solver, options, metadata.get("options")) | {"withmpi": False}
-    inputs = {
-        "clean_workdir": orm.Bool(keys.clean_workdir),
-        "propagate": {
-            "code": solver,
-            "parameters": orm.Dict(tasks),
-            "metadata": metadata | {"options": job},
-        },
-    }
+    options = job_options(solver, options, metadata.get("options")) | {"withmpi": False}
+    metadata = metadata | {"options": options}
+    inputs["propagate"] = {"code": solver, "parameters": orm.Dict(job), "metadata": metadata}
     if keys.max_concurrent_points:
         inputs["max_concurrent_points"] = orm.Int(keys.max_concurrent_points)
     return inputs
 
 
-def _takes_a_budget(task: str, overrides: dict[str, Any]) -> bool:
-    """Unless the user has chosen the task's supercell, or what the budget would change."""
-    if task not in _BUDGETS or task in overrides.get("preview_supercell_angstrom", {}):
-        return False
-    return not {_BUDGETS[task].changes, "supercell", "max_cells"} & set(overrides.get(task) or ())
-
-
-def _supercell(lattice: np.ndarray, periodic: tuple[bool, bool, bool], width: float) -> list[int]:
-    """About `width` along each periodic vector, in multiples of 6 that transform quickly.
-
-    Multiples of 6 put the corners and edge centres of a hexagonal zone on the k grid.
-    """
-    counts = np.where(periodic, width / np.linalg.norm(lattice, axis=1), 1)
-    if all(periodic):
-        counts *= min(1, _BULK_PREVIEW_CELLS / counts.prod()) ** (1 / 3)
-    return [
-        6 * next_fast_len(max(round(count / 6), 1), real=True) if axis else 1
-        for count, axis in zip(counts, periodic, strict=True)
-    ]
+def builder_on(
+    model: ModelData, code: orm.AbstractCode | str, *settings: Any, excitons: bool
+) -> tuple[ProcessBuilder, dict[str, Any] | None]:
+    """And the `screening` of `response_inputs`, whose protocol, overrides and options it takes."""
+    crystal, builder = model.get_model(), ResponseWorkChain.get_builder()
+    cell, screens = (crystal.lattice / ANGSTROM, crystal.periodic), bool(crystal.screening)
+    inputs = response_inputs(code, *cell, *settings, excitons=excitons, screens=screens)
+    screening = inputs.pop("screening", None)
+    with refusing("response"):
+        builder._update(inputs, model=model)
+    return builder, screening

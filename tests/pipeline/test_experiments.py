@@ -21,7 +21,7 @@ from swe_aiida.solver.job.keys import Tasks, read_job
 from swe_aiida.solver.results.result import PARTS
 from swe_aiida.workflows import ResponseWorkChain, ScanWorkChain
 from swe_aiida.workflows.launch import run_here
-from swe_aiida.workflows.response import ResponseKeys
+from swe_aiida.workflows.response_job import ResponseKeys
 
 CELLS = {"supercell": [6, 6, 1]}
 PULSE = {"wavelength_um": 1, "peak_field_MV_cm": 20, "fwhm_fs": 4, "direction": "armchair"}

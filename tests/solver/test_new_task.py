@@ -47,7 +47,8 @@ from swe_aiida.calculations.propagate import SPECTRA
 from swe_aiida.report.article import result_article
 from swe_aiida.solver import read_result, solve, write_result
 from swe_aiida.solver.units import EV
-from swe_aiida.workflows.response import ResponseKeys, ResponseWorkChain
+from swe_aiida.workflows.response import ResponseWorkChain
+from swe_aiida.workflows.response_job import ResponseKeys
 
 job = {"model": {"preset": "hbn"}, "interaction": {"dielectric": 1, "r0_angstrom": 10}, "width": {}}
 write_result(solve(job | {"compare_independent": True}), "result.h5")

@@ -11,37 +11,26 @@ from ..terms.decoherence import DECOHERENCE_PHRASES
 from ..terms.interaction import InteractionKeys
 from .defaults import with_directions
 from .keys import Job, Tasks, check_geometry, read_job
+from .named_files import with_tables
 from .pulse_summary import PULSE_LOG, describe_pulses
-from .table_columns import ARBITRARY, ATOMIC, Column, Kind, Meanings, Quantity, named_columns
-from .table_rows import Rows, read_rows
-from .text_tables import with_tables
 
 __all__ = [
-    "ARBITRARY",
-    "ATOMIC",
     "COLOUR_KEYS",
     "DECOHERENCE_PHRASES",
     "HC_EV_UM",
     "PULSE_LOG",
     "RESPONSES",
     "TASKS",
-    "Column",
     "InteractionKeys",
     "Job",
-    "Kind",
-    "Meanings",
     "Pulse",
     "PulseKeys",
-    "Quantity",
-    "Rows",
     "Tasks",
     "cells_that_fit",
     "check_geometry",
     "default_max_cells",
     "describe_pulses",
-    "named_columns",
     "read_job",
-    "read_rows",
     "span",
     "with_directions",
     "with_tables",

@@ -17,7 +17,7 @@ from ..system import Engine
 from ..tasks.catalogue import RESPONSES, TASKS
 from ..terms.interaction import InteractionKeys
 from ..terms.term import Term
-from .text_tables import with_tables
+from .named_files import with_tables
 
 # An optional section for each task.
 _sections: dict[str, Any] = {name: (task.keys | None, None) for name, task in TASKS.items()}

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..observables.pulse_widths import widths_in_words, without_crystal
-from ..pulses.keys import HC_EV_UM, MV_CM_AT_1_W_CM2, PulseKeys, typical_photon_eV
-from ..pulses.pulse import Pulse
+from ..pulses.keys import HC_EV_UM, MV_CM_AT_1_W_CM2, PulseKeys, typical_photon_eV, without_crystal
+from ..pulses.pulse import Pulse, widths_in_words
 from ..tasks.catalogue import TASKS
 from ..units import EV, MV_PER_CM
 

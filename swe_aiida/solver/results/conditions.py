@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ..observables.pulse_widths import widths_in_words, without_crystal
+from ..pulses.keys import without_crystal
+from ..pulses.pulse import widths_in_words
 from ..tasks.task import Part
 from ..terms.decoherence import decoherence_in_words
 

@@ -1,12 +1,12 @@
+# These are written into the job. What they leave out has the solver's own default.
 default_protocol: balanced
 default_inputs:
   bands: {}
-  conductivity: {broadening_eV: 0.1, max_energy_eV: 10}
+  conductivity: {}
   hhg:
     pulses:
       - {wavelength_um: 3, peak_field_MV_cm: 30, fwhm_fs: 47.1, cep_deg: 90, direction: [0, 1, 0]}
-  preview_supercell_angstrom:
-    {hhg: 150, conductivity: 150, susceptibility: 90, transient_absorption: 90, excitons: 90}
+  preview_supercell_angstrom: {hhg: 150, conductivity: 150}
 protocols:
   fast:
     description: A preview. Spectra are broadened and pulses shortened, to suit small supercells.

@@ -1,3 +1,0 @@
-from ...common.tables.rows import Rows, read_rows
-
-__all__ = ["Rows", "read_rows"]
