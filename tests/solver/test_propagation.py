@@ -14,7 +14,7 @@ from swe_aiida.solver.drive.driver import Driver
 from swe_aiida.solver.drive.progress import Progress
 from swe_aiida.solver.engines.array.crystal import NumpyCrystal
 from swe_aiida.solver.engines.compiled.crystal import CompiledCrystal
-from swe_aiida.solver.model.field_symmetry import find_symmetry
+from swe_aiida.solver.model.field_group import find_symmetry
 from swe_aiida.solver.model.occupation import Occupation
 from swe_aiida.solver.model.sectors import Sectors, find_sectors
 from swe_aiida.solver.model.supercell import Supercell

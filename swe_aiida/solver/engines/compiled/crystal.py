@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...model import Model
-from ...model.field_symmetry import find_symmetry
+from ...model.field_group import find_symmetry
 from ...model.occupation import Occupation
 from ...model.operators import NO_OPERATORS, Operators
 from ...model.sectors import Sectors

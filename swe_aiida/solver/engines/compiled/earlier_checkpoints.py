@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...model.bands import k_grid
-from ...model.field_symmetry import Operation, on_orbitals
-from ...model.irreducible import keeping_grid
+from ...model.field_group import on_orbitals
 from ...model.operators import Operators
+from ...symmetry.group import Group, Operation
 from ..interface import Arrays
 from ..multistep import ALPHA_OF_CHANGES
 from .kernel_inputs import pack_operators
@@ -46,7 +46,7 @@ def _history_of_format_1(crystal: "CompiledCrystal", saved: Arrays) -> np.ndarra
         reflect = action(planes, mirror)
         sources = abs(reflect).reshape(len(planes), 2, -1, 2).max(axis=(1, 3)) > 1e-6
         kept = planes.diagonal | (sources.argmax(axis=1) >= np.arange(len(planes)))
-        image = cell.index(np.rint(mirror.image(k) * cell.shape).astype(int))
+        image = cell.index(np.rint(mirror.image_of_k(k) * cell.shape).astype(int))
         _along_mirror(saved["samples"], mirror.rotation)
 
     def laid_out(strips: np.ndarray) -> np.ndarray:
@@ -69,9 +69,9 @@ def _mirror(crystal: "CompiledCrystal") -> tuple[int | None, Operation | None]:
         S = np.eye(3) - 2 * np.outer(normal, normal)
         if axes is None or abs(axes @ normal).max() >= 1e-7:
             continue
-        fits = len(keeping_grid(model, S[None], crystal.cell.shape))
-        mirror = on_orbitals(model, S) if fits else None
-        if mirror and not mirror.shifts.any() and abs(mirror.D).max(axis=0).min() > 0.99:
+        fits = Group.of([S], model.lattice, model.periodic).keeping_mesh(crystal.cell.shape)
+        mirror = on_orbitals(model, fits[0]) if fits else None
+        if mirror and not mirror.shifts.any() and abs(mirror.orbital_map).max(axis=0).min() > 0.99:
             return int(axis), mirror
     return None, None
 

@@ -177,7 +177,7 @@ def _stencils(
     cells, strongest = probes.cells[strong], probes.values[:3][..., strong]
     for name, probe in zip(("half_way", "quarter_way"), far_probes(crystal), strict=True):
         # A stored plane holds a trace only with an operator that has the symmetry too.
-        turned = [probe.shifts @ g.turn for g in crystal.stored.operations] or [probe.shifts]
+        turned = [probe.shifts @ g.cell_map for g in crystal.stored.operations] or [probe.shifts]
         shifts, counts = np.unique(np.vstack(turned) % cell.shape, axis=0, return_counts=True)
         stencils[name] = stencil(cells, strongest, shifts, probe.weight * counts / len(turned))
         wrapped[cell.index((cells + shifts[:, None]).reshape(-1, 3))] = True

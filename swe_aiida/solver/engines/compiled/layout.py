@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ....common.key_types import Shape
-from ...model.field_symmetry import FieldSymmetry
+from ...model.field_group import FieldSymmetry
 from .kernels.structs import LANES, RADICES, Mesh, Stencil, Transform, from_lanes, to_lanes, zeros
 
 
@@ -64,7 +64,7 @@ class Layout:
         and `k_weight` for how many points it stands. `first_points` are those of column 0.
         """
         first = np.array(np.unravel_index(k[:, 0], self.shape)).T / self.shape
-        images = [g.image(first) for g in symmetry.operations] if symmetry else [first]
+        images = [g.image_of_k(first) for g in symmetry.operations] if symmetry else [first]
         numbers = self._number(np.rint(np.multiply(images, self.shape)).astype(int))
         stars = np.argsort(k.ravel())[numbers] // self.columns
         kept = stars[0] == stars.min(axis=0)

@@ -16,8 +16,9 @@ from functools import cached_property
 import numpy as np
 
 from ...model import Model, dagger
-from ...model.field_symmetry import FieldSymmetry, Operation
+from ...model.field_group import FieldSymmetry
 from ...model.supercell import Supercell
+from ...symmetry.group import Group, Operation
 from .hermitian_packing import Planes
 from .kernels.structs import Copies, Hartree, to_lanes, zeros
 from .layout import Layout
@@ -29,7 +30,7 @@ class StoredPlanes:
     """Without a group, real space stores the `planes` themselves."""
 
     def __init__(self, planes: Planes, model: Model) -> None:
-        self.planes, self.operations = planes, list[Operation]()
+        self.planes, self.operations = planes, Group()
         self.weight, self.offsets = planes.weight, planes.offsets(model.centres)
         # `FieldSymmetry.peierls_sites`, and their difference for each stored plane.
         self.peierls_sites, self.peierls_offsets = 0 * model.centres, 0 * self.offsets
@@ -126,8 +127,8 @@ class SummedPlanes(StoredPlanes):
     def _images(self, k: np.ndarray, planes: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         for i, g in enumerate(self.operations):
             plain, conjugated = np.moveaxis(self._factors[i], -1, 0).copy()
-            phase = np.exp(2j * np.pi * self._shifts[:, i] @ g.image(k).T)
-            yield g.image(k), phase * (plain @ planes + conjugated @ planes.conj())
+            phase = np.exp(2j * np.pi * self._shifts[:, i] @ g.image_of_k(k).T)
+            yield g.image_of_k(k), phase * (plain @ planes + conjugated @ planes.conj())
 
     @cached_property
     def charges(self) -> tuple[np.ndarray, np.ndarray]:
@@ -141,7 +142,7 @@ class SummedPlanes(StoredPlanes):
         count = len(self.operations)
         copy, stored, plane, conjugated = np.nonzero(abs(self._factors) > 1e-12)
         there = self._factors[copy, stored, plane, conjugated]
-        images = np.array([g.image(layout.first_points) for g in self.operations])
+        images = np.array([g.image_of_k(layout.first_points) for g in self.operations])
         along = np.outer(np.arange(layout.columns), layout.basis[layout.lane_axis])
         return Copies(
             count=count,
@@ -161,7 +162,7 @@ class SummedPlanes(StoredPlanes):
 def action(planes: Planes, operation: Operation) -> np.ndarray:
     """X -> D X D^+, as a matrix between the real and imaginary parts of the planes at one k."""
     units = planes.unpack(np.kron(np.eye(len(planes)), [1, 1j]))
-    turned = planes.pack(operation.D @ units @ dagger(operation.D))
+    turned = planes.pack(operation.orbital_map @ units @ dagger(operation.orbital_map))
     return np.stack([turned.real, turned.imag], axis=1).reshape(len(units), -1)
 
 
