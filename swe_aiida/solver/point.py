@@ -84,7 +84,7 @@ def _solve_tasks(job: Job, common: System) -> dict[str, Any]:
             part = task.solve(replace(system, interaction_keys=None), keys)
             compared[f"independent_{name}"] = part
             tried: list[Any] = [tuple(map(int, x)) for x in getattr(part, "supercells_tried", ())]
-            system = replace(system, climbed=tried)
+            system = replace(system, tried_before=tried)
         parts[name] = task.solve(system, keys)
     return parts | compared
 

@@ -15,7 +15,7 @@ from ..common.inputs import validate
 from .job.defaults import pulses_of
 from .job.keys import Job, Tasks, path_of, with_value
 from .model import Model
-from .model.point_group import point_group
+from .model.model_group import model_group
 from .observables import spectrum
 from .pulses.pulse import Pulse, span, total_field
 from .results.result import Result, Scan
@@ -86,7 +86,7 @@ def plan(
     point, handedness = list(range(len(jobs))), [1] * len(jobs)
     symmetric &= all(term.keeps_symmetry for term in job.array_terms("hhg").values())
     if symmetric and path_of(job.scan.key)[:2] == ["hhg", "pulses"] and not job.hhg.resolved_by:
-        drives = _DistinctDrives(point_group(model))
+        drives = _DistinctDrives(model_group(model).without_time_reversal().rotations)
         for i, each in enumerate(jobs):
             pause()
             point[i], handedness[i] = drives.stand_in(pulses_of(each.hhg, model))
@@ -99,7 +99,7 @@ class _DistinctDrives:
     """Those that no symmetry relates. They are filed by what every symmetry keeps, so that a new
     one is compared with a few of them only."""
 
-    def __init__(self, group: list[np.ndarray]) -> None:
+    def __init__(self, group: np.ndarray) -> None:
         self.group, self.count = group, 0
         self.filed: dict[Any, list[tuple[float, int, list[Pulse]]]] = defaultdict(list)
 
@@ -131,7 +131,7 @@ def _moments(pulses: list[Pulse]) -> np.ndarray:
     return np.r_[np.random.default_rng(0).uniform(*span(pulses), 64 * len(pulses)), within]
 
 
-def _equivalent(first: list[Pulse], second: list[Pulse], group: list[np.ndarray]) -> int:
+def _equivalent(first: list[Pulse], second: list[Pulse], group: np.ndarray) -> int:
     """1 or -1 if a symmetry takes the first drive to the second, keeping or reversing helicity."""
     a, b = first[0], second[0]
     same_entry = [(p.incident, p.index) for p in first] == [(p.incident, p.index) for p in second]

@@ -48,18 +48,14 @@ class System:
     checkpoint: Checkpoint | None = None
     label: str = ""  # tells the points of a scan apart
     engine: Engine = "compiled"
-    terms: Sequence[Term] = ()  # the user's own, as are the operators
+    terms: Sequence[Term] = ()  # the user's own, and those of the task that the kernels lack
     operators: Operators = NO_OPERATORS
     surroundings: Surroundings = field(default_factory=Surroundings)  # vacuum, unless a sheet
     scissor: float = 0.0  # what `model` has already had added to its gap
     setting: Setting | None = None  # what has made `model` of the user's cell
-    climbed: Sequence[Shape] = ()  # the supercells of independent particles in this task
+    tried_before: Sequence[Shape] = ()  # the supercells of independent particles in this task
     # What the job's runs with and without excitons need alike, and so work out only once.
     shared: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def tried_before(self) -> Sequence[Shape]:
-        return self.climbed
 
     @property
     def level(self) -> str:
