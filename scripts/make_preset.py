@@ -17,11 +17,10 @@ from swe_aiida.queries.origin import origin_of
 from swe_aiida.queries.provenance import builder_of
 from swe_aiida.solver import Model
 from swe_aiida.solver.model.bands import default_grid, k_grid
+from swe_aiida.solver.model.crystal_group import crystal_group
 from swe_aiida.solver.model.model_file import read_model, write_model
 from swe_aiida.solver.model.presets import READY
-from swe_aiida.solver.model.symmetry.group import find_group
-from swe_aiida.solver.model.symmetry.projections import trial_orbitals
-from swe_aiida.solver.model.symmetry.restore import TOLERANCE_ANGSTROM
+from swe_aiida.solver.model.symmetrisation import TOLERANCE_ANGSTROM
 from swe_aiida.solver.units import ANGSTROM, EV
 
 
@@ -55,8 +54,7 @@ def make_preset(node: Any, workflow: Path) -> None:
         raise SystemExit(f"node {node.pk} is not symmetrised. {' '.join(model.warnings)}")
     built = builder_of(node).inputs
     atoms, lines = atoms_of(built.structure), built.projections.get_list()
-    orbitals = trial_orbitals(lines, atoms, model.lattice)
-    group = find_group(model, atoms, orbitals, TOLERANCE_ANGSTROM * ANGSTROM)
+    group = crystal_group(model, atoms, lines, TOLERANCE_ANGSTROM * ANGSTROM)
     kept = "formula", "functional", "protocol", "preview", "quality"
     about = {key: node.base.attributes.get(key) for key in kept} | {"filling": node.occupation}
     about |= {"method": method(node), "projections": lines, "workflow": workflow.as_posix()}

@@ -7,13 +7,12 @@ import math
 from typing import Any
 
 import numpy as np
-import spglib
 
 from ..calculations.sheet import heights
 from ..common.inputs import validate
-from ..materials.symmetry import quietly
 from ..solver.job import Pulse, Tasks, span, with_directions
 from ..solver.scan import scanned_jobs
+from ..solver.symmetry.group import ask_spglib
 from ..solver.units import EV, FS
 from ..workflows.wannierization import dft
 from ..workflows.wannierization.orbitals import count_orbitals, default_projections
@@ -180,6 +179,5 @@ def _spinor(builder: Any) -> int:
 def _irreducible_points(structure: Any, grid: list[int]) -> int:
     atoms = structure.get_ase()
     cell = atoms.cell.array, atoms.get_scaled_positions(), atoms.numbers
-    with quietly():
-        found = spglib.get_ir_reciprocal_mesh(grid, cell)
+    found = ask_spglib("get_ir_reciprocal_mesh", grid, cell)
     return len(set(found[0])) if found else math.prod(grid)

@@ -26,7 +26,7 @@ from ..workflows import (
     ResponseWorkChain,
     WannierizeWorkChain,
 )
-from ..workflows.excitons import awaits_screening, wants_own_screening
+from ..workflows.response_job import awaits_screening, wants_own_screening
 from ..workflows.wannierization.inputs import WannierizeKeys, choose_family
 
 Protocol = Literal["fast", "balanced", "stringent"]
@@ -97,7 +97,8 @@ class Stage(Section):
             return False
         periodic = tuple(model.base.attributes.get("periodic"))
         turned_off = self.overrides.get("dielectric", {}) is None
-        return not turned_off and wants_own_screening(self.overrides["response"], periodic)
+        asked = ResponseWorkChain.get_protocol_inputs(self.protocol, self.overrides["response"])
+        return not turned_off and wants_own_screening(asked, periodic)
 
     def check_elements(self, structure: orm.StructureData) -> None:
         """What most often stops one structure among many, far cheaper to find than by `builder`."""

@@ -5,7 +5,7 @@ import re
 from aiida import orm
 from aiida.engine import BaseRestartWorkChain
 
-from ..common.tracebacks import first_exception
+from ..common.wording import first_exception
 
 _RESTART = BaseRestartWorkChain.exit_codes
 _STOP = re.compile(r"(Error in routine .*\n.*)|Exiting\.{4,}\s+(.+)")

@@ -10,10 +10,8 @@ from ..calculations.dielectric import estimate_screening
 from ..calculations.recipe import UNCACHED
 from ..data import ModelData
 from ..solver import InputError
-from ..solver.units import ANGSTROM
-from .base import refusing
-from .excitons import awaits_screening, check_screening, split_screening
-from .response import ResponseWorkChain, response_inputs
+from .response import builder_on
+from .response_job import awaits_screening
 
 
 @dataclass(frozen=True)
@@ -44,31 +42,16 @@ def response_on(
     options: dict[str, Any],
 ) -> Response:
     """`overrides` are those of `swe.material`; their `wannierize` has no part in it."""
-    crystal = model.get_model()
-    lattice, periodic = crystal.lattice / ANGSTROM, crystal.periodic
-    tasks, screening = split_screening(overrides["response"], periodic)
-    inputs = response_inputs(
-        code,
-        lattice,
-        periodic,
-        protocol,
-        tasks,
-        options,
-        estimated=bool(screening),
-        screens=bool(crystal.screening),
+    builder, screening = builder_on(
+        model, code, protocol, overrides["response"], options, excitons=True
     )
-    if screening:
-        check_screening(inputs["propagate"]["parameters"].get_dict(), screening, periodic)
-        if awaits_screening(model) and overrides.get("dielectric", {}) is not None:
-            key = "dielectric" if all(periodic) else "r0_angstrom"
-            raise InputError(
-                "the model carries no screening for its excitons. Run its structure, so that ph.x "
-                f"gives it; or give response.interaction.{key}, turn excitons off with "
-                "`interaction: null`, or ask for a rough estimate with `dielectric: null`"
-            )
+    if screening and awaits_screening(model) and overrides.get("dielectric", {}) is not None:
+        key = "dielectric" if all(model.base.attributes.get("periodic")) else "r0_angstrom"
+        raise InputError(
+            "the model carries no screening for its excitons. Run its structure, so that ph.x "
+            f"gives it; or give response.interaction.{key}, turn excitons off with "
+            "`interaction: null`, or ask for a rough estimate with `dielectric: null`"
+        )
     if overrides.get("clean_workdir"):
-        inputs["clean_workdir"] = orm.Bool(True)
-    builder = ResponseWorkChain.get_builder()
-    with refusing("response"):
-        builder._update(inputs, model=model)
+        builder["clean_workdir"] = orm.Bool(True)
     return Response(builder, screening)

@@ -9,7 +9,7 @@ from ase.cell import Cell
 from ...calculations.build_model import atoms_of
 from ...calculations.quality import is_off_grid
 from ...common.key_types import Shape
-from ...projection.operations import find_operations, find_wedge
+from ...projection.stars import Stars, crystal_operations
 from ...solver import InputError
 from ...solver.units import ANGSTROM
 
@@ -118,8 +118,8 @@ def listed(k_reduced: np.ndarray) -> orm.KpointsData:
 
 
 def irreducible_points(structure: orm.StructureData, grid: Shape) -> np.ndarray:
-    operations = find_operations(np.array(structure.cell) * ANGSTROM, atoms_of(structure))
-    return find_wedge(grid, operations).irreducible
+    operations = crystal_operations(np.array(structure.cell) * ANGSTROM, atoms_of(structure))
+    return Stars(operations, grid).k
 
 
 def mesh(grid: Shape) -> orm.KpointsData:
