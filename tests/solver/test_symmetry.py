@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
+from scripts.preset_file import write_preset
 from swe_aiida.solver import InputError, Model, preset
 from swe_aiida.solver.model.crystal_group import crystal_group
 from swe_aiida.solver.model.model_file import read_about, read_model, write_model
+from swe_aiida.solver.model.model_group import model_group
 from swe_aiida.solver.model.symmetrisation import symmetrise
 from swe_aiida.solver.model.tight_binding import opposite_cells
 from swe_aiida.solver.units import EV
@@ -277,6 +279,15 @@ def test_a_magnet_is_left_alone():
     assert found.symmetry is None and "magnetic" in found.warnings[0]
 
 
+def test_a_model_s_group_is_found_once_and_anew_when_it_is_changed_in_place():
+    model = preset("hbn")
+    group = model_group(model)
+    assert (len(group.without_time_reversal()), len(group)) == (12, 24)
+    assert model_group(preset("hbn")) is group
+    model.hamiltonian[0] *= 1.1 - 0.1 * np.eye(2)  # one of the three bonds
+    assert len(model_group(model).without_time_reversal()) == 4
+
+
 def test_coinciding_atoms_are_named():
     model, atoms, _ = slater_koster("MoS2")
     found = symmetrise(model, [*atoms, ("H", X), ("H", X)], ["Mo:d", "S:p"])
@@ -290,7 +301,7 @@ def test_the_model_file_keeps_everything_whole_or_as_its_distinct_bonds(name, tm
     group = crystal_group(model, atoms, projections, 1e-3)
     whole, bonds = tmp_path / "whole.npz", tmp_path / "bonds.npz"
     write_model(model, whole, {"method": "noise"})
-    write_model(model, bonds, group=group)
+    write_preset(model, bonds, {}, group)
     for path, within in (whole, 0), (bonds, 1e-8):
         found = read_model(path)
         assert abs(operators(found) - operators(model)).max() <= within

@@ -87,12 +87,11 @@ def on_orbitals(model: Model, g: Operation) -> Operation | None:
     # The six decimals of each cell add up at random.
     rounding = np.c_[[NO_HOPPING, *[NO_DIPOLE] * 3]].repeat(len(k)) * 2 * len(model.cells) ** 0.5
     before, after = (x.reshape(-1, model.orbitals, model.orbitals) for x in (before, after))
-    group = connected((abs(before) > rounding[:, None, None]).any(axis=0))
+    sets = connected((abs(before) > rounding[:, None, None]).any(axis=0))
     centres, periods = model.centres, model.periodic_vectors
-    for steps, arrives in superpositions(
-        centres, centres @ g.rotation.T, periods, SAME_PLACE, np.inf
-    ):
-        D = _intertwiner(before, after, arrives, group)
+    moved = centres @ g.rotation.T
+    for steps, arrives in superpositions(centres, moved, periods, SAME_PLACE, norm=np.inf):
+        D = _intertwiner(before, after, arrives, sets)
         if D is None or (abs(D @ before @ dagger(D) - after).max(axis=(1, 2)) > rounding).any():
             continue
         own = steps[np.arange(model.orbitals), abs(D).argmax(axis=1)]
@@ -115,13 +114,13 @@ def _couplings(model: Model, k: np.ndarray) -> np.ndarray:
 
 
 def _intertwiner(
-    before: np.ndarray, after: np.ndarray, allowed: np.ndarray, group: np.ndarray
+    before: np.ndarray, after: np.ndarray, allowed: np.ndarray, sets: np.ndarray
 ) -> np.ndarray | None:
     """The D on the allowed elements with the least |after D - D before|^2, unless there are
-    several. Each group of orbitals, which nothing couples to another, is taken to itself."""
+    several. Each set of orbitals, which nothing couples to another, is taken to itself."""
     D = np.zeros(allowed.shape, complex)
     after_squared, before_squared = ((x @ x).sum(axis=0) for x in (after, before))
-    for members in group == np.unique(group)[:, None]:
+    for members in sets == np.unique(sets)[:, None]:
         i, j = np.nonzero(allowed & members & members[:, None])
         if min(len(set(i)), len(set(j))) < members.sum():
             return None
@@ -153,7 +152,7 @@ def _subgroups(operations: list[Operation]) -> list[Group]:
 
 
 def _product(operations: list[Operation], g: Operation, h: Operation) -> int:
-    """Which is g after h, up to a phase for each group of orbitals; -1 if none."""
+    """Which is g after h, up to a phase for each set of orbitals; -1 if none."""
     for i, both in enumerate(operations):
         if np.array_equal(both.cell_map, h.cell_map @ g.cell_map):
             rest = dagger(both.orbital_map) @ g.orbital_map @ h.orbital_map

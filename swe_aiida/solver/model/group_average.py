@@ -7,6 +7,7 @@ import numpy as np
 
 from ...common.key_types import Shape
 from ..symmetry.group import Operation
+from ..units import ANGSTROM, EV
 from .tight_binding import Model, dagger, distinct_cells, opposite_cells
 
 
@@ -64,7 +65,7 @@ def even_in_time(operators: Operators, spinors: bool) -> Operators:
 
 
 def largest_change(before: Operators, after: Operators, grid: Shape | None) -> tuple[float, float]:
-    """In any element of h, and in any of r.
+    """In any element of h, in eV, and in any of r, in angstrom.
 
     Cells that the k `grid` of the DFT run cannot tell apart count as one. Wannier90 picks among
     them by the orbitals' centres, so that the least noise moves a whole long hop to another.
@@ -73,7 +74,7 @@ def largest_change(before: Operators, after: Operators, grid: Shape | None) -> t
     cells, index = distinct_cells(cells % grid if grid else cells)
     difference = np.zeros((len(cells), 4, *before.blocks.shape[2:]), complex)
     np.add.at(difference, index, np.hstack([before.blocks, -after.blocks]).swapaxes(0, 1))
-    return float(abs(difference[:, 0]).max()), float(abs(difference[:, 1:]).max())
+    return float(abs(difference[:, 0]).max() / EV), float(abs(difference[:, 1:]).max() / ANGSTROM)
 
 
 def distinct_bonds(

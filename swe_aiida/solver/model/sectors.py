@@ -26,13 +26,8 @@ class Sectors:
 
     @classmethod
     def whole(cls, orbitals: int) -> "Sectors":
-        every = np.arange(orbitals)
-        return cls(
-            [np.eye(orbitals, dtype=complex)],
-            every,
-            np.ones(orbitals, complex),
-            np.zeros_like(every),
-        )
+        every, same = np.arange(orbitals), np.ones(orbitals, complex)
+        return cls([np.diag(same)], every, same, np.zeros_like(every))
 
 
 def find_sectors(model: Model, directions: np.ndarray) -> Sectors:
@@ -62,35 +57,26 @@ def connected(linked: np.ndarray) -> np.ndarray:
     return label
 
 
-def _generic_sums(couplings: np.ndarray) -> list[np.ndarray]:
-    """Two Hermitian sums with random weights. The seed is fixed, and whatever is found with them
-    is then checked on every coupling."""
-    weights = np.exp(2j * np.pi * np.random.default_rng(0).random((2, len(couplings))))
-    return [x + dagger(x) for x in np.tensordot(weights, couplings, 1)]
-
-
-def _permutation(
-    D: np.ndarray, before: np.ndarray, after: np.ndarray
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """Where each orbital goes and its phase, if D is such a map and D before D^+ = after."""
-    image = abs(D).argmax(axis=0)
-    phase = D[image, np.arange(len(D))]
-    if abs(phase).min() < 0.99:
-        return None
-    nearest = np.round(phase.real) + 1j * np.round(phase.imag)
-    phase = np.where(abs(phase - nearest) < 1e-3, nearest, phase / abs(phase))
-    back = after[:, image[:, None], image] * phase.conj()[:, None] * phase
-    return (image, phase) if abs(back - before).max() <= 1 else None
-
-
 def _mirror(couplings: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-    """A generic sum has its eigenvectors within the blocks, so a second links those of one."""
-    first, second = _generic_sums(couplings)
+    """Where each orbital goes and its phase, if such a map leaves the couplings as they are.
+
+    A generic Hermitian sum of them has its eigenvectors within the blocks, so a second links those
+    of one. The seed is fixed, and what is found is then checked on every coupling.
+    """
+    weights = np.exp(2j * np.pi * np.random.default_rng(0).random((2, len(couplings))))
+    first, second = (x + dagger(x) for x in np.tensordot(weights, couplings, 1))
     vectors = np.linalg.eigh(first)[1]
     links = abs(dagger(vectors) @ second @ vectors)
     block = connected(links > 1e-4 * links.max())
     parity = (vectors * np.where(block == 0, 1, -1)) @ dagger(vectors)
-    return _permutation(parity, couplings, couplings) if block.any() else None
+    image = abs(parity).argmax(axis=0)
+    phase = parity[image, np.arange(len(parity))]
+    if not block.any() or abs(phase).min() < 0.99:
+        return None
+    nearest = phase.round()
+    phase = np.where(abs(phase - nearest) < 1e-3, nearest, phase / abs(phase))
+    back = couplings[:, image[:, None], image] * phase.conj()[:, None] * phase
+    return (image, phase) if abs(back - couplings).max() <= 1 else None
 
 
 def _keeps_distances(model: Model, image: np.ndarray) -> bool:

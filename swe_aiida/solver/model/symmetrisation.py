@@ -62,7 +62,7 @@ def symmetrise(
     """
     try:
         group = crystal_group(model, atoms, projections, tolerance_angstrom * ANGSTROM)
-        return _symmetric_model(model, group, grid, max_change_eV)
+        return _averaged(model, group, grid, max_change_eV)
     except CannotSymmetrise as cause:
         return _left_alone(model, str(cause))
 
@@ -89,18 +89,12 @@ def symmetrised_by_default(
     found = symmetrise(model, atoms, projections, grid=grid)
     if found.symmetry and filled_bands and filled_bands < model.orbitals:
         # A gate, a substrate or a weak magnet may have opened it, and the atoms do not show those.
-        before, after = (_direct_gap(x, filled_bands) for x in (model, found))
-        if after < _LEAST_SHARE_OF_GAP * before:
-            return _left_alone(
-                model, f"that would close its gap of {before / EV:.2g} eV. {_INSIST}"
-            )
+        # This coarse grid holds the points at which symmetry makes bands meet.
+        k = k_grid(np.minimum(default_grid(model), 6 if model.dimensions == 3 else 12))
+        gap, left = (np.diff(x.energies(k))[:, filled_bands - 1].min() / EV for x in (model, found))
+        if left < _LEAST_SHARE_OF_GAP * gap:
+            return _left_alone(model, f"that would close its gap of {gap:.2g} eV. {_INSIST}")
     return found
-
-
-def _direct_gap(model: Model, filled_bands: int) -> float:
-    """On a coarse grid, which holds the points at which symmetry makes bands meet."""
-    k = k_grid(np.minimum(default_grid(model), 6 if model.dimensions == 3 else 12))
-    return float(np.diff(model.energies(k))[:, filled_bands - 1].min())
 
 
 def _left_alone(model: Model, cause: str) -> Model:
@@ -108,18 +102,34 @@ def _left_alone(model: Model, cause: str) -> Model:
     return replace(model, warnings=(*model.warnings, warning))
 
 
-def _symmetric_model(
-    model: Model, group: CrystalGroup, grid: Shape | None, max_change_eV: float
-) -> Model:
+def _averaged(model: Model, group: CrystalGroup, grid: Shape | None, limit_eV: float) -> Model:
     # Wannier90 may leave an orbital on its atom's image in another cell.
     steps = np.rint((group.places - model.centres) @ np.linalg.pinv(model.shortest_vectors))
     moves = steps.astype(int) @ model.reducing_matrix[list(model.periodic)]
     before = Operators.of(Setting(np.eye(3, dtype=int), moves).applied(model), group.places)
+
     even = even_in_time(before, group.spinors)
-    _check_time_reversal(largest_change(before, even, grid)[0] / EV, max_change_eV, group.spinors)
+    in_h, _ = largest_change(before, even, grid)
+    if in_h > (limit := _SHARE_OF_TIME_REVERSAL * limit_eV):
+        causes = "orbitals are not real", "spins are mixed, or not in pairs (up, down)"
+        raise CannotSymmetrise(
+            f"time reversal would change a hopping by {in_h:.3g} eV, more than {limit:g} eV. "
+            f"It is magnetic, or its {causes[group.spinors]}"
+        )
     after = average(even, group.operations)
     in_h, in_r = largest_change(before, after, grid)
-    _check_change(in_h / EV, in_r / ANGSTROM, max_change_eV, group.point_group)
+    if in_h > limit_eV:
+        raise CannotSymmetrise(
+            f"the point group {group.point_group} would change a hopping by {in_h:.3g} eV, more "
+            f"than {limit_eV:g} eV. Its orbitals are not those of the projections; "
+            "Wannier90 keeps their characters with num_iter = 0"
+        )
+    if in_r > _MAX_CHANGE_ANGSTROM:
+        raise CannotSymmetrise(
+            f"the point group {group.point_group} would change the position matrix by "
+            f"{in_r:.3g} A. Its orbitals are not on the atoms, or Wannier90 scrambled r, "
+            "as it does for a sheet in the middle of its cell"
+        )
 
     cells, blocks = after.displaced(group.places)
     found = replace(
@@ -138,35 +148,9 @@ def _symmetric_model(
             f"the model's orbitals have only {count} of the crystal's {count + group.left_out} "
             "operations, so it is symmetrised under those alone",
         )
-    symmetry = Symmetry(group.point_group, count, in_h / EV, in_r / ANGSTROM, in_bands / EV)
+    symmetry = Symmetry(group.point_group, count, in_h, in_r, in_bands / EV)
     sites = _shared_sites(found.centres, group.operations)
     return replace(found, warnings=warnings, sites=sites, symmetry=symmetry)
-
-
-def _check_time_reversal(change_eV: float, max_change_eV: float, spinors: bool) -> None:
-    if change_eV > (limit := _SHARE_OF_TIME_REVERSAL * max_change_eV):
-        other = (
-            "spins are mixed, or not in pairs (up, down)" if spinors else "orbitals are not real"
-        )
-        raise CannotSymmetrise(
-            f"time reversal would change a hopping by {change_eV:.3g} eV, more than {limit:g} eV. "
-            f"It is magnetic, or its {other}"
-        )
-
-
-def _check_change(in_h_eV: float, in_r_angstrom: float, limit_eV: float, point_group: str) -> None:
-    if in_h_eV > limit_eV:
-        raise CannotSymmetrise(
-            f"the point group {point_group} would change a hopping by {in_h_eV:.3g} eV, more than "
-            f"{limit_eV:g} eV. Its orbitals are not those of the projections; "
-            "Wannier90 keeps their characters with num_iter = 0"
-        )
-    if in_r_angstrom > _MAX_CHANGE_ANGSTROM:
-        raise CannotSymmetrise(
-            f"the point group {point_group} would change the position matrix by "
-            f"{in_r_angstrom:.3g} A. Its orbitals are not on the atoms, or Wannier90 scrambled r, "
-            "as it does for a sheet in the middle of its cell"
-        )
 
 
 def _shared_sites(centres: np.ndarray, operations: Group) -> np.ndarray:
