@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from swe_aiida.solver import InputError, solve
-from swe_aiida.solver.linear.kubo import photon_energies
-from swe_aiida.solver.linear.line_spectrum import LineSpectrum
+from swe_aiida.solver.linear.kubo import LineSpectrum, photon_energies
 from swe_aiida.solver.model.presets import honeycomb
 from swe_aiida.solver.units import ANGSTROM, EV
 
@@ -23,7 +22,8 @@ def test_binned_lines_give_the_direct_sum(seed):
     v = rng.normal(size=(3, 40)) + 1j * rng.normal(size=(3, 40))
     spectrum = LineSpectrum(broadening, len(z))
     for part in slice(25), slice(25, None):
-        spectrum.add(spectrum.binned(energies[part], v[:, part]))
+        bins, weights = spectrum.binned(energies[part], v[:, part])
+        spectrum.weights[..., bins] += weights
     exact = np.einsum("ml,al,bl->mab", 1j / (z - energies), v.conj(), v)
     exact += np.einsum("ml,al,bl->mab", 1j / (z + energies), v, v.conj())
     assert abs(spectrum.tensor() - exact).max() < 2e-6 * abs(exact).max()

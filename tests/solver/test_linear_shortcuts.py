@@ -9,6 +9,7 @@ from benchmarks.models import random_model
 from swe_aiida.solver import Model, SolverError, preset, solve
 from swe_aiida.solver.drive.progress import Progress
 from swe_aiida.solver.linear import lanczos
+from swe_aiida.solver.linear.davidson import BetheSalpeter
 from swe_aiida.solver.model.bands import k_grid
 from swe_aiida.solver.model.grid_sums import GridSum
 from swe_aiida.solver.model.irreducible import wedge
@@ -17,7 +18,7 @@ from swe_aiida.solver.model.point_group import Symmetries, symmetries
 from swe_aiida.solver.model.sectors import Sectors
 from swe_aiida.solver.model.velocity import gradient
 from swe_aiida.solver.system import System
-from swe_aiida.solver.tasks import excitons, independent_response, linear_response
+from swe_aiida.solver.tasks import conductivity, independent_response
 from swe_aiida.solver.terms.interaction import Interaction, InteractionKeys
 from swe_aiida.solver.terms.term import SelfEnergy
 from swe_aiida.solver.units import EV
@@ -109,7 +110,7 @@ def assert_alike(found, plain):
 @pytest.mark.parametrize("name", CASES)
 def test_symmetry_spares_recursions_and_k_points_and_changes_nothing(name, monkeypatch):
     *job, needed = CASES[name]
-    recursions = calls(monkeypatch, linear_response, "conductivity_column")
+    recursions = calls(monkeypatch, conductivity, "conductivity_column")
     found = spectra(*job)
     assert len(recursions) == needed
     if name in ("cubic", "hexagonal", "sheet", "spinors"):
@@ -239,8 +240,8 @@ def test_the_guesses_lose_no_exciton(model, filled, shape, smaller, count, tamm_
 
     def exact(shape):
         crystal = system.crystal(system.supercell(shape), Sectors.whole(model.orbitals))
-        pairs = excitons._Pairs(crystal, tamm_dancoff)
-        A, B = np.transpose([pairs(x) for x in np.eye(len(pairs.frequency)) + 0j], (1, 2, 0))
+        pairs = BetheSalpeter(crystal, tamm_dancoff)
+        A, B = np.transpose([pairs(x) for x in np.eye(len(pairs.diagonal)) + 0j], (1, 2, 0))
         W = np.sort(np.linalg.eigvals(np.block([[A, B], [-B.conj(), -A.conj()]])).real)
         return W[len(A) :][:count] / EV
 

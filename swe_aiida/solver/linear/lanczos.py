@@ -49,44 +49,10 @@ def conductivity_column(
     `allowed` gives the error that may be left at each energy, from the column's size there.
     """
     crystal, sigma = equation.crystal, np.zeros((2, len(z), 3), complex)
+    if axis not in equation.axes:
+        return sigma
     unit = 2 * crystal.occupation.spin_degeneracy / (crystal.cell.size * crystal.model.cell_size)
-    if axis in equation.axes:
-        response = _converge(equation, axis, z, progress, lambda size: allowed(unit * size) / unit)
-        sigma[..., equation.axes] = response.reshape(2, len(equation.axes), -1).swapaxes(1, 2)
-    return unit * sigma
-
-
-def check_stability(equation: LinearisedEquation, progress: Progress) -> None:
-    """Raises if the ground state would run away with no field at all: if G is not positive.
-
-    Conjugate gradients cannot shrink the part of their residual along which G is negative before
-    they meet a negative curvature. The start is random, so that it has such a part whatever the
-    symmetry. It leaves out the populations, which cannot run away by themselves.
-    """
-    moving = equation.pairs().frequency > 0
-    noise = np.random.default_rng(0).standard_normal((*moving.shape, 2)).view(complex)
-    residual = direction = noise[..., 0] * moving
-    square = np.vdot(residual, residual).real
-    for iteration in range(_STABILITY_ITERATIONS):
-        if square < _STABILITY_RESIDUAL**2:
-            return
-        progress.batch(iteration, max(20, iteration + 3))
-        force = equation.metric_times(direction) * moving
-        if not (curvature := np.vdot(direction, force).real) > 0:
-            raise SolverError(UNSTABLE)
-        residual = residual - square / curvature * force
-        before, square = square, np.vdot(residual, residual).real
-        direction = residual + square / before * direction
-
-
-def _converge(
-    equation: LinearisedEquation,
-    axis: int,
-    z: np.ndarray,
-    progress: Progress,
-    allowed: Callable[[np.ndarray], np.ndarray],
-) -> np.ndarray:
-    work = equation.crystal.cell.size * equation.crystal.model.orbitals**2
+    work = crystal.cell.size * crystal.model.orbitals**2
     if equation.top_frequency > _MOST_LINE_WIDTHS * z[0].imag:
         raise InputError(
             f"the model's transitions reach {equation.top_frequency / EV:.3g} eV. With excitons "
@@ -96,8 +62,8 @@ def _converge(
     limit = _MOST_OVER_EXPECTED * expected
     equation.start(axis, limit)
     equation.iterate(0, 1)
-    done, check_at, before = 1, 1, None
-    # Version 0.1.0 used less symmetry. Its vectors are of no use, and lack the mark.
+    done, check_at, before = 1, 1, np.array(np.inf)
+    # A checkpoint without the mark holds vectors of less symmetry, which are of no use.
     if (saved := progress.saved_state()) and "on_wedge" in saved:
         done = len(saved["overlaps"])
         equation.basis[...], equation.overlaps[:done] = saved["basis"], saved["overlaps"]
@@ -114,13 +80,13 @@ def _converge(
             done = last
         overlaps = _usable_overlaps(equation, check_at)
         exhausted = len(overlaps) < check_at
-        response = _resolvent(overlaps, z, -1j * z if exhausted else _endless(overlaps, z))
-        size = abs(response).max(axis=0)
-        change = np.inf if before is None else abs(response - before).max(axis=0)
+        response = unit * _resolvent(overlaps, z, -1j * z if exhausted else _endless(overlaps, z))
+        size, change = abs(response).max(axis=0), abs(response - before).max(axis=0)
         least = allowed(size) if check_at * work > _COSTLY else 0
         if exhausted or np.all(change <= np.maximum(least, TOLERANCE * size.max())):
             progress.finish()
-            return response
+            sigma[..., equation.axes] = response.reshape(2, -1, len(z)).swapaxes(1, 2)
+            return sigma
         before = response
     raise SolverError(f"the conductivity's recursion did not converge in {limit} iterations")
 
@@ -155,3 +121,26 @@ def _resolvent(overlaps: np.ndarray, z: np.ndarray, tail: np.ndarray) -> np.ndar
         total = (total + probes / norm) * ratio
         tail = norm * ratio - 1j * z
     return total
+
+
+def check_stability(equation: LinearisedEquation, progress: Progress) -> None:
+    """Raises if the ground state would run away with no field at all: if G is not positive.
+
+    Conjugate gradients cannot shrink the part of their residual along which G is negative before
+    they meet a negative curvature. The start is random, so that it has such a part whatever the
+    symmetry. It leaves out the populations, which cannot run away by themselves.
+    """
+    moving = equation.pairs().frequency > 0
+    noise = np.random.default_rng(0).standard_normal((*moving.shape, 2)).view(complex)
+    residual = direction = noise[..., 0] * moving
+    square = np.vdot(residual, residual).real
+    for iteration in range(_STABILITY_ITERATIONS):
+        if square < _STABILITY_RESIDUAL**2:
+            return
+        progress.batch(iteration, max(20, iteration + 3))
+        force = equation.metric_times(direction) * moving
+        if not (curvature := np.vdot(direction, force).real) > 0:
+            raise SolverError(UNSTABLE)
+        residual = residual - square / curvature * force
+        before, square = square, np.vdot(residual, residual).real
+        direction = residual + square / before * direction

@@ -1,20 +1,50 @@
 """What a spectrometer sees at normal incidence, for a given conductivity (docs/howto/optics.md)."""
 
+from typing import Any
+
 import numpy as np
 
+from ..model import Model
+from ..model.surroundings import Surroundings
 from ..units import EV, METRE, SIEMENS, SPEED_OF_LIGHT
 
 IMPEDANCE_OHM = 4 * np.pi / SPEED_OF_LIGHT * SIEMENS  # Z0
 _HBAR_C_EV_M = SPEED_OF_LIGHT / EV / METRE
 EPS0_S_PER_M_EV = 1 / (IMPEDANCE_OHM * _HBAR_C_EV_M)  # eps0 / hbar
+UNITS = {1: "S m", 2: "S", 3: "S/m"}  # of the conductivity, by the crystal's dimensions
+_RIPPLE = 0.01  # of the highest peak
 
 
-def dielectric_function(z_eV: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-    """Of sigma (m, 3, 3) in S/m at the complex energies z = w + i broadening.
+def in_si_units(sigma: np.ndarray, model: Model) -> np.ndarray:
+    return sigma / SIEMENS * METRE ** (model.dimensions - 2)
 
-    Dividing by w would turn the broadening into a Drude tail, which an insulator does not have.
-    """
-    return np.eye(3) + 1j * sigma / (EPS0_S_PER_M_EV * z_eV[:, None, None])
+
+def first_peak(energies: np.ndarray, sigma: np.ndarray, gap: float) -> float | None:
+    """In eV: the lowest maximum of the absorption below the gap that is no mere ripple."""
+    absorption = np.einsum("iaa->i", sigma).real
+    before, at, after = absorption[:-2], absorption[1:-1], absorption[2:]
+    peaks = (at > before) & (at >= after) & (at > _RIPPLE * absorption.max())
+    if not peaks[energies[1:-1] < gap].any():
+        return None
+    i = peaks.argmax()
+    offset = (after[i] - before[i]) / (2 * (2 * at[i] - before[i] - after[i]))
+    return float((energies[i + 1] + offset * energies[1]) / EV)
+
+
+def optical_spectra(
+    z_eV: np.ndarray, sigma: np.ndarray, unit: str, media: Surroundings, normal: np.ndarray
+) -> dict[str, Any]:
+    """Of sigma (m, 3, 3) at z = w + i broadening. A sheet lies between the `media`."""
+    if unit == UNITS[3]:
+        # Dividing by w would turn the broadening into a Drude tail, which an insulator lacks.
+        epsilon = np.eye(3) + 1j * sigma / (EPS0_S_PER_M_EV * z_eV[:, None, None])
+        found = bulk_optics(z_eV.real, np.einsum("iaa->ia", epsilon))
+        return found | {"polarisation": np.eye(3), "epsilon": epsilon}
+    if unit == UNITS[2]:
+        axes, constants = in_plane_axes(normal), (media.above, media.below)
+        found = sheet_optics(axes @ sigma @ axes.T, *constants)
+        return {"polarisation": axes, "surroundings": constants, **found}
+    return {}
 
 
 def refractive_index(epsilon: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from ..drive.clock import Clock
 from ..engines.interface import Crystal
 from ..model import dagger
 from ..model.bands import k_grid
-from ..model.occupation import DEGENERATE
+from ..model.bloch_states import BlochStates
 from ..pulses.pulse import Pulse, total_potential
 from ..units import ANGSTROM, FS
 
@@ -19,21 +19,18 @@ def snapshots(
     """`states` holds delta at the clock's snapshots, as the engine stores it."""
     if not clock.snapshots:
         return {}
-    cell, model, times = crystal.cell, crystal.model, clock.step_times[clock.snapshot_steps]
-    energies, U = np.linalg.eigh(model.bloch(model.hamiltonian, k_grid(cell.shape)))
-    level = abs(energies[:, :, None] - energies[:, None]) <= DEGENERATE
-    populations, changes = [], []
+    cell, times = crystal.cell, clock.step_times[clock.snapshot_steps]
+    bands = BlochStates(crystal.model, crystal.occupation, k_grid(cell.shape))
+    U, level, populations, changes = bands.vectors, bands.same_level, [], []
     for A, planes in zip(total_potential(pulses, times), states, strict=True):
         delta = crystal.unpack(cell.to_k(cell.peierls(A).conj() * planes))
         gained = np.einsum("kmn,knn->km", level, dagger(U) @ delta @ U).real / level.sum(axis=2)
-        populations.append(crystal.occupation(energies) + gained)
-        changes.append(
-            cell.to_real(delta.transpose(1, 2, 0)).transpose(2, 0, 1).astype(np.complex64)
-        )
+        populations.append(bands.filling + gained)
+        changes.append(cell.to_real(delta.transpose(1, 2, 0)).astype(np.complex64))
     return {
         "snapshot_time_fs": times / FS,
         "snapshot_k_per_angstrom": cell.wave_vectors() * ANGSTROM,
         "snapshot_populations": np.array(populations),
         "snapshot_cell_angstrom": cell.positions() / ANGSTROM,
-        "snapshot_density_matrix": np.array(changes),
+        "snapshot_density_matrix": np.moveaxis(changes, -1, 1),
     }

@@ -16,3 +16,9 @@ def fourier_sum(times: np.ndarray, values: np.ndarray, frequencies: np.ndarray) 
     """sum_t exp(i w t) values(t), at any frequencies."""
     parts = np.array_split(frequencies, 1 + len(times) * len(frequencies) // 2**21)
     return np.concatenate([np.exp(1j * np.outer(part, times)) @ values for part in parts])
+
+
+def ohms_law(t: np.ndarray, field: np.ndarray, currents: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """j(z) / E(z), shape (2, m, 3), of a field (n,) and of both currents (n, 2, 3)."""
+    E, j = np.split(fourier_sum(t, np.c_[field, currents.reshape(-1, 6)], z), [1], axis=1)
+    return (j / E).reshape(-1, 2, 3).swapaxes(0, 1)

@@ -5,7 +5,6 @@ it lies in the run, nor on how long the crystal rings on before the next one.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -31,19 +30,16 @@ class _Burst(NamedTuple):
     peak: float
 
 
-@dataclass(frozen=True, eq=False)
 class Window:
-    """Attributes:
-    opening: From 0 to 1, at the clock's times.
-    faint_opening: What faint bursts add to it. They let only their own colours pass, or the
-        ringing after a pump would look like the signal of a probe too weak to give any.
-    faint_field: Theirs, at the clock's times.
-    """
+    """Its `opening` goes from 0 to 1 at the clock's times. Transforms are at each `frequency`."""
 
-    clock: Clock
-    opening: np.ndarray
-    faint_opening: np.ndarray | None = None
-    faint_field: np.ndarray | None = None
+    def __init__(self, clock: Clock, opening: np.ndarray) -> None:
+        self.clock, self.opening = clock, opening
+        self._step = clock.step * clock.sample_every
+        self._size = 1 << (_POINTS_PER_LINE * clock.samples).bit_length()
+        self.frequency = 2 * np.pi * np.fft.rfftfreq(self._size, self._step)
+        # What faint bursts add to the opening, and the share of each frequency that passes there.
+        self._faint: tuple[np.ndarray, np.ndarray] | None = None
 
     @classmethod
     def around(cls, clock: Clock, pulses: Sequence[Pulse], after: float = 0.0) -> Self:
@@ -54,35 +50,26 @@ class Window:
             return cls(clock, planck(t - clock.start, rise) * planck(clock.end - t, rise))
         strongest = max(burst.peak for burst in bursts)
         faint = [burst for burst in bursts if burst.peak < _FAINT * strongest]
-        opening = _union(t, [x for x in bursts if x.peak >= _FAINT * strongest], after)
-        if not faint:
-            return cls(clock, opening)
-        field = np.zeros((len(t), 3))
-        for burst in faint:
-            during = slice(*np.searchsorted(t, [burst.start, burst.end]))
-            field[during] += burst.pulse.field(t[during]) / burst.peak
-        return cls(clock, opening, (1 - opening) * _union(t, faint, after), field)
-
-    @property
-    def frequency(self) -> np.ndarray:
-        return 2 * np.pi * np.fft.rfftfreq(self._size, self._step)
-
-    @property
-    def _size(self) -> int:
-        return 1 << (_POINTS_PER_LINE * self.clock.samples).bit_length()
-
-    @property
-    def _step(self) -> float:
-        return self.clock.step * self.clock.sample_every
+        window = cls(clock, _union(t, [x for x in bursts if x.peak >= _FAINT * strongest], after))
+        if faint:
+            # Only their own colours pass, or the ringing after a pump would look like the signal
+            # of a probe that is too weak to give any.
+            field = np.zeros((len(t), 3))
+            for burst in faint:
+                during = slice(*np.searchsorted(t, [burst.start, burst.end]))
+                field[during] += burst.pulse.field(t[during]) / burst.peak
+            colours = (abs(window._fourier(field)) ** 2).sum(axis=1, keepdims=True)
+            passed = colours / (colours + _FAINT**2 * colours.max())
+            window._faint = (1 - window.opening) * _union(t, faint, after), passed
+        return window
 
     def transform(self, vectors: np.ndarray) -> np.ndarray:
         """The integral of exp(iwt) at each `frequency`, with t counted from the first sample."""
         found = self._fourier(vectors * self.opening[:, None])
-        if self.faint_opening is None or self.faint_field is None:
-            return found
-        colours = (abs(self._fourier(self.faint_field)) ** 2).sum(axis=1, keepdims=True)
-        passed = colours / (colours + _FAINT**2 * colours.max())
-        return found + passed * self._fourier(vectors * self.faint_opening[:, None])
+        if self._faint:
+            opening, passed = self._faint
+            found += passed * self._fourier(vectors * opening[:, None])
+        return found
 
     def acceleration(self, current: np.ndarray) -> np.ndarray:
         """The transform of d(window j)/dt."""

@@ -1,25 +1,42 @@
-"""The linear optical conductivity of a job, with the evidence that its supercell suffices."""
+"""The linear optical conductivity: on the supercell that Kubo's sums chose, it adds the excitons.
+
+Only the columns of the tensor that the crystal's symmetry leaves independent get a recursion.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from ...common.errors import InputError
 from ...common.key_types import Count
-from ..model import Model
+from ..drive.checkpoint import Arrays
+from ..drive.progress import Progress
+from ..engines.array.crystal import NumpyCrystal
+from ..linear.kubo import photon_energies
+from ..linear.lanczos import conductivity_column
 from ..model.directions import default_normal
+from ..model.irreducible import independent_columns, keeping_grid
+from ..model.sectors import find_sectors
+from ..model.supercell import Supercell
 from ..model.surroundings import Surroundings
-from ..observables import linear_optics
+from ..model.transitions import moving_axes
+from ..model.velocity import velocity
+from ..observables.linear_optics import UNITS, first_peak, in_si_units, optical_spectra
 from ..system import System
-from ..units import ANGSTROM, EV, METRE, SIEMENS
+from ..units import ANGSTROM, EV
+from .comparison import Compared
+from .independent_response import independent_response, wanted_directions
 from .keys import SpectrumKeys
-from .linear_response import linear_response
-from .task import Columns, Part, Task, components, describe, percent
+from .kick import kicked_column
+from .task import Columns, Task, components, describe, percent
 
-_RIPPLE = 0.01  # of the highest peak
-UNITS = {1: "S m", 2: "S", 3: "S/m"}
+_RECURSION_SHARE = 0.1  # of the job's tolerance
+_TRIAL_CELLS = 5  # along each edge of the supercell on which the interaction's symmetry is tried
+_SAME_COUPLING = 3e-5
 _SHARES = "absorbance", "reflectance", "transmittance", "reflectance_contrast"
 
 
@@ -36,7 +53,7 @@ class ConductivityKeys(SpectrumKeys):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Conductivity(Part):
+class Conductivity(Compared):
     """sigma[i, a, b] is the current along a for a field along b at energy i, in `unit`."""
 
     energy_eV: np.ndarray  #: (m,)
@@ -44,19 +61,10 @@ class Conductivity(Part):
     conserving_sigma: np.ndarray  #: (m, 3, 3), complex
     unit: str
     broadening_eV: float
-    gap_eV: float
     exciton_peak_eV: float | None
-    supercell: tuple[int, ...]
-    supercells_tried: np.ndarray  #: (attempts, 3)
-    supercell_error: float  #: as a share of the peak
-    tolerance: float
-    excitons: bool
     r_min_angstrom: float | None
     cutoff_angstrom: float | None
-    converged: bool
-    warnings: tuple[str, ...]
     in_plane: bool = False  #: what points across the vacuum was not computed, and is stored as 0
-    scissor_eV: float = 0.0
     dft_gap_eV: float | None = None  #: `gap_eV` before the scissor
     optical_gap_eV: float | None = None  #: the first exciton peak, or else `gap_eV`
     # From the conserving current. What a crystal of these dimensions does not have is None.
@@ -81,22 +89,13 @@ class Conductivity(Part):
         return self._as_measured(job.get("scissor_eV") or 0.0, Surroundings.substrate(mean), normal)
 
     def _as_measured(self, scissor_eV: float, media: Surroundings, normal: np.ndarray) -> Self:
-        sigma, optics = self.conserving_sigma, dict[str, Any]()
-        if self.unit == UNITS[3]:
-            z = self.energy_eV + 1j * self.broadening_eV
-            epsilon = linear_optics.dielectric_function(z, sigma)
-            optics |= {"polarisation": np.eye(3), "epsilon": epsilon}
-            optics |= linear_optics.bulk_optics(self.energy_eV, np.einsum("iaa->ia", epsilon))
-        elif self.unit == UNITS[2]:
-            axes, constants = linear_optics.in_plane_axes(normal), (media.above, media.below)
-            optics |= {"polarisation": axes, "surroundings": constants}
-            optics |= linear_optics.sheet_optics(axes @ sigma @ axes.T, *constants)
+        z = self.energy_eV + 1j * self.broadening_eV
         return replace(
             self,
             scissor_eV=scissor_eV,
             dft_gap_eV=self.gap_eV - scissor_eV,
             optical_gap_eV=self.exciton_peak_eV or self.gap_eV,
-            **optics,
+            **optical_spectra(z, self.conserving_sigma, self.unit, media, normal),
         )
 
     def optics(self) -> dict[str, dict[str, np.ndarray]]:
@@ -141,14 +140,27 @@ class Conductivity(Part):
         )
 
 
-def in_si_units(sigma: np.ndarray, model: Model) -> np.ndarray:
-    return sigma / SIEMENS * METRE ** (model.dimensions - 2)
-
-
 def conductivity(system: System, keys: ConductivityKeys) -> Conductivity:
-    found, model = linear_response(system, keys), system.model
-    cell, energies, error = found.tried[-1], found.energies, found.supercell_error
-    sigma, interaction = in_si_units(found.sigma, model), system.interaction(cell)
+    if system.terms and keys.method != "kick":
+        raise InputError("your own terms act in time, so they need conductivity.method: kick")
+    model, found = system.model, independent_response(system, keys)
+    cell, broadening, error = found.tried[-1], found.broadening_eV * EV, found.supercell_error
+    energies = photon_energies(broadening, keys.max_energy_eV * EV)
+    wanted = wanted_directions(model, keys)
+    moving = moving_axes(velocity(model, np.random.default_rng(0).random((3, 3))))
+    axes = [axis for axis in moving if wanted[axis].any()]
+    sigma = np.zeros((2, len(energies), 3, 3), complex)  # the paper's and the conserving one
+    if keys.method == "kick":
+        for axis in axes:
+            crystal = system.crystal(cell, find_sectors(model, np.eye(3)[[axis]]))
+            sigma[..., axis] = kicked_column(system, crystal, broadening, axis, energies)
+    elif not system.interaction_keys:
+        sigma[:] = found.sigma[: len(energies)]
+    elif axes:
+        group = keeping_grid(model, found.symmetries.plain, cell.shape)
+        z = energies + 1j * broadening
+        sigma[..., axes] = _with_excitons(system, cell, group, axes, z, keys.tolerance)
+    sigma, interaction = in_si_units(wanted @ sigma @ wanted, model), system.interaction(cell)
 
     warnings = system.warnings(cell)
     warnings += system.beyond_the_model(keys.max_energy_eV * EV, "the conductivity")
@@ -172,7 +184,7 @@ def conductivity(system: System, keys: ConductivityKeys) -> Conductivity:
         unit=UNITS[model.dimensions],
         broadening_eV=found.broadening_eV,
         gap_eV=found.gap / EV,
-        exciton_peak_eV=_first_peak(energies, sigma[1], found.gap) if interaction else None,
+        exciton_peak_eV=first_peak(energies, sigma[1], found.gap) if interaction else None,
         supercell=cell.shape,
         supercells_tried=np.array([attempt.shape for attempt in found.tried]),
         supercell_error=error,
@@ -188,18 +200,54 @@ def conductivity(system: System, keys: ConductivityKeys) -> Conductivity:
     return part._as_measured(system.scissor / EV, system.surroundings, normal)
 
 
-def _first_peak(energies: np.ndarray, sigma: np.ndarray, gap: float) -> float | None:
-    """In eV: the lowest maximum of the absorption below the gap that is no mere ripple."""
-    absorption = np.einsum("iaa->i", sigma).real
-    before, at, after = absorption[:-2], absorption[1:-1], absorption[2:]
-    peaks = (
-        (at > before) & (at >= after) & (at > _RIPPLE * absorption.max()) & (energies[1:-1] < gap)
-    )
-    if not peaks.any():
-        return None
-    i = peaks.argmax()
-    offset = (after[i] - before[i]) / (2 * (2 * at[i] - before[i] - after[i]))
-    return float((energies[i + 1] + offset * energies[1]) / EV)
+def _with_excitons(
+    system: System,
+    cell: Supercell,
+    group: np.ndarray,
+    axes: list[int],
+    z: np.ndarray,
+    tolerance: float,
+) -> np.ndarray:
+    """The paper's and the conserving sigma for fields along `axes`, shape (2, m, 3, axes)."""
+    shared = _kept_by_interaction(system, group)
+    # The more operations keep the field, the fewer k points a recursion takes. Among equals, z is
+    # the axis of the orbitals and spins, which its operations then do not mix.
+    keeping = {axis: int((shared[:, axis, axis] > 0.999).sum()) for axis in axes}
+    few, spread = independent_columns(shared, axes, sorted(axes, key=lambda a: (-keeping[a], -a)))
+    columns, strongest = [], np.zeros(len(z))
+
+    def allowed(size: np.ndarray) -> np.ndarray:
+        """A share of the tolerance, and for a column far weaker than another at most all of it."""
+        return tolerance * np.clip(_RECURSION_SHARE * strongest, _RECURSION_SHARE * size, size)
+
+    def column(axis: int, progress: Progress) -> Arrays:
+        field = np.eye(3)[[axis]]
+        crystal = system.crystal(cell, find_sectors(system.model, field), field, across_cells=True)
+        return {"sigma": conductivity_column(crystal.linearised(), axis, z, progress, allowed)}
+
+    for axis in few:
+        progress = system.progress(f"the conductivity along {'xyz'[axis]}", cell)
+        columns.append(progress.once(partial(column, axis, progress))["sigma"])
+        np.maximum(strongest, abs(columns[-1]).max(axis=(0, 2)), out=strongest)
+    return np.tensordot(np.stack(columns, axis=-1), spread, 2)
+
+
+def _kept_by_interaction(system: System, group: np.ndarray) -> np.ndarray:
+    """Those of the model's operations that leave the tensor u_a . (G - 1) u_b as it is.
+
+    That is the interaction's first-order effect on the response. A small supercell shows it.
+    """
+    if len(group) == 1:
+        return group
+    first, second, third = (_TRIAL_CELLS if p else 1 for p in system.model.periodic)
+    cell = system.supercell((first, second, third))
+    crystal = NumpyCrystal(system.model, system.occupation, cell, system.interaction(cell))
+    equation = crystal.linearised()
+    u = equation.pairs().velocity
+    forces = [equation.metric_times(y) - y for y in u]
+    coupling = np.array([[np.vdot(y, force).real for force in forces] for y in u])
+    change = abs(group @ coupling @ group.swapaxes(1, 2) - coupling).max(axis=(1, 2))
+    return group[change <= _SAME_COUPLING * abs(coupling).max() + change.min()]
 
 
 TASK = Task(

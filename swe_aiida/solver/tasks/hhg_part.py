@@ -8,11 +8,12 @@ import numpy as np
 
 from ..observables.excitation import excited_share
 from ..observables.harmonic_lines import peaks
-from .task import Columns, Part, components, describe, no_array
+from .comparison import Compared
+from .task import Columns, components, describe, no_array
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Harmonics(Part):
+class Harmonics(Compared):
     """The response to the pulses, at n times and m photon energies. Currents are per cell."""
 
     time_fs: np.ndarray  #: (n,)
@@ -36,8 +37,7 @@ class Harmonics(Part):
     harmonic_ellipticity: np.ndarray
     harmonic_tilt_deg: np.ndarray
     step_error: np.ndarray
-    supercell_error: np.ndarray
-    supercells_tried: np.ndarray  #: (attempts, 3)
+    supercell_error: np.ndarray  # type: ignore[assignment]
     gabor_time_fs: np.ndarray
     gabor_order: np.ndarray
     gabor_intensity_au: np.ndarray  #: (times, orders)
@@ -48,14 +48,9 @@ class Harmonics(Part):
     snapshot_density_matrix: np.ndarray = field(default_factory=no_array)  #: (s, N, M, M)
     cutoff_order: int
     photon_energy_eV: float
-    gap_eV: float  #: the least direct gap on the supercell's k grid
-    scissor_eV: float | None = None  #: which `gap_eV` includes
-    supercell: tuple[int, ...]
     time_step_au: float
-    excitons: bool
     r_min_angstrom: float | None
     cutoff_angstrom: float | None
-    tolerance: float
     required_order: int
     step_converged_order: int
     supercell_converged_order: int
@@ -68,8 +63,6 @@ class Harmonics(Part):
     bath_energy_au: float
     energy_gain_au: float
     energy_balance_error: float
-    converged: bool
-    warnings: tuple[str, ...]
     excited_share: float | None = None  #: of the electrons, in the end
     excited_share_from_decoherence: float | None = None  #: an estimate; None if it cannot be told
     inner_peak_field_MV_cm: np.ndarray = field(default_factory=no_array)  #: (pulses,)

@@ -6,7 +6,7 @@ from ..drive.clock import Clock
 from ..engines import multistep
 from ..engines.interface import Crystal
 from ..engines.time_step import top_frequency
-from ..observables.spectrum import fourier_sum
+from ..observables.spectrum import ohms_law
 from ..pulses.pulse import Pulse
 from ..system import System
 from ..terms.decoherence import Decoherence
@@ -32,9 +32,8 @@ def kicked_column(
     clock = Clock(-pulse.fwhm, pulse.fwhm + _LIFETIMES * lifetime, step, sample_every=1)
     decay = Decoherence(relaxation=broadening)
     run = system.propagate(f"the kick along {'xyz'[axis]}", crystal, decay, [pulse], clock)
-    field, currents = run.field[:, [axis]], np.hstack([run.current, run.conserving_current])
+    field, currents = run.field[:, axis], np.stack([run.current, run.conserving_current], 1)
     currents -= currents[0]
-    # On a finite grid, the A that the kick leaves drives a tiny current that never decays.
-    currents -= np.outer(np.cumsum(field) / field.sum(), currents[-1])
-    j, E = (fourier_sum(clock.times, x, energies) for x in (currents, field))
-    return (j / E).reshape(-1, 2, 3).swapaxes(0, 1) / system.model.cell_size
+    # On a finite mesh, the A that the kick leaves drives a tiny current that never decays.
+    currents -= np.multiply.outer(np.cumsum(field) / field.sum(), currents[-1])
+    return ohms_law(clock.times, field, currents, energies) / system.model.cell_size

@@ -6,7 +6,6 @@ with P(nw) = j(nw) / (-i n w). Each photon energy takes one run to the steady st
 """
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -35,6 +34,12 @@ _RISE, _SETTLE = 3, 13  # in lifetimes
 _CYCLES, _SAMPLES_PER_CYCLE = 3, 12
 _PHASE_TOLERANCE = 0.02
 _RESPONSES = "chi2", "chi3", "shift_conductivity"
+_IN_WORDS = "second harmonic |chi2|", "third harmonic |chi3|", "shift conductivity"
+_UNITS = {  # by the crystal's dimensions
+    1: ("m^3/V", "m^4/V^2", "A m^2/V^2"),
+    2: ("m^2/V", "m^3/V^2", "A m/V^2"),
+    3: ("m/V", "m^2/V^2", "A/V^2"),
+}
 _CONSERVING = {name: f"conserving_{name}" for name in _RESPONSES}
 _ORDERS = np.array([0, 1, 2, 3])
 # Below these shares of the linear current, an order counts as forbidden by symmetry.
@@ -77,15 +82,8 @@ class Susceptibility(Compared):
         return {f"peak_{name}": float(size.max()) for name, size in sizes.items()}
 
     def __repr__(self) -> str:
-        responses = {
-            "second harmonic |chi2|": self.conserving_chi2,
-            "third harmonic |chi3|": self.conserving_chi3,
-            "shift conductivity": self.conserving_shift_conductivity,
-        }
-        peaks = (
-            f"{name} up to {np.linalg.norm(values, axis=1).max():.3g} {unit}"
-            for (name, values), unit in zip(responses.items(), self.units, strict=True)
-        )
+        rows = zip(_IN_WORDS, self.highlights().values(), self.units, strict=True)
+        peaks = (f"{name} up to {peak:.3g} {unit}" for name, peak, unit in rows)
         return f"susceptibility {describe(self)}: {', '.join(peaks)}"
 
 
@@ -117,7 +115,7 @@ def susceptibility(system: System, keys: SusceptibilityKeys) -> Susceptibility:
 
     def on(cell: Supercell) -> Arrays:
         crystal = system.crystal(cell, sectors, direction[None])
-        currents = list(map(partial(_steady_currents, system, crystal, broadening), waves))
+        currents = [_steady_currents(system, crystal, broadening, wave) for wave in waves]
         return {"currents": np.stack(currents, axis=2), "gap": np.array(crystal.gap)}
 
     found, evidence = converge(system, "susceptibility", keys, keys.tolerance, on, _change)
@@ -126,16 +124,12 @@ def susceptibility(system: System, keys: SusceptibilityKeys) -> Susceptibility:
     P = {n: j[n] / (-1j * n * frequencies[:, None]) for n in (2, 3)}
     chi2, chi3 = (4 * np.pi * P[n] / E**n * _VOLTS_PER_METRE ** (n - 1) * length for n in P)
     shift = j[0].real / (2 * E**2) / SIEMENS * METRE * _VOLTS_PER_METRE * length
+    papers, conserving = zip(chi2, chi3, shift, strict=True)
     return Susceptibility(
+        **dict(zip((*_RESPONSES, *_CONSERVING.values()), papers + conserving, strict=True)),
         energy_eV=np.array(keys.energies_eV),
         direction=direction,
-        chi2=chi2[0],
-        chi3=chi3[0],
-        shift_conductivity=shift[0],
-        conserving_chi2=chi2[1],
-        conserving_chi3=chi3[1],
-        conserving_shift_conductivity=shift[1],
-        units=_units(3 - model.dimensions),
+        units=_UNITS[model.dimensions],
         broadening_eV=keys.broadening_eV,
         **evidence,
     )
@@ -163,21 +157,11 @@ def _steady_currents(
 
 def _change(smaller: Arrays, larger: Arrays) -> float:
     """The most that an order changed, as a share of its peak."""
-    before, after = (
-        found["currents"][:, 1].reshape(len(_ORDERS), -1) for found in (smaller, larger)
-    )
+    before, after = (x["currents"][:, 1].reshape(len(_ORDERS), -1) for x in (smaller, larger))
     peak = abs(after).max(axis=1)
     # Below the gap the shift current vanishes, and is measured against the second harmonic's.
     peak[0] = max(peak[0], 0.1 * peak[2])
     return float((abs(after - before).max(axis=1) / np.maximum(peak, _NEGLIGIBLE * peak[1])).max())
-
-
-def _units(missing_dimensions: int) -> tuple[str, str, str]:
-    def metres(power: int) -> str:
-        return "m" if power == 1 else f"m^{power}"
-
-    n = missing_dimensions
-    return f"{metres(n + 1)}/V", f"{metres(n + 2)}/V^2", f"A {metres(n)}/V^2" if n else "A/V^2"
 
 
 TASK = Task(
