@@ -18,32 +18,22 @@ from ..measured import Measurement
 from ..solver import Result
 from ..solver.job import TASKS
 from ..solver.results import stem_of
-from .analysis import draw_harmonics, draw_snapshots
-from .bands import draw_bands
-from .conductivity import draw_conductivity, draw_transient_absorption
-from .excitons import draw_excitons
-from .hhg import draw_hhg
 from .optics import Spectrum, check_measured, draw_spectra, emitted_spectra, linear_spectra
-from .scan import draw_scan
-from .susceptibility import draw_susceptibility
+from .style import result_caveats
 
 _TITLE_LETTERS = 32  # in a line, which leaves the corner to the caveats
-# For each figure: how to draw it, and from which part of the result.
-_DRAWINGS: dict[str, tuple[Callable[..., None], str]] = {
-    "bands": (draw_bands, "bands"),
-    "conductivity": (draw_conductivity, "conductivity"),
-    "excitons": (draw_excitons, "excitons"),
-    "susceptibility": (draw_susceptibility, "susceptibility"),
-    "hhg": (draw_hhg, "hhg"),
-    "harmonics": (draw_harmonics, "hhg"),
-    "snapshots": (draw_snapshots, "hhg"),
-    "transient_absorption": (draw_transient_absorption, "transient_absorption"),
-    "scan": (draw_scan, "scan"),
+# A part NAME is drawn by `draw_NAME` of the module NAME in this folder, if there is one.
+# These parts name the module of each of their figures.
+_MODULES = {
+    "hhg": {"hhg": "hhg", "harmonics": "analysis", "snapshots": "analysis"},
+    "transient_absorption": {"transient_absorption": "conductivity"},
 }
-# Any other task NAME is drawn by `draw_NAME` in the module NAME of this folder, if there is one.
-for _name in TASKS:
-    if _name not in _DRAWINGS and find_spec(f"{__package__}.{_name}"):
-        _DRAWINGS[_name] = getattr(import_module(f"{__package__}.{_name}"), f"draw_{_name}"), _name
+_DRAWINGS: dict[str, tuple[Callable[..., None], str]] = {
+    name: (getattr(import_module(f"{__package__}.{module}"), f"draw_{name}"), part)
+    for part in (*TASKS, "scan")
+    for name, module in _MODULES.get(part, {part: part}).items()
+    if find_spec(f"{__package__}.{module}")
+}
 # Those that take measured curves: how to find their panels, and from which part.
 SPECTRA: dict[str, tuple[Callable[..., list[Spectrum]], str]] = {
     "optics": (linear_spectra, "conductivity"),
@@ -63,10 +53,9 @@ def figures(
     def add(name: str, parts: list[Any], draw: Callable[..., None], *what: Any) -> None:
         drawn[name] = figure = Figure(figsize=(8, 5), dpi=130, layout="constrained")
         draw(figure, *what)
-        caveats = ["PREVIEW"] * result.preview
-        caveats += ["NOT CONVERGED"] * any(not getattr(p, "converged", True) for p in parts)
+        caveats = ", ".join(result_caveats(result, *parts)).upper()
         figure.suptitle(textwrap.fill(title, _TITLE_LETTERS) or " ", parse_math=False)
-        figure.text(0.99, 0.99, ", ".join(caveats), color="tab:red", ha="right", va="top")
+        figure.text(0.99, 0.99, caveats, color="tab:red", ha="right", va="top")
 
     for name, (draw, task) in _DRAWINGS.items():
         parts = levels(result, task)
@@ -98,13 +87,12 @@ def save_figures(
     """
     folder = Path(directory)
     file = Path(file or folder / "result.h5")
-    paths, tag = [], tag_of(file, folder)
+    tag, drawn = tag_of(file, folder), figures(result, title, measured)
     kind = sealed_kind("figure", tag)
-    for name, figure in figures(result, title, measured).items():
-        paths.append(
-            save_figure(figure, free_name(folder / _file_name(file, name), kind, tag), tag)
-        )
-    return paths
+    return [
+        save_figure(figure, free_name(folder / _file_name(file, name), kind, tag), tag)
+        for name, figure in drawn.items()
+    ]
 
 
 def save_figure(figure: Figure, path: Path, tag: str | None = None) -> Path:

@@ -5,8 +5,7 @@ from matplotlib.figure import FigureBase
 
 from ..solver import Conductivity, TransientAbsorption
 from .legends import legend_below
-from .overlay import conductivity_unit
-from .style import curve, gap_marks
+from .style import conductivity_unit, curve, gap_marks
 
 
 def draw_conductivity(figure: FigureBase, *spectra: Conductivity) -> None:

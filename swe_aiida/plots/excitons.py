@@ -17,10 +17,8 @@ def draw_excitons(figure: FigureBase, excitons: Excitons) -> None:
     sizes = np.diff(starts, append=len(energy))
     maps = list(range(min(len(starts), _MOST_MAPS)))
     panels = figure.subplot_mosaic([["levels"] * len(maps), [str(i) for i in maps]])
-    strength, levels = (
-        np.add.reduceat(excitons.oscillator_strength.sum(axis=1), starts),
-        panels["levels"],
-    )
+    strength = np.add.reduceat(excitons.oscillator_strength.sum(axis=1), starts)
+    levels = panels["levels"]
     dark = np.logical_and.reduceat(excitons.is_dark, starts)
     levels.vlines(energy[starts], 0, strength, color="black")
     levels.plot(energy[starts][~dark], strength[~dark], "o", color="black", label="bright")

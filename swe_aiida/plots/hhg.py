@@ -8,9 +8,7 @@ from matplotlib.figure import FigureBase
 
 from ..solver import Harmonics
 from .legends import legend_below
-from .style import curve, mark_gap
-
-_DECADES = 14
+from .style import DECADES, curve
 
 
 def draw_hhg(figure: FigureBase, *runs: Harmonics) -> None:
@@ -27,7 +25,8 @@ def draw_hhg(figure: FigureBase, *runs: Harmonics) -> None:
     for run in runs:
         style = curve(run.excitons, 0.8)
         panels["current"].plot(run.time_fs, run.conserving_current_au @ direction, **style)
-        panels["carriers"].plot(run.time_fs, _excited(run), **style)
+        gained = (run.populations - run.populations[0])[:, run.populations[0] < 0.5]
+        panels["carriers"].plot(run.time_fs, gained.sum(axis=1), **style)
     panels["current"].set(xlabel="time (fs)", ylabel="current\n(a.u.)")
     panels["carriers"].set(xlabel="time (fs)", ylabel="excited\nper cell")
 
@@ -35,7 +34,7 @@ def draw_hhg(figure: FigureBase, *runs: Harmonics) -> None:
 def draw_spectrum(axes: Axes, part: str, *runs: Harmonics) -> None:
     """`part` is parallel or perpendicular, to the field."""
     first, peak = runs[0], max(run.intensity_au.max() for run in runs) or 1.0
-    floor = peak * 10.0**-_DECADES
+    floor = peak * 10.0**-DECADES
     for run in runs:
         intensity = np.maximum(getattr(run, f"{part}_intensity_au"), floor / 10)
         axes.semilogy(run.order, intensity, **curve(run.excitons, 0.8))
@@ -50,7 +49,8 @@ def draw_spectrum(axes: Axes, part: str, *runs: Harmonics) -> None:
     scales = (lambda order: np.multiply(order, photon), lambda energy: np.divide(energy, photon))
     energy = axes.secondary_xaxis("top", functions=scales)
     energy.set_xlabel("photon energy (eV)")
-    mark_gap(axes, first.gap_eV / photon)
+    if first.gap_eV > 0:
+        axes.axvline(first.gap_eV / photon, color="grey", ls="--", lw=0.8, label="direct gap")
 
 
 def _draw_evidence(axes: Axes, run: Harmonics, right: float) -> None:
@@ -61,9 +61,3 @@ def _draw_evidence(axes: Axes, run: Harmonics, right: float) -> None:
         axes.axvspan(run.converged_order + 0.5, right, color=colour, alpha=0.1, lw=0, label=label)
     floor = f"{level}: noise floor at {run.noise_floor_au:.0e}"
     axes.axhline(max(run.noise_floor_au, 1e-300), color=colour, linestyle=":", lw=0.8, label=floor)
-
-
-def _excited(run: Harmonics) -> np.ndarray:
-    """What the bands that started more than half empty have gained."""
-    empty = run.populations[0] < 0.5
-    return (run.populations - run.populations[0])[:, empty].sum(axis=1)

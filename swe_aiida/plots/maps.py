@@ -11,16 +11,13 @@ def draw_points(axes: Axes, points: np.ndarray, values: np.ndarray, unit: str, *
     """A curve for a chain; else a map over the two widest axes, in bulk of the central slice."""
     spread = np.ptp(points, axis=0)
     first, second, third = np.argsort(-spread.round(6), kind="stable")
-    if np.linalg.matrix_rank(points, tol=1e-6 * spread.max()) < 2:
+    if (rank := np.linalg.matrix_rank(points, tol=1e-6 * spread.max())) < 2:
         order = points[:, first].argsort()
         axes.plot(points[order, first], values[order], color="black", lw=1)
         axes.set(xlabel=f"{'xyz'[first]} ({unit})", yscale="log" if "norm" in style else "linear")
         return None
     first, second = sorted((first, second))
-    bulk = np.linalg.matrix_rank(points, tol=1e-6 * spread.max()) == 3
-    near = (
-        abs(points[:, third]) <= spread[third] / len(points) ** (1 / 3) / 2 if bulk else slice(None)
-    )
+    near = (rank == 2) | (abs(points[:, third]) <= spread[third] / len(points) ** (1 / 3) / 2)
     flat, kept = np.unique(points[near][:, [first, second]].round(9), axis=0, return_index=True)
     axes.set(aspect="equal", xlabel=f"{'xyz'[first]} ({unit})")
     axes.tick_params(labelsize="x-small")

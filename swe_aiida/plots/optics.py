@@ -9,18 +9,15 @@ import numpy as np
 from matplotlib.figure import FigureBase
 
 from ..measured import Measurement
-from ..measured.measurement import Curve
 from ..solver import Conductivity, Harmonics, InputError, Result
 from .conductivity import distinct
 from .legends import legend_below
-from .overlay import DECADES, conductivity_unit, last_order, logarithmic_range
-from .style import curve
+from .style import DECADES, LEVELS, conductivity_unit, last_order, logarithmic_range
 
 Dash = Literal["solid", "dash", "dot", "points"]
 _DASHES: tuple[Dash, ...] = "solid", "dash", "dot"
 _LINE_STYLES = {"solid": "-", "dash": "--", "dot": ":", "points": ""}
 _MEASURED_COLOURS = "#1f77b4", "#2ca02c", "#d62728", "#9467bd", "#17becf"
-_COLOURS = {True: "#111111", False: "#e8760c"}
 _SIGMA_SCALE, _SIGMA_UNIT = conductivity_unit("S")
 # Each quantity's title, the label of its axis, and its scale there.
 _QUANTITIES = {
@@ -42,8 +39,8 @@ class Line(NamedTuple):
     name: str
     x: np.ndarray
     y: np.ndarray
-    colour: str
-    dash: Dash
+    colour: str | None = None  # or else the next of the usual ones
+    dash: Dash = "solid"
 
 
 @dataclass
@@ -53,11 +50,19 @@ class Spectrum:
     title: str
     xlabel: str
     ylabel: str
-    right: float
-    logarithmic: bool = False
+    right: float = math.inf  # or else as far as the lines reach
+    decades: int = 0  # of a logarithmic scale
     lines: list[Line] = field(default_factory=list)
     unconverged_from: float = math.inf
     measured: set[int] = field(default_factory=set)  # which of the measurements it shows
+
+    @property
+    def logarithmic(self) -> bool:
+        return bool(self.decades)
+
+    @property
+    def curves(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        return {line.name: (line.x, line.y) for line in self.lines}
 
     def add_measured(self, number: int, name: str, x: np.ndarray, y: np.ndarray) -> None:
         if (within := x <= self.right).any():
@@ -85,11 +90,10 @@ def linear_spectra(
         title, ylabel, scale = _QUANTITIES[quantity]
         spectra.append(panel := Spectrum(title, "photon energy (eV)", ylabel, first.energy_eV[-1]))
         for part, curves in zip(parts, predicted, strict=True):
+            level, colour = LEVELS[part.excitons]
             for axis, dash in zip(axes, _DASHES, strict=False):
-                name, y = f"{curve(part.excitons)['label']}, along {axis}", curves[quantity][axis]
-                panel.lines.append(
-                    Line(name, part.energy_eV, scale * y, _COLOURS[part.excitons], dash)
-                )
+                y = scale * curves[quantity][axis]
+                panel.lines.append(Line(f"{level}, along {axis}", part.energy_eV, y, colour, dash))
         for number, (each, known) in enumerate(zip(measured, beside, strict=True)):
             if found := known.get(quantity):
                 panel.add_measured(number, each.name, found.at, scale * found.values)
@@ -103,11 +107,11 @@ def emitted_spectra(
     if not first.harmonic_efficiency.any():
         return []
     xlabel = f"harmonic order (of {first.photon_energy_eV:.3g} eV)"
-    fluence = Spectrum("Reflected fluence", xlabel, "fluence (J/cm²/eV)", right, True)
-    efficiency = Spectrum("Conversion efficiency", xlabel, "efficiency", right, True)
+    fluence = Spectrum("Reflected fluence", xlabel, "fluence (J/cm²/eV)", right, DECADES + 2)
+    efficiency = Spectrum("Conversion efficiency", xlabel, "efficiency", right, DECADES + 2)
     for run in runs:
         kept, orders = (run.order >= 0.5) & (run.order <= right), np.arange(1, int(right) + 1)
-        level, colour = curve(run.excitons)["label"], _COLOURS[run.excitons]
+        level, colour = LEVELS[run.excitons]
         places: list[tuple[str, Dash, np.ndarray, np.ndarray]] = [
             (level, "solid", run.spectral_fluence_J_cm2_eV, run.harmonic_efficiency),
             (f"{level}, focus", "dash", run.focus_spectral_fluence_J_cm2_eV, run.focus_efficiency),
@@ -119,19 +123,15 @@ def emitted_spectra(
                 efficiency.lines.append(Line(name, x, y, colour, dash))
     fluence.unconverged_from = efficiency.unconverged_from = first.converged_order + 0.5
     for number, each in enumerate(measured):
-        if found := each.curves.get("efficiency"):
-            efficiency.add_measured(number, each.name, _orders(found, first), found.values)
-        if found := each.curves.get("intensity"):
-            x = _orders(found, first)
-            if peak := found.values[x <= right].max(initial=0):
-                at = x[found.values == peak][0]
-                scale = first.spectral_fluence_J_cm2_eV[abs(first.order - at) <= 0.5].max() / peak
-                fluence.add_measured(number, f"{each.name}, scaled", x, scale * found.values)
+        for quantity, (at, values, by_order) in each.curves.items():
+            x = at if by_order else at / first.photon_energy_eV
+            if quantity == "efficiency":
+                efficiency.add_measured(number, each.name, x, values)
+            elif quantity == "intensity" and (peak := values[x <= right].max(initial=0)):
+                near = abs(first.order - x[values == peak][0]) <= 0.5
+                scale = first.spectral_fluence_J_cm2_eV[near].max() / peak
+                fluence.add_measured(number, f"{each.name}, scaled", x, scale * values)
     return [fluence, efficiency]
-
-
-def _orders(measured: Curve, run: Harmonics) -> np.ndarray:
-    return measured.at if measured.by_order else measured.at / run.photon_energy_eV
 
 
 def check_measured(result: Result, measured: Sequence[Measurement]) -> None:
@@ -142,8 +142,7 @@ def check_measured(result: Result, measured: Sequence[Measurement]) -> None:
     spectra += emitted_spectra([result.hhg], measured) if result.hhg else []
     for number, each in enumerate(measured):
         if not any(number in spectrum.measured for spectrum in spectra):
-            at, by_order = (first := next(iter(each.curves.values()))).at, first.by_order
-            has = []
+            (at, _, by_order), has = next(iter(each.curves.values())), []
             if (part := result.conductivity) and (names := ", ".join(part.optics())):
                 has.append(f"{names} up to {part.energy_eV[-1]:.3g} eV")
             if (hhg := result.hhg) and hhg.harmonic_efficiency.any():
@@ -160,13 +159,14 @@ def draw_spectra(figure: FigureBase, spectra: Sequence[Spectrum]) -> None:
     panels = figure.subplots(-(-len(spectra) // columns), columns, squeeze=False).ravel()
     for number, (axes, spectrum) in enumerate(zip(panels, spectra, strict=False)):
         for name, x, y, colour, dash in spectrum.lines:
-            marker = "." if dash == "points" or (spectrum.logarithmic and x[0] == 1) else ""
+            marker = "." if dash == "points" or (spectrum.decades and x[0] == 1) else ""
             style = {"color": colour, "linestyle": _LINE_STYLES[dash], "marker": marker}
             axes.plot(x, y, label=name, linewidth=1, markersize=3, **style)  # type: ignore[arg-type]
-        axes.set(xlim=(0, spectrum.right), ylabel=spectrum.ylabel)
-        if spectrum.logarithmic:
-            peaks = [line.y.max() for line in spectrum.lines]
-            axes.set(yscale="log", ylim=logarithmic_range(peaks, max(peaks), DECADES + 2))
+        axes.set(
+            xlim=(0, spectrum.right if spectrum.right < math.inf else None), ylabel=spectrum.ylabel
+        )
+        if spectrum.decades and max(peaks := [line.y.max() for line in spectrum.lines]) > 0:
+            axes.set(yscale="log", ylim=logarithmic_range(peaks, max(peaks), spectrum.decades))
             axes.locator_params(axis="x", integer=True)
         if spectrum.unconverged_from < spectrum.right:
             edges = spectrum.unconverged_from, spectrum.right

@@ -1,21 +1,21 @@
-"""One look for each level of theory, as in the paper."""
+"""What the figures, and the report's charts, share: looks, units, ranges and caveats."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from matplotlib.axes import Axes
+import numpy as np
 
-from ..solver import Conductivity
+from ..solver import Conductivity, Harmonics, Result
+from ..solver.units import SIEMENS
+
+DECADES = 14  # of a harmonic spectrum
+# The name and the colour of each level of theory, as in the paper.
+LEVELS = {True: ("with excitons (TD-HSEX)", "#111111"), False: ("independent particles", "#e8760c")}
 
 
 def curve(excitons: bool, width: float = 1.1) -> dict[str, Any]:
-    if excitons:
-        return {
-            "color": "black",
-            "label": "with excitons (TD-HSEX)",
-            "linewidth": width,
-            "zorder": 3,
-        }
-    return {"color": "tab:orange", "label": "independent particles", "linewidth": width}
+    label, colour = LEVELS[excitons]
+    return {"color": colour, "label": label, "linewidth": width, "zorder": 2 + excitons}
 
 
 def gap_marks(part: Conductivity) -> dict[str, tuple[float, str]]:
@@ -26,7 +26,22 @@ def gap_marks(part: Conductivity) -> dict[str, tuple[float, str]]:
     return marks | ({"optical gap": (part.exciton_peak_eV, "-.")} if part.exciton_peak_eV else {})
 
 
-def mark_gap(axes: Axes, position: float) -> None:
-    low, high = axes.get_xlim()
-    if low < position < high:
-        axes.axvline(position, color="grey", linestyle="--", linewidth=0.8, label="direct gap")
+def conductivity_unit(unit: str) -> tuple[float, str]:
+    """The factor from the result's `unit` to the one that is drawn, and the name of that."""
+    return (4 * SIEMENS, "e²/4ħ") if unit == "S" else (1.0, unit)
+
+
+def logarithmic_range(peaks: Iterable[float], top: float, decades: float) -> tuple[float, float]:
+    """So many decades below `top` and one above it, or as many more as show each curve's peak."""
+    drawn = [peak for peak in peaks if 0 < peak < np.inf]
+    return min([top / 10**decades, *(peak / 10 for peak in drawn)]), 10 * max([top, *drawn])
+
+
+def last_order(hhg: Harmonics) -> float:
+    """Far enough to show where the spectrum ends."""
+    return 1.3 * hhg.required_order + 3
+
+
+def result_caveats(result: Result, *parts: object) -> list[str]:
+    converged = all(getattr(part, "converged", True) for part in parts)
+    return ["preview"] * result.preview + ["NOT CONVERGED"] * (not converged)
