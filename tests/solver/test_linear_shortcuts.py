@@ -12,11 +12,12 @@ from swe_aiida.solver.linear import lanczos
 from swe_aiida.solver.linear.davidson import BetheSalpeter
 from swe_aiida.solver.model.bands import k_grid
 from swe_aiida.solver.model.grid_sums import GridSum
-from swe_aiida.solver.model.irreducible import wedge
+from swe_aiida.solver.model.model_group import model_group
 from swe_aiida.solver.model.occupation import Occupation
-from swe_aiida.solver.model.point_group import Symmetries, symmetries
 from swe_aiida.solver.model.sectors import Sectors
 from swe_aiida.solver.model.velocity import gradient
+from swe_aiida.solver.symmetry.group import Group, Operation
+from swe_aiida.solver.symmetry.irreducible import Wedge
 from swe_aiida.solver.system import System
 from swe_aiida.solver.tasks import conductivity, independent_response
 from swe_aiida.solver.terms.interaction import Interaction, InteractionKeys
@@ -96,8 +97,9 @@ def calls(monkeypatch, module, name):
 
 
 def forget_symmetry(monkeypatch):
-    none = Symmetries(np.eye(3)[None], np.zeros((0, 3, 3)))
-    monkeypatch.setattr(independent_response, "symmetries", lambda model: none)
+    none = Group([Operation(np.eye(3), np.eye(3, dtype=int))])
+    for module in independent_response, conductivity:
+        monkeypatch.setattr(module, "model_group", lambda model: none)
 
 
 def assert_alike(found, plain):
@@ -153,9 +155,9 @@ def test_an_interaction_of_less_symmetry_than_the_model_is_noticed(monkeypatch):
 def test_the_irreducible_points_are_as_many_as_the_tables_give():
     """Of the face-centred cubic zone, as any plane-wave program counts them."""
     model = zinc_blende()
-    found = symmetries(model)
-    assert (len(found.plain), len(found.reversing)) == (24, 24)
-    assert [len(wedge(model, found, (n, n, n)).k) for n in (4, 6, 8, 12)] == [8, 16, 29, 72]
+    found = model_group(model)
+    assert (len(found.without_time_reversal()), len(found)) == (24, 48)
+    assert [len(Wedge(found, (n, n, n)).k) for n in (4, 6, 8, 12)] == [8, 16, 29, 72]
 
 
 @pytest.mark.parametrize("seed", range(6))

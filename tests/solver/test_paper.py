@@ -1,5 +1,6 @@
 """Small versions of the paper's claims (docs/physics/paper.md). Symmetries: test_presets.py."""
 
+import numba
 import numpy as np
 import pytest
 
@@ -43,6 +44,7 @@ def test_coherences_decay_exponentially_but_in_cold_graphene():
 
 
 def test_finite_differences_reach_the_same_current_far_more_slowly():
+    numba.set_num_threads(1)  # on shared cores, its threads would spin for minutes
     keys = {"decoherence": {"t2_fs": 5}}
     exact, small = hbn(120, **keys), hbn(48, **keys)
     pulse, j = Pulse.from_keys(PulseKeys(**PULSE)), exact.current_au[:, 1]

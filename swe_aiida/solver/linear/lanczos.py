@@ -15,9 +15,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...common.errors import InputError, SolverError
-from ..drive.checkpoint import Arrays
 from ..drive.progress import Progress
-from ..engines.interface import LinearisedEquation
+from ..engines.interface import Arrays, LinearisedEquation
 from ..units import EV
 
 # The recursion ends when a tenth more iterations move sigma by less than this share of its peak.

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..drive.clock import Clock
-from ..engines.interface import Trajectory
+from ..drive.driver import Trajectory
 from ..model import dagger
 from ..model.bands import default_grid, k_grid
 from ..model.transitions import pairs

@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from ...common.errors import InputError
-from ..drive.checkpoint import Arrays
 from ..drive.clock import Clock
+from ..engines.interface import Arrays
 from ..linear.kubo import kubo, photon_energies
 from ..model.bands import default_grid, k_grid
 from ..model.directions import default_normal

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..convergence import Supercells
-from ..convergence import converge as refined
+from ..convergence import Supercells, converge
 from ..engines.interface import Arrays
 from ..model.supercell import Supercell
 from ..system import System
@@ -78,7 +77,7 @@ def compared(
     def error_of(found: Arrays) -> float:
         return float(change(smaller, found)) if (smaller := cells.smaller()) else np.inf
 
-    found = refined(cells.compute, lambda x: error_of(x) > tolerance and cells.grow(_GROWTH))
+    found = converge(cells.compute, lambda x: error_of(x) > tolerance and cells.grow(_GROWTH))
     error, faults = error_of(found), []
     if not error <= tolerance:
         limit = "max_cells" if keys.supercell == "auto" else "supercell"
@@ -97,6 +96,3 @@ def compared(
     return found, supercell_fields(
         system, cells.tried, float(found["gap"]), error, tolerance, faults
     )
-
-
-converge = compared

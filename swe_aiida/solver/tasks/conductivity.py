@@ -6,31 +6,30 @@ Only the columns of the tensor that the crystal's symmetry leaves independent ge
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
-from pydantic import model_validator
 
 from ...common.errors import InputError
-from ...common.key_types import Count
-from ..drive.checkpoint import Arrays
 from ..drive.progress import Progress
 from ..engines.array.crystal import NumpyCrystal
+from ..engines.interface import Arrays
 from ..linear.kubo import photon_energies
 from ..linear.lanczos import conductivity_column
 from ..model.directions import default_normal
-from ..model.irreducible import independent_columns, keeping_grid
+from ..model.model_group import model_group
 from ..model.sectors import find_sectors
 from ..model.supercell import Supercell
 from ..model.surroundings import Surroundings
 from ..model.transitions import moving_axes
 from ..model.velocity import velocity
 from ..observables.linear_optics import UNITS, first_peak, in_si_units, optical_spectra
+from ..symmetry.group import Group
+from ..symmetry.irreducible import independent_columns
 from ..system import System
-from ..units import ANGSTROM, EV
+from ..units import EV
 from .comparison import Compared
-from .independent_response import independent_response, wanted_directions
-from .keys import SpectrumKeys
+from .independent_response import ConductivityKeys, independent_response, wanted_directions
 from .kick import kicked_column
 from .task import Columns, Task, components, describe, percent
 
@@ -38,18 +37,6 @@ _RECURSION_SHARE = 0.1  # of the job's tolerance
 _TRIAL_CELLS = 5  # along each edge of the supercell on which the interaction's symmetry is tried
 _SAME_COUPLING = 3e-5
 _SHARES = "absorbance", "reflectance", "transmittance", "reflectance_contrast"
-
-
-class ConductivityKeys(SpectrumKeys):
-    method: Literal["frequency", "kick"] = "frequency"
-    budget: Count | None = None
-    in_plane: bool = False
-
-    @model_validator(mode="after")
-    def _has_one_limit(self) -> Self:
-        if self.budget and self.supercell != "auto":
-            raise ValueError("budget chooses the supercell; leave out the one or the other")
-        return self
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,8 +49,6 @@ class Conductivity(Compared):
     unit: str
     broadening_eV: float
     exciton_peak_eV: float | None
-    r_min_angstrom: float | None
-    cutoff_angstrom: float | None
     in_plane: bool = False  #: what points across the vacuum was not computed, and is stored as 0
     dft_gap_eV: float | None = None  #: `gap_eV` before the scissor
     optical_gap_eV: float | None = None  #: the first exciton peak, or else `gap_eV`
@@ -144,7 +129,7 @@ def conductivity(system: System, keys: ConductivityKeys) -> Conductivity:
     if system.terms and keys.method != "kick":
         raise InputError("your own terms act in time, so they need conductivity.method: kick")
     model, found = system.model, independent_response(system, keys)
-    cell, broadening, error = found.tried[-1], found.broadening_eV * EV, found.supercell_error
+    cell, broadening = found.tried[-1], found.broadening_eV * EV
     energies = photon_energies(broadening, keys.max_energy_eV * EV)
     wanted = wanted_directions(model, keys)
     moving = moving_axes(velocity(model, np.random.default_rng(0).random((3, 3))))
@@ -157,62 +142,33 @@ def conductivity(system: System, keys: ConductivityKeys) -> Conductivity:
     elif not system.interaction_keys:
         sigma[:] = found.sigma[: len(energies)]
     elif axes:
-        group = keeping_grid(model, found.symmetries.plain, cell.shape)
         z = energies + 1j * broadening
-        sigma[..., axes] = _with_excitons(system, cell, group, axes, z, keys.tolerance)
-    sigma, interaction = in_si_units(wanted @ sigma @ wanted, model), system.interaction(cell)
-
-    warnings = system.warnings(cell)
-    warnings += system.beyond_the_model(keys.max_energy_eV * EV, "the conductivity")
-    if found.broadening_eV > keys.broadening_eV:
-        warnings.append(
-            f"the conductivity is broadened by {found.broadening_eV:g} eV in place of "
-            f"{keys.broadening_eV:g}, so that it converges within conductivity.budget"
-        )
-    if error > keys.tolerance:
-        limit = "max_cells" if keys.supercell == "auto" else "supercell"
-        limit = "budget" if keys.budget else limit
-        warnings.append(
-            f"the conductivity {system.level} is NOT CONVERGED: the supercell leaves an error of "
-            f"about {percent(error)} of the peak (tolerance {100 * keys.tolerance:g} %). "
-            f"Raise conductivity.{limit} or broadening_eV"
-        )
+        sigma[..., axes] = _with_excitons(system, cell, axes, z, keys.tolerance)
+    sigma = in_si_units(wanted @ sigma @ wanted, model)
+    peak = first_peak(energies, sigma[1], found.gap) if system.interaction_keys else None
     part = Conductivity(
         energy_eV=energies / EV,
         sigma=sigma[0],
         conserving_sigma=sigma[1],
         unit=UNITS[model.dimensions],
         broadening_eV=found.broadening_eV,
-        gap_eV=found.gap / EV,
-        exciton_peak_eV=first_peak(energies, sigma[1], found.gap) if interaction else None,
-        supercell=cell.shape,
-        supercells_tried=np.array([attempt.shape for attempt in found.tried]),
-        supercell_error=error,
-        tolerance=keys.tolerance,
-        excitons=interaction is not None,
-        r_min_angstrom=interaction.r_min / ANGSTROM if interaction else None,
-        cutoff_angstrom=interaction.cutoff / ANGSTROM if interaction else None,
-        converged=error <= keys.tolerance,
-        warnings=tuple(warnings),
+        exciton_peak_eV=peak,
         in_plane=keys.in_plane and model.dimensions < 3,
+        **found.fields(system, keys),
     )
     normal = default_normal(model.lattice, model.periodic)
     return part._as_measured(system.scissor / EV, system.surroundings, normal)
 
 
 def _with_excitons(
-    system: System,
-    cell: Supercell,
-    group: np.ndarray,
-    axes: list[int],
-    z: np.ndarray,
-    tolerance: float,
+    system: System, cell: Supercell, axes: list[int], z: np.ndarray, tolerance: float
 ) -> np.ndarray:
     """The paper's and the conserving sigma for fields along `axes`, shape (2, m, 3, axes)."""
+    group = model_group(system.model).without_time_reversal().keeping_mesh(cell.shape)
     shared = _kept_by_interaction(system, group)
     # The more operations keep the field, the fewer k points a recursion takes. Among equals, z is
     # the axis of the orbitals and spins, which its operations then do not mix.
-    keeping = {axis: int((shared[:, axis, axis] > 0.999).sum()) for axis in axes}
+    keeping = {axis: int((shared.rotations[:, axis, axis] > 0.999).sum()) for axis in axes}
     few, spread = independent_columns(shared, axes, sorted(axes, key=lambda a: (-keeping[a], -a)))
     columns, strongest = [], np.zeros(len(z))
 
@@ -232,7 +188,7 @@ def _with_excitons(
     return np.tensordot(np.stack(columns, axis=-1), spread, 2)
 
 
-def _kept_by_interaction(system: System, group: np.ndarray) -> np.ndarray:
+def _kept_by_interaction(system: System, group: Group) -> Group:
     """Those of the model's operations that leave the tensor u_a . (G - 1) u_b as it is.
 
     That is the interaction's first-order effect on the response. A small supercell shows it.
@@ -246,8 +202,7 @@ def _kept_by_interaction(system: System, group: np.ndarray) -> np.ndarray:
     u = equation.pairs().velocity
     forces = [equation.metric_times(y) - y for y in u]
     coupling = np.array([[np.vdot(y, force).real for force in forces] for y in u])
-    change = abs(group @ coupling @ group.swapaxes(1, 2) - coupling).max(axis=(1, 2))
-    return group[change <= _SAME_COUPLING * abs(coupling).max() + change.min()]
+    return group.keeping_tensor(coupling, _SAME_COUPLING * abs(coupling).max())
 
 
 TASK = Task(

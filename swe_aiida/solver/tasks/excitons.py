@@ -9,15 +9,15 @@ from pydantic import Field
 
 from ...common.errors import InputError
 from ...common.key_types import Shape, Tolerance
-from ..drive.checkpoint import Arrays
 from ..drive.progress import Progress
+from ..engines.interface import Arrays
 from ..engines.sizes import check_bytes
 from ..linear.davidson import BetheSalpeter, vectors_kept
 from ..model.sectors import Sectors
 from ..model.supercell import Supercell
 from ..system import System
 from ..units import ANGSTROM, EV
-from .comparison import Compared, converge
+from .comparison import Compared, compared
 from .keys import OnSupercell
 from .task import Columns, Task, components, on_cells
 
@@ -87,7 +87,7 @@ def excitons(system: System, keys: ExcitonKeys) -> Excitons:
         larger = system.supercell(keys.supercell), on(keys.supercell)["wavefunction"]
         return progress.once(lambda: _energies(system, keys, cell, progress, *larger))
 
-    found, evidence = converge(
+    found, evidence = compared(
         system, "excitons", keys, keys.tolerance_eV, lambda cell: on(cell.shape), _change
     )
     cell = system.supercell(evidence["supercell"])

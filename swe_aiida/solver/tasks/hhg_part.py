@@ -49,8 +49,6 @@ class Harmonics(Compared):
     cutoff_order: int
     photon_energy_eV: float
     time_step_au: float
-    r_min_angstrom: float | None
-    cutoff_angstrom: float | None
     required_order: int
     step_converged_order: int
     supercell_converged_order: int

@@ -14,9 +14,9 @@ from ..engines.interface import Arrays
 from ..linear.kubo import kubo
 from ..model import Model
 from ..model.bands import k_grid
-from ..model.irreducible import wedge
-from ..model.point_group import Symmetries, symmetries
+from ..model.model_group import model_group
 from ..model.supercell import Supercell
+from ..symmetry.irreducible import Wedge
 from ..system import System
 from ..units import EV
 from .comparison import supercell_fields
@@ -49,7 +49,6 @@ class Independent(NamedTuple):
     supercell_error: float
     broadening_eV: float
     tried: list[Supercell]  # the others are those of the last
-    symmetries: Symmetries
 
     def fields(self, system: System, keys: ConductivityKeys) -> dict[str, Any]:
         """Those of `Compared`, for the conductivity of this `system`."""
@@ -84,7 +83,7 @@ def wanted_directions(model: Model, keys: ConductivityKeys) -> np.ndarray:
 
 class _KuboSums:
     def __init__(self, system: System, keys: ConductivityKeys) -> None:
-        self.system, self.keys, self.symmetries = system, keys, symmetries(system.model)
+        self.system, self.keys = system, keys
         self.width, most = keys.broadening_eV, keys.max_cells
         if keys.budget:
             affordable = max(keys.budget // system.model.orbitals, 6**system.model.dimensions)
@@ -94,9 +93,7 @@ class _KuboSums:
     def converged(self) -> Independent:
         found = converge(self.cells.compute, self._grow, self._broaden)
         gap, error = float(found["gap"]), float(found["error"])
-        return Independent(
-            found["sigma"], gap, error, self.width, self.cells.tried, self.symmetries
-        )
+        return Independent(found["sigma"], gap, error, self.width, self.cells.tried)
 
     def _excess(self, found: Arrays) -> float:
         return float(found["error"]) / self.keys.tolerance
@@ -149,7 +146,7 @@ class _KuboSums:
         highest = max(self.keys.max_energy_eV * EV, edge)
 
         def on_grid(thirds: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
-            part = wedge(model, self.symmetries, cell.shape, thirds)
+            part = Wedge(model_group(model), cell.shape, thirds)
             found = kubo(
                 model, occupation, part.k, broadening, highest, threads, pause, part.weights
             )

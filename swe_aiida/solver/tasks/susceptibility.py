@@ -12,10 +12,9 @@ import numpy as np
 from pydantic import Field
 
 from ...common.key_types import SERIES, SOME, Direction, Tolerance
-from ..drive.checkpoint import Arrays
 from ..drive.clock import Clock
 from ..engines import multistep
-from ..engines.interface import Crystal
+from ..engines.interface import Arrays, Crystal
 from ..engines.time_step import top_frequency
 from ..model.directions import unit
 from ..model.supercell import Supercell
@@ -23,7 +22,7 @@ from ..pulses.pulse import Pulse
 from ..system import System
 from ..terms.decoherence import Decoherence
 from ..units import EV, METRE, MV_PER_CM, SIEMENS
-from .comparison import Compared, converge
+from .comparison import Compared, compared
 from .keys import OnSupercell
 from .task import Columns, Task, components, describe
 
@@ -118,7 +117,7 @@ def susceptibility(system: System, keys: SusceptibilityKeys) -> Susceptibility:
         currents = [_steady_currents(system, crystal, broadening, wave) for wave in waves]
         return {"currents": np.stack(currents, axis=2), "gap": np.array(crystal.gap)}
 
-    found, evidence = converge(system, "susceptibility", keys, keys.tolerance, on, _change)
+    found, evidence = compared(system, "susceptibility", keys, keys.tolerance, on, _change)
     j = found["currents"] / model.cell_size
     E, length = field / 2, METRE ** (model.dimensions - 3)
     P = {n: j[n] / (-1j * n * frequencies[:, None]) for n in (2, 3)}

@@ -11,9 +11,9 @@ from typing import Annotated, Any
 import numpy as np
 
 from ...common.key_types import SERIES, SOME, Direction, Time
-from ..drive.checkpoint import Arrays
 from ..drive.clock import Clock
 from ..engines import multistep
+from ..engines.interface import Arrays
 from ..engines.time_step import top_frequency
 from ..linear.kubo import photon_energies
 from ..model.directions import unit
@@ -25,7 +25,7 @@ from ..pulses.pulse import Pulse, all_axes, span
 from ..system import System
 from ..terms.decoherence import Decoherence
 from ..units import EV, FS
-from .comparison import Compared, converge
+from .comparison import Compared, compared
 from .keys import DrivenKeys, SpectrumKeys
 from .kick import PHASE_TOLERANCE, kick
 from .task import Columns, Task, components, describe, percent
@@ -113,7 +113,7 @@ def transient_absorption(system: System, keys: TransientKeys) -> TransientAbsorp
         unpumped = seen("the probe alone", probes[0], [])
         return {"sigma": np.stack(sigma, 1), "unpumped": unpumped, "gap": np.array(crystal.gap)}
 
-    found, evidence = converge(system, name, keys, keys.tolerance, on, _change)
+    found, evidence = compared(system, name, keys, keys.tolerance, on, _change)
     evidence["warnings"] += tuple(surface.warnings)
     sigma, unpumped = (in_si_units(found[key], system.model) for key in ("sigma", "unpumped"))
     return TransientAbsorption(
