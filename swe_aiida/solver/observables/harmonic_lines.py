@@ -19,11 +19,15 @@ _SAME_POLARISATION = 1e-4
 
 
 def lines(
-    window: Window, intensity: np.ndarray, pulses: Sequence[Pulse], model: Model | None
+    window: Window,
+    intensity: np.ndarray,
+    emitted: np.ndarray,
+    pulses: Sequence[Pulse],
+    model: Model | None,
 ) -> np.ndarray:
-    """For each order from 1 on, whether it is a harmonic. With a `model`, its symmetry counts."""
+    """For each yield in `emitted`, whether it is a harmonic. A `model`'s symmetry counts."""
     photon = pulses[0].frequency
-    order, emitted = window.frequency / photon, yields(window.frequency, intensity, photon)
+    order = window.frequency / photon
     driving = (abs(window.transform(total_field(pulses, window.clock.times))) ** 2).sum(axis=1)
     colours = _colours(order, driving, len(emitted))
     linear = yields(window.frequency, order**4 * driving, photon)  # what bound electrons radiate

@@ -47,7 +47,7 @@ def report(experiment: Experiment, last: Run, tried: list[Supercell]) -> Harmoni
         **intensities,
         harmonic_yield_au=yields,
         harmonic_is_line=harmonic_lines.lines(
-            window, intensities["intensity_au"], pulses, symmetric
+            window, intensities["intensity_au"], yields, pulses, symmetric
         ),
         **harmonic_analysis.polarisation(window, current, pulses[0]),
         cutoff_order=harmonic_analysis.cutoff_order(yields, last.gap / photon, required),
