@@ -211,8 +211,8 @@ def _absorption(spectra: list[Conductivity]) -> dict[str, np.ndarray]:
     """On the finest energies of any point, which resolve every line, as far as all reach."""
     finest = min((part.energy_eV for part in spectra), key=lambda e: e[1] - e[0])
     energy = finest[finest <= min(part.energy_eV[-1] for part in spectra)]
-    traces = [np.interp(energy, s.energy_eV, np.einsum("iaa->i", s.sigma).real) for s in spectra]
-    return {"energy_eV": energy, "absorption": np.array(traces)}
+    traces = [(s.energy_eV, np.einsum("iaa->i", s.conserving_sigma).real) for s in spectra]
+    return {"energy_eV": energy, "absorption": np.array([np.interp(energy, *x) for x in traces])}
 
 
 def _harmonics(runs: list[Harmonics], handedness: list[int]) -> dict[str, np.ndarray]:

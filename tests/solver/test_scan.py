@@ -18,6 +18,7 @@ from swe_aiida.solver import (
 )
 from swe_aiida.solver.job.keys import Job
 from swe_aiida.solver.model.model_file import write_model
+from swe_aiida.solver.results import conditions
 from swe_aiida.solver.scan import scanned_jobs
 
 CELLS = {"supercell": [6, 6, 1]}
@@ -42,6 +43,24 @@ def test_a_narrow_line_keeps_its_height_beside_a_broad_one(widths):
     for row, point in zip(result.scan.absorption, result.points, strict=True):
         own = np.einsum("iaa->i", point.conductivity.sigma).real
         assert row.max() / own.max() == pytest.approx(1, abs=1e-3)
+
+
+def test_with_excitons_the_absorption_is_that_of_the_conserving_current():
+    job = SPECTRUM | {"interaction": {"dielectric": 1, "r0_angstrom": 10}}
+    result = solve(scan(job, "interaction.dielectric", [1]), threads=1)
+    part = result.points[0].conductivity
+    conserving, papers = (np.einsum("iaa->i", x).real for x in (part.conserving_sigma, part.sigma))
+    np.testing.assert_allclose(result.scan.absorption[0], conserving, 1e-12)
+    assert abs(papers - conserving).max() > 0.05 * conserving.max()
+
+
+def test_the_summary_finds_the_widths_of_the_first_and_the_last_pulse_alone(monkeypatch):
+    job = {"model": {"preset": "hbn"}, "hhg": {"supercell": [3, 3, 1], "pulses": [PULSE]}}
+    result = solve(scan(job, "hhg.pulses[0].fwhm_fs", [2, 3, 4, 2]), threads=1)
+    asked = []
+    monkeypatch.setattr(conditions, "widths_in_words", lambda keys: asked.append(keys) or "2 fs")
+    assert result.conditions["hhg.pulses[0]"] == "varies over the scan: first 2 fs; last 2 fs"
+    assert len(asked) == 2
 
 
 def test_an_unstable_point_is_named_and_the_others_are_written(tmp_path):

@@ -7,7 +7,7 @@ from ..engines.sizes import cells_that_fit, default_max_cells
 from ..pulses.keys import COLOUR_KEYS, HC_EV_UM, PulseKeys
 from ..pulses.pulse import Pulse, span
 from ..tasks.catalogue import RESPONSES, TASKS
-from ..terms.decoherence import DECOHERENCE_PHRASES
+from ..terms.decoherence import decoherence_in_words
 from ..terms.interaction import InteractionKeys
 from .defaults import with_directions
 from .keys import Job, Tasks, check_geometry, read_job
@@ -16,7 +16,6 @@ from .pulse_summary import PULSE_LOG, describe_pulses
 
 __all__ = [
     "COLOUR_KEYS",
-    "DECOHERENCE_PHRASES",
     "HC_EV_UM",
     "PULSE_LOG",
     "RESPONSES",
@@ -28,6 +27,7 @@ __all__ = [
     "Tasks",
     "cells_that_fit",
     "check_geometry",
+    "decoherence_in_words",
     "default_max_cells",
     "describe_pulses",
     "read_job",

@@ -4,7 +4,7 @@ A module of this folder that has a `CHANNEL` is one. From that alone the job's `
 checkpoints, the workflows, the summary and the report learn of it.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pkgutil import iter_modules
@@ -27,8 +27,7 @@ class Channel:
             the three that the kernels have too, which either engine gets as a `Decoherence`.
         with_defaults: Fills in the keys that depend on the crystal.
         meaning: For the manual's table of keys.
-        summary: Its words in the summary of a result, from the keys as the result holds them.
-        phrases: Its words in the report's Methods, for each key, with {} for the value.
+        words: For a result's summary and the report's Methods, from the keys that it holds.
     """
 
     name: str
@@ -37,8 +36,7 @@ class Channel:
     term: Callable[[Any], Term] | None
     with_defaults: Callable[[Any, Model, Occupation], Any] = lambda keys, *_: keys
     meaning: str | None = None
-    summary: Callable[[Any], str]
-    phrases: Mapping[str, str]
+    words: Callable[[Any], str]
 
 
 def declared(name: str, package: str) -> list[Any]:

@@ -19,7 +19,6 @@ from .relaxation import Relaxation
 from .term import Term
 
 CHANNELS: list[Channel] = declared("CHANNEL", __package__)
-DECOHERENCE_PHRASES = {key: words for c in CHANNELS for key, words in c.phrases.items()}
 _keys: dict[str, Any] = {c.name: (c.keys, Field(c.absent, description=c.meaning)) for c in CHANNELS}
 _ChannelKeys: Any = create_model("_ChannelKeys", __base__=Section, **_keys)
 
@@ -38,7 +37,7 @@ def _named(given: Mapping[str, Any]) -> list[tuple[Channel, Any]]:
 
 
 def decoherence_in_words(given: Mapping[str, Any]) -> str:
-    return " and ".join(filter(None, (c.summary(keys) for c, keys in _named(given)))) or "none"
+    return " and ".join(filter(None, (c.words(keys) for c, keys in _named(given)))) or "none"
 
 
 @dataclass(frozen=True)
@@ -55,10 +54,9 @@ class Decoherence:
     @classmethod
     def from_keys(cls, keys: Any, pulses: Sequence[Pulse]) -> "Decoherence":
         """Of the `DecoherenceKeys` of a task whose defaults are filled in."""
+        dephasing = 1 / (keys.t2_fs * FS) if keys.t2_fs else 0.0
         real_space = vars(keys.real_space.term(pulses)) if keys.real_space else {}
-        return cls(
-            1 / (keys.t2_fs * FS) if keys.t2_fs else 0.0, keys.relaxation_eV * EV, **real_space
-        )
+        return cls(dephasing, keys.relaxation_eV * EV, **real_space)
 
     def terms(self) -> list[Term]:
         terms = [Relaxation(self.relaxation), self.real_space]

@@ -24,10 +24,5 @@ class PureDephasing(Term):
         return -self.gamma * (state.delta - state.within_levels)
 
 
-CHANNEL = Channel(
-    name="t2_fs",
-    keys=Annotated[float, Field(ge=1e-3)] | None,
-    term=None,
-    summary="T2 = {:g} fs".format,
-    phrases={"t2_fs": "dephasing time T₂ = {} fs"},
-)
+_T2 = Annotated[float, Field(ge=1e-3)] | None
+CHANNEL = Channel(name="t2_fs", keys=_T2, term=None, words="T2 = {:g} fs".format)

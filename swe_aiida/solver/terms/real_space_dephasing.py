@@ -87,7 +87,7 @@ class RealSpaceKeys(Section):
         return RealSpaceDephasing(cutoff, self.alpha, beta, bool(self.spare_carriers and beta))
 
 
-def _summary(keys: Mapping[str, Any]) -> str:
+def _in_words(keys: Mapping[str, Any]) -> str:
     if not keys["beta_au"]:
         return ""
     cutoff = keys.get("cutoff_angstrom", "paper")
@@ -102,11 +102,5 @@ CHANNEL = Channel(
     keys=RealSpaceKeys | None,
     term=None,
     with_defaults=RealSpaceKeys.with_defaults,
-    summary=_summary,
-    phrases={
-        "real_space.cutoff_angstrom": "real-space dephasing beyond {} Å",
-        "real_space.alpha": "exponent {}",
-        "real_space.beta_au": "strength {} a.u.",
-        "real_space.spare_carriers": "sparing the carriers: {}",
-    },
+    words=_in_words,
 )

@@ -22,6 +22,5 @@ CHANNEL = Channel(
     keys=NonNegative,
     absent=0.0,
     term=None,
-    summary="relaxation of {:g} eV".format,
-    phrases={"relaxation_eV": "relaxation rate {} eV"},
+    words="relaxation of {:g} eV".format,
 )
