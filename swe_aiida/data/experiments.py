@@ -7,19 +7,19 @@ from .part import PartData
 class SusceptibilityData(PartData):
     """Second and third harmonic, and the shift current, against the driving photon's energy."""
 
-    FORMAT_VERSION, PART, NAME = 1, Susceptibility, "susceptibility"
+    PART, NAME = Susceptibility, "susceptibility"
 
 
 class TransientAbsorptionData(PartData):
     """The conductivity that a probe sees, against its delay and photon energy."""
 
-    FORMAT_VERSION, PART, NAME = 1, TransientAbsorption, "transient_absorption"
+    PART, NAME = TransientAbsorption, "transient_absorption"
 
 
 class ExcitonsData(PartData):
     """The lowest excitons, bright and dark: energies, strengths and wavefunctions."""
 
-    FORMAT_VERSION, PART, NAME = 1, Excitons, "excitons"
+    PART, NAME = Excitons, "excitons"
 
     def get_description(self) -> str:
         count, formula = self.get_shape("energy_eV")[0], self.base.attributes.get("formula")

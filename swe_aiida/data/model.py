@@ -30,7 +30,6 @@ _ORIGIN = "formula", "functional", "protocol", "preview"
 class ModelData(VersionedData):
     """The arrays of a solver `Model`, in atomic units."""
 
-    FORMAT_VERSION = 1
     _export_format_replacements: ClassVar[dict[str, str]] = {"dat": "tb"}  # type: ignore[misc]
 
     @classmethod
@@ -90,18 +89,14 @@ class ModelData(VersionedData):
     def get_model(self) -> Model:
         self._check_version()
         arrays: dict[str, Any] = {name: self.get_array(name) for name in self.get_arraynames()}
-        periodic = tuple(self.base.attributes.get("periodic"))
-        changes = self.base.attributes.get("symmetry", None)
-        symmetry = Symmetry(**changes) if changes else None
-        spinors = self.base.attributes.get("spinors", None)  # older nodes lack these
-        reach_eV = self.base.attributes.get("photon_reach_eV", None)
+        facts = self.base.attributes.all  # those of older nodes lack all that is optional
         return Model(
             **arrays,
-            periodic=periodic,
+            periodic=tuple(facts["periodic"]),
             warnings=self.warnings,
-            symmetry=symmetry,
-            spinors=spinors,
-            photon_reach=reach_eV and reach_eV * EV,
+            symmetry=Symmetry(**facts["symmetry"]) if facts.get("symmetry") else None,
+            spinors=facts.get("spinors"),
+            photon_reach=facts.get("photon_reach_eV") and facts["photon_reach_eV"] * EV,
             screening=self.screening,
         )
 

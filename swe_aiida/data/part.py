@@ -25,14 +25,10 @@ class PartData(VersionedData):
     @classmethod
     def from_result(cls, part: Any, *, job: dict[str, Any], formula: str | None = None) -> Self:
         """An unstored node for one part of a `Result`; `job` is that result's."""
-        arrays: dict[str, Any] = {}
+        fields = {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
+        arrays = {name: x for name, x in fields.items() if isinstance(x, np.ndarray)}
         attributes = {"formula": formula, "preview": bool(job.get("preview")), "job": job}
-        for field in dataclasses.fields(part):
-            value = getattr(part, field.name)
-            if isinstance(value, np.ndarray):
-                arrays[field.name] = value
-            else:
-                attributes[field.name] = value
+        attributes |= {name: x for name, x in fields.items() if name not in arrays}
         return cls._create(arrays, _as_attribute(attributes | part.highlights()))
 
     def get_part(self) -> Any:
@@ -84,10 +80,7 @@ class PartData(VersionedData):
 
 
 class TaskData(PartData):
-    """What a task of the solver gave."""
-
-    # The node `swe.task` serves every task that has no class of its own.
-    FORMAT_VERSION = 1
+    """The node `swe.task`: what a task gave that has no class of its own."""
 
     @classmethod
     def from_result(cls, part: Any, *, job: dict[str, Any], formula: str | None = None) -> Self:

@@ -7,7 +7,7 @@ from .part import PartData
 class ScanData(PartData):
     """One row for each value of the scanned key, also for those that symmetry gave."""
 
-    FORMAT_VERSION, PART, NAME = 1, Scan, "scan"
+    PART, NAME = Scan, "scan"
 
     def get_description(self) -> str:
         key, count = (self.base.attributes.get(name) for name in ("key", "value_count"))

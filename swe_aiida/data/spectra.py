@@ -7,7 +7,7 @@ from .part import PartData
 class ConductivityData(PartData):
     """The optical conductivity tensor against photon energy."""
 
-    FORMAT_VERSION, PART, NAME = 1, Conductivity, "conductivity"
+    PART, NAME = Conductivity, "conductivity"
 
     def get_conductivity(self) -> Conductivity:
         return self.get_part()
@@ -16,7 +16,7 @@ class ConductivityData(PartData):
 class HhgData(PartData):
     """The current that the pulses drive, its harmonics, and any snapshots of the state."""
 
-    FORMAT_VERSION, PART, NAME = 1, Harmonics, "hhg"
+    PART, NAME = Harmonics, "hhg"
 
     def get_harmonics(self) -> Harmonics:
         return self.get_part()

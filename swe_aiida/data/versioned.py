@@ -22,7 +22,7 @@ Exported = tuple[bytes, dict[str, bytes]]
 class VersionedData(orm.ArrayData):
     """Arrays in the repository; small values in attributes, where queries see them."""
 
-    FORMAT_VERSION: ClassVar[int]
+    FORMAT_VERSION: ClassVar[int] = 1  # a subclass whose layout changes raises its own
 
     @classmethod
     def _create(cls, arrays: dict[str, Any], attributes: dict[str, Any]) -> Self:

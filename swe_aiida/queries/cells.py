@@ -32,12 +32,8 @@ def _cells(run: Run) -> dict[str, str]:
         "pulse": ", ".join(f"{value:.4g} {unit}" for value, unit in pulse if value is not None),
         "scan": run.scan or "",
         "campaign": ", ".join(run.campaigns),
-        "caveats": ", ".join(caveats(run)),
+        "caveats": ", ".join(run.caveats),
     }
-
-
-def caveats(run: Run) -> list[str]:
-    return ["preview"] * bool(run.preview) + ["NOT CONVERGED"] * (run.converged is False)
 
 
 def run_name(run: Run) -> str:

@@ -5,8 +5,8 @@ Each reader gives some columns for the runs that it is asked about, and leaves o
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
-from functools import lru_cache
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import lru_cache, partial
 from typing import Any
 
 from aiida import orm
@@ -17,8 +17,12 @@ from ..data.formula import as_written, elements_of, formula_of
 from ..solver.job import PulseKeys
 
 CAMPAIGN_PREFIX = "swe/campaign/"
-MATERIAL, RESPONSE = RUN_TYPES = "aiida.workflows:swe.material", "aiida.workflows:swe.response"
+MATERIAL = "aiida.workflows:swe.material"
+RUN_TYPES = MATERIAL, "aiida.workflows:swe.response"
 STATES = "finished", "failed", "running", "killed"
+
+_OF_MODEL = "formula", "functional", "protocol", "gap_eV", "direct_gap_eV"
+_OF_HARMONICS = "cutoff_order", "harmonic_yield_au", "harmonic_efficiency"
 
 Columns = dict[str, Any]
 Rows = Iterator[tuple[int, Columns]]
@@ -38,26 +42,24 @@ def _runs(pks: Collection[int] | None, *project: str) -> orm.QueryBuilder:
     return orm.QueryBuilder().append(orm.Node, tag="run", filters=filters, project=["id", *project])
 
 
-def run_pks() -> list[int]:
+def run_pks(among: Iterable[int] | None) -> list[int]:
     """Oldest first. A `swe.response` inside a `swe.material` is a step, not a run."""
     inner = {"process_type": {"in": RUN_TYPES}}
     callers = orm.QueryBuilder().append(orm.Node, tag="run", filters=inner)
     callers.append(orm.Node, with_incoming="run", filters=inner, project="id")
     steps = {pk for (pk,) in _all(callers)}
-    everything = _all(_runs(None).order_by({"run": ["ctime", "id"]}))
-    return [pk for (pk,) in everything if pk not in steps]
+    found = [pk for (pk,) in _all(_runs(None).order_by({"run": ["ctime", "id"]}))]
+    wanted = set(found if among is None else among) - steps
+    return [pk for pk in found if pk in wanted]
 
 
-def _linked(
-    pks: Collection[int], direction: str, labels: list[str], project: list[str]
-) -> list[list[Any]]:
-    """For each run, these fields of its inputs or outputs with one of the link labels."""
-    if not pks:
-        return []
-    side = {"inputs": "with_outgoing", "outputs": "with_incoming"}[direction]
-    link: dict[str, Any] = {side: "run"}
-    edge = {"label": {"in": labels}}
-    return _all(_runs(pks).append(orm.Node, edge_filters=edge, project=project, **link))
+def _linked(pks: Collection[int], side: str, labels: list[str], project: list[str]) -> list[Any]:
+    """For each run, these fields of its "inputs" or "outputs" with one of the link labels."""
+    link: dict[str, Any] = {"with_outgoing" if side == "inputs" else "with_incoming": "run"}
+    query = _runs(pks).append(
+        orm.Node, edge_filters={"label": {"in": labels}}, project=project, **link
+    )
+    return _all(query) if pks else []
 
 
 def _attributes(*keys: str) -> list[str]:
@@ -79,20 +81,17 @@ def _state(stage: str, status: int | None, message: str | None, exception: str |
 
 def material(pks: Collection[int]) -> Rows:
     """`swe.material` returns its model, and `swe.response` takes one."""
-    names = "formula", "functional", "protocol", "gap_eV", "direct_gap_eV"
-    project = ["id", *_attributes("quality.off_grid.rms_eV", *names)]
+    project = ["id", *_attributes("quality.off_grid.rms_eV", *_OF_MODEL)]
     unknown = {*pks}
     for side in "outputs", "inputs":
         for pk, model, distance, *values in _linked(unknown, side, ["model"], project):
             unknown.discard(pk)
-            row = dict(zip(names, values, strict=True))
+            row = dict(zip(_OF_MODEL, values, strict=True))
             # The pipeline leaves out the gap only where it found none; a user's model may be doped.
             if row["gap_eV"] is None and distance is not None:
                 row["gap_eV"] = 0.0
-            yield (
-                pk,
-                row | _chemistry(values[0]) | {"model_pk": model, "band_distance_eV": distance},
-            )
+            row |= {"model_pk": model, "band_distance_eV": distance}
+            yield pk, row | _chemistry(row["formula"])
     yield from _planned_material(unknown)
 
 
@@ -176,11 +175,10 @@ def absorption_edge(pks: Collection[int]) -> Rows:
         yield pk, {"exciton_peak_eV": peak, "optical_gap_eV": peak or gap}
 
 
-def harmonics(pks: Collection[int], harmonic: int | None = None) -> Rows:
+def harmonics(pks: Collection[int], harmonic: int | None) -> Rows:
     of_one = [f"yield_au.h{harmonic}", f"efficiency.h{harmonic}"] if harmonic else []
-    keys = _attributes("cutoff_order", *of_one)
-    for pk, *values in _linked(pks, "outputs", ["hhg"], keys):
-        yield pk, dict(zip(READERS[harmonics], values, strict=False))
+    for pk, *values in _linked(pks, "outputs", ["hhg"], _attributes("cutoff_order", *of_one)):
+        yield pk, dict(zip(_OF_HARMONICS, values, strict=False))
 
 
 def verdicts(pks: Collection[int]) -> Rows:
@@ -208,16 +206,35 @@ def campaigns(pks: Collection[int]) -> Rows:
         yield pk, {"campaigns": tuple(sorted(found))}
 
 
-# The columns of each reader. Filters are tried in this order, the cheapest first.
-READERS: dict[Reader, tuple[str, ...]] = {
-    campaigns: ("campaigns",),
-    process: ("uuid", "label", "created", "state", "failure"),
-    material: (
-        *("formula", "elements", "functional", "protocol"),
-        *("gap_eV", "direct_gap_eV", "band_distance_eV", "model_pk"),
-    ),
-    absorption_edge: ("exciton_peak_eV", "optical_gap_eV"),
-    harmonics: ("cutoff_order", "harmonic_yield_au", "harmonic_efficiency"),
-    pulse: ("wavelength_um", "peak_field_MV_cm", "fwhm_fs", "scan"),
-    verdicts: ("converged", "preview", "excitons"),
-}
+class Table:
+    """Reads a column when it is first needed, and then only for the runs that are still wanted."""
+
+    def __init__(self, harmonic: int | None) -> None:
+        self._unread: dict[Reader, tuple[str, ...]] = {  # the cheapest first
+            campaigns: ("campaigns",),
+            process: ("uuid", "label", "created", "state", "failure"),
+            material: (*_OF_MODEL, "elements", "band_distance_eV", "model_pk"),
+            absorption_edge: ("exciton_peak_eV", "optical_gap_eV"),
+            partial(harmonics, harmonic=harmonic): _OF_HARMONICS,
+            pulse: ("wavelength_um", "peak_field_MV_cm", "fwhm_fs", "scan"),
+            verdicts: ("converged", "preview", "excitons"),
+        }
+        self.readers = {key: reader for reader, keys in self._unread.items() for key in keys}
+        self._rows: dict[int, Columns] = defaultdict(dict)
+
+    def _read(self, reader: Reader, pks: list[int]) -> None:
+        if pks and self._unread.pop(reader, None):
+            for pk, values in reader(pks):
+                self._rows[pk] |= values
+
+    def known(self, key: str, pks: list[int]) -> dict[int, Any]:
+        """The column's value in each of these runs that has one."""
+        if key == "pk":
+            return dict(zip(pks, pks, strict=True))
+        self._read(self.readers[key], pks)
+        return {pk: x for pk in pks if (x := self._rows[pk].get(key)) is not None}
+
+    def whole_rows(self, pks: list[int]) -> list[Columns]:
+        for reader in self.readers.values():
+            self._read(reader, pks)
+        return [self._rows[pk] | {"pk": pk} for pk in pks]

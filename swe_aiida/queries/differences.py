@@ -74,11 +74,7 @@ def solver_job(run: orm.ProcessNode) -> dict[str, Any]:
 
 def _value(node: Any) -> Any:
     """What a node holds, so that equal inputs are equal whichever nodes carry them."""
-    if isinstance(node, orm.Dict):
-        return node.get_dict()
-    if isinstance(node, orm.List):
-        return node.get_list()
-    if isinstance(node, orm.BaseType):
+    if isinstance(node, orm.Dict | orm.List | orm.BaseType):
         return node.value
     if isinstance(node, orm.AbstractCode):
         return node.full_label

@@ -12,7 +12,7 @@ from aiida import orm
 from ..data.formula import composition
 from ..solver import InputError
 from . import columns
-from .columns import CAMPAIGN_PREFIX, READERS, STATES
+from .columns import CAMPAIGN_PREFIX, STATES
 
 Range = float | tuple[float | None, float | None]
 _Test = Callable[[Any], bool]
@@ -53,24 +53,25 @@ class Run:
     model_pk: int | None = None
     failure: str | None = None
 
+    @property
+    def caveats(self) -> list[str]:
+        """Why its numbers should not be quoted, if there is a reason."""
+        return ["preview"] * bool(self.preview) + ["NOT CONVERGED"] * (self.converged is False)
+
 
 SORT_KEYS = tuple(f.name for f in fields(Run) if f.name not in ("uuid", "harmonic", "failure"))
+_RANGE_KEYS = (
+    *("gap_eV", "exciton_peak_eV", "optical_gap_eV"),
+    *("cutoff_order", "harmonic_yield_au", "harmonic_efficiency"),
+    *("wavelength_um", "peak_field_MV_cm", "fwhm_fs"),
+)
 
 
 def find_runs(
     *,
     formula: str | None = None,
     elements: Iterable[str] | None = None,
-    gap_eV: Range | None = None,
-    exciton_peak_eV: Range | None = None,
-    optical_gap_eV: Range | None = None,
-    cutoff_order: Range | None = None,
     harmonic: int | None = None,
-    harmonic_yield_au: Range | None = None,
-    harmonic_efficiency: Range | None = None,
-    wavelength_um: Range | None = None,
-    peak_field_MV_cm: Range | None = None,
-    fwhm_fs: Range | None = None,
     functional: str | None = None,
     protocol: str | None = None,
     converged: bool | None = None,
@@ -80,81 +81,37 @@ def find_runs(
     sort: str = "created",
     descending: bool = False,
     limit: int | None = None,
+    **ranges: Range | None,
 ) -> list[Run]:
-    """The runs that pass every filter. A range is (least, most), either of which may be None.
+    """The runs that pass every filter. An unknown value passes none, and is sorted last.
 
-    An unknown value passes no filter, and is sorted last. `harmonic` says whose yield and
-    efficiency are meant.
+    `ranges` filter by the gaps, the harmonics and the pulse, under the names that `Run` has for
+    them, as in `gap_eV=(4, None)`. `harmonic` says whose yield and efficiency are meant.
     """
-    _check_choices(sort, state, limit)
-    filtered = (harmonic_yield_au, harmonic_efficiency) != (None, None)
-    _check_harmonic(harmonic, filtered or sort.startswith("harmonic_"))
-    ranges = {
-        "gap_eV": gap_eV,
-        "exciton_peak_eV": exciton_peak_eV,
-        "optical_gap_eV": optical_gap_eV,
-        "harmonic_efficiency": harmonic_efficiency,
-        "cutoff_order": cutoff_order,
-        "harmonic_yield_au": harmonic_yield_au,
-        "wavelength_um": wavelength_um,
-        "peak_field_MV_cm": peak_field_MV_cm,
-        "fwhm_fs": fwhm_fs,
-    }
+    if unknown := [key for key in ranges if key not in _RANGE_KEYS]:
+        raise TypeError(f"there is no filter {unknown[0]}; ranges are for {', '.join(_RANGE_KEYS)}")
     names = {"functional": functional, "protocol": protocol, "state": state}
     tests = {key: _within(key, x) for key, x in ranges.items() if x is not None}
     tests |= {key: _named(x) for key, x in names.items() if x is not None}
     tests |= _chemistry_tests(formula, elements)
+    _check_choices(sort, state, limit)
+    _check_harmonic(harmonic, needed=any(key.startswith("harmonic_") for key in (sort, *tests)))
     if converged is not None:
         tests["converged"] = lambda value: value == converged
     if campaign is not None:
         name = load_campaign(campaign).label.removeprefix(CAMPAIGN_PREFIX)
         tests["campaigns"] = lambda value: name in value
 
-    table = _Table(pks, harmonic)
-    for column in (column for group in READERS.values() for column in group if column in tests):
-        table.keep(column, tests[column])
-    table.sort(sort, descending, limit)
-    return table.runs()
-
-
-class _Table:
-    """Reads a column when it is first needed, and then only for the runs that are left."""
-
-    def __init__(self, pks: Iterable[int] | None, harmonic: int | None) -> None:
-        found = columns.run_pks()
-        wanted = set(found if pks is None else pks)
-        self.rows: dict[int, dict[str, Any]] = {pk: {"pk": pk} for pk in found if pk in wanted}
-        self.unread, self.harmonic = dict(READERS), harmonic
-
-    def _read(self, column: str) -> None:
-        reader = next((reader for reader, group in self.unread.items() if column in group), None)
-        if reader is None or not self.rows:
-            return
-        del self.unread[reader]
-        extra = {"harmonic": self.harmonic} if reader is columns.harmonics else {}
-        for pk, values in reader(self.rows.keys(), **extra):
-            self.rows[pk] |= values
-
-    def _known(self, column: str) -> list[int]:
-        self._read(column)
-        return [pk for pk, row in self.rows.items() if row.get(column) is not None]
-
-    def keep(self, column: str, test: _Test) -> None:
-        self.rows = {pk: self.rows[pk] for pk in self._known(column) if test(self.rows[pk][column])}
-
-    def sort(self, column: str, descending: bool, limit: int | None) -> None:
-        if column == "created":  # as they came
-            order = list(self.rows)[:: -1 if descending else 1]
-        else:
-            known = self._known(column)
-            known.sort(key=lambda pk: self.rows[pk][column], reverse=descending)
-            order = list(dict.fromkeys([*known, *self.rows]))
-        self.rows = {pk: self.rows[pk] for pk in order[:limit]}
-
-    def runs(self) -> list[Run]:
-        for group in list(self.unread.values()):
-            self._read(group[0])
-        return [Run(**row, harmonic=self.harmonic) for row in self.rows.values()]
+    left, table = columns.run_pks(pks), columns.Table(harmonic)
+    for key in (key for key in table.readers if key in tests):
+        left = [pk for pk, value in table.known(key, left).items() if tests[key](value)]
+    if sort != "created":  # which is the order that they come in
+        known = table.known(sort, left)
+        ranked = sorted(known, key=lambda pk: known[pk], reverse=descending)
+        left = ranked + [pk for pk in left if pk not in known]
+    elif descending:
+        left.reverse()
+    return [Run(**row, harmonic=harmonic) for row in table.whole_rows(left[:limit])]
 
 
 def load_campaign(name: str) -> orm.Group:

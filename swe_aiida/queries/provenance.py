@@ -90,6 +90,12 @@ def step_name(process: orm.ProcessNode) -> str:
     return "/".join(names)
 
 
+def step_outcome(process: orm.ProcessNode) -> str:
+    if process.is_failed:
+        return f"failed with exit status {process.exit_status}"
+    return process.process_state.value if process.process_state else "created"
+
+
 def load_result(pk: int) -> Result:
     """All that the solver gave in the run with this number."""
     if (result := result_of(load_run(pk))) is None:

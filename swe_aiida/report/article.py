@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from ..common.wording import flatten, in_words
 from ..measured import Measurement
 from ..plots import figures
+from ..plots.catalogue import levels
 from ..plots.overlay import result_caveats
 from ..solver import Excitons, Result
 from . import spectra
@@ -25,17 +26,17 @@ class Article:
     """The template leaves out what is empty."""
 
     title: str
+    result: Result | None = None
     anchor: str = "result"
     caveats: list[str] = field(default_factory=list)
     headline: Facts = field(default_factory=list)
     failure: Facts = field(default_factory=list)
-    summary: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    charts: dict[str, Chart] = field(default_factory=dict)
+    charts: list[Chart] = field(default_factory=list)
     images: dict[str, str] = field(default_factory=dict)
     excitons: dict[str, list[str]] = field(default_factory=dict)
     checks: dict[str, list[Check]] = field(default_factory=dict)
-    error_charts: dict[str, Chart] = field(default_factory=dict)
+    error_charts: list[Chart] = field(default_factory=list)
     methods: Methods | None = None
     graph: str | None = None
     chapters: dict[str, Facts] = field(default_factory=dict)
@@ -43,26 +44,21 @@ class Article:
 
 
 def result_article(
-    result: Result, title: str, brief: bool = False, measured: Sequence[Measurement] = ()
+    result: Result, title: str, measured: Sequence[Measurement] = (), brief: bool = False
 ) -> Article:
     """A `brief` one leaves out what would make a page of hundreds of results slow and large."""
-    parts = {name: part for name, part in vars(result).items() if hasattr(part, "converged")}
-    charts = spectra.spectra(result)
-    if brief:
-        charts.pop("Current", None)
-    else:
-        charts |= spectra.experiment(result, measured)
+    parts = {name: part for name, part in result.parts.items() if hasattr(part, "converged")}
     return Article(
         title=title,
+        result=result,
         caveats=result_caveats(result, *parts.values()),
         headline=_headline(result),
-        summary=repr(result).splitlines(),
         warnings=list(result.warnings),
-        charts=charts,
+        charts=list(spectra.charts(result, measured, brief)),
         images={} if brief else _images(result),
-        excitons=_levels(result.excitons) if result.excitons else {},
+        excitons=_exciton_table(result.excitons) if result.excitons else {},
         checks={name.replace("_", " "): checks(part) for name, part in parts.items()},
-        error_charts=spectra.errors(result),
+        error_charts=[spectra.errors(*levels(result, "hhg"))] if result.hhg else [],
         methods=write_methods(result),
         job=[(key, in_words(value, 10)) for key, value in flatten(result.job).items()],
     )
@@ -75,7 +71,7 @@ def _headline(result: Result) -> Facts:
         facts.append(("DFT gap (direct)", f"{linear.dft_gap_eV:.2f} eV"))
         facts.append(("corrected gap", f"{linear.gap_eV:.2f} eV"))
         facts.append((optical, f"{linear.optical_gap_eV:.2f} eV"))
-    elif part := next((x for x in vars(result).values() if hasattr(x, "gap_eV")), None):
+    elif part := next((x for x in result.parts.values() if hasattr(x, "gap_eV")), None):
         facts.append(("direct gap on the grid", f"{part.gap_eV:.2f} eV"))
     if result.excitons:
         facts.append(("binding energy", f"{result.excitons.binding_energy_eV[0]:.3f} eV"))
@@ -89,7 +85,7 @@ def _headline(result: Result) -> Facts:
     return facts
 
 
-def _levels(excitons: Excitons) -> dict[str, list[str]]:
+def _exciton_table(excitons: Excitons) -> dict[str, list[str]]:
     return {
         "energy (eV)": [f"{x:.4f}" for x in excitons.energy_eV],
         "binding (eV)": [f"{x:.4f}" for x in excitons.binding_energy_eV],

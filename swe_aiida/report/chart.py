@@ -24,13 +24,14 @@ _MARK_PLACES = ("end", "top"), ("middle", "middle"), ("start", "bottom")
 
 
 class Chart:
-    def __init__(self, xlabel: str, ylabel: str) -> None:
+    def __init__(self, title: str, xlabel: str, ylabel: str) -> None:
+        self.title = title
         self.data: list[dict[str, Any]] = []
         self._peaks: list[float] = []
         self.layout: dict[str, Any] = {
             "xaxis": _FRAME | {"title": {"text": _as_text(xlabel), "standoff": 6}},
             "yaxis": _FRAME | {"title": {"text": _as_text(ylabel)}},
-            "margin": {"l": 70, "r": 15, "t": 30, "b": 45},
+            "margin": {"l": 70, "r": 15, "t": 48, "b": 45},  # the toolbar, and below it the caveats
             "legend": _BELOW | {"font": {"size": 10}},  # so two columns fit
             "font": {"family": "system-ui, sans-serif", "size": 12},
             "hoverlabel": {"namelength": -1},
@@ -39,23 +40,22 @@ class Chart:
         }
 
     def line(self, x: Any, y: Any, name: str, shown: bool = True, **style: Any) -> None:
-        """One that is not `shown` waits in the legend. A few points are marked, so one is seen."""
+        """One that is not `shown` waits in the legend. `dash="points"` leaves out the line."""
+        mode = "lines+markers" if len(x) <= 16 else "lines"  # so that a single point is seen
+        if style.get("dash") == "points":
+            mode, style["dash"] = "markers", "solid"
         self._peaks.append(float(np.max(y, initial=0, where=np.isfinite(y))))
         self.data.append(
             {
                 "x": _packed(x),
                 "y": _packed(y),
                 "name": _as_text(name),
-                "mode": "lines+markers" if len(x) <= 16 else "lines",
+                "mode": mode,
                 "line": {"width": 1.3} | style,
-                "marker": {"size": 4},
+                "marker": {"size": 4, "color": style.get("color")},
                 "visible": shown or "legendonly",
             }
         )
-
-    def points(self, x: Any, y: Any, name: str, colour: str) -> None:
-        self.line(x, y, name)
-        self.data[-1] |= {"mode": "markers", "marker": {"size": 4, "color": colour}}
 
     def mark_gap(self, position: float, right: float, name: str = "gap") -> None:
         if 0 < position < right:
@@ -68,10 +68,11 @@ class Chart:
             )
 
     def shade(self, left: float, right: float, name: str, colour: str) -> None:
-        self.layout["shapes"].append(
-            {"type": "rect", "x0": left, "x1": right, **_FULL_HEIGHT, "line": {"width": 0}}
-            | {"fillcolor": colour, "opacity": 0.1, "name": _as_text(name), "showlegend": True}
-        )
+        if left < right:
+            self.layout["shapes"].append(
+                {"type": "rect", "x0": left, "x1": right, **_FULL_HEIGHT, "line": {"width": 0}}
+                | {"fillcolor": colour, "opacity": 0.1, "name": _as_text(name), "showlegend": True}
+            )
 
     def warn(self, caveats: list[str]) -> None:
         corner = {"x": 1, "y": 1, "xref": "paper", "yref": "paper", "xanchor": "right"}
@@ -79,9 +80,9 @@ class Chart:
         note = {"text": ", ".join(caveats).upper()} | corner | style
         self.layout["annotations"] = [note] if caveats else []
 
-    def logarithmic(self, peak: float, decades: float = DECADES) -> None:
+    def logarithmic(self, peak: float = 0, decades: float = DECADES) -> None:
         """After the last line is added. One that is zero has no place on this scale, and goes."""
-        ends = logarithmic_range(self._peaks, peak or 1.0, decades)
+        ends = logarithmic_range(self._peaks, peak or max(self._peaks) or 1.0, decades)
         self.layout["yaxis"] |= {"type": "log", "range": np.log10(ends).tolist()}
         for line, its_peak in zip(self.data, self._peaks, strict=True):
             if its_peak <= 0:

@@ -7,7 +7,6 @@ from aiida import orm
 
 from ..common.wording import one_line
 from ..queries import provenance
-from ..queries.story import step_outcome
 
 _COLOURS = {"finished": "#dcebfa", "failed": "#f9d7d3", "excepted": "#f9d7d3", "data": "#dff3dc"}
 
@@ -21,7 +20,7 @@ def provenance_svg(run: orm.ProcessNode) -> bytes | None:
     graph = graphviz.Digraph(strict=True, node_attr=font, edge_attr={"color": "grey40"})
     graph.attr(ranksep="0.3", nodesep="0.2", bgcolor="transparent")
     for process in provenance.calculations_of(run):
-        outcome = step_outcome(process)
+        outcome = provenance.step_outcome(process)
         lines = provenance.step_name(process), f"{process.process_label} {process.pk}", outcome
         _add(graph, process, lines, "box", outcome.split()[0])
         for data in provenance.inputs(process).values():

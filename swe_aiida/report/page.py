@@ -1,7 +1,6 @@
 """Fills the template. It escapes every text, so nothing that a user wrote becomes markup."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -16,34 +15,30 @@ from .article import result_article
 def result_report(
     result: Result, title: str = "Result", measured: Sequence[Measurement] = ()
 ) -> str:
-    return _render(title, article=result_article(result, title, measured=measured))
+    return _render(article=result_article(result, title, measured))
 
 
 def run_report(pk: int, measured: Sequence[Measurement] = ()) -> str:
     """Of a run in any state, in the loaded AiiDA profile."""
     from .runs import run_article
 
-    article = run_article(pk, measured)
-    return _render(article.title, article=article)
+    return _render(article=run_article(pk, measured))
 
 
 def campaign_report(name: str) -> str:
     """A table and an overlay of the campaign's runs, and then each in full."""
     from .runs import campaign_overview
 
-    campaign = campaign_overview(name)
-    return _render(campaign.title, campaign=campaign)
+    return _render(campaign=campaign_overview(name))
 
 
-def _render(title: str, article: Any = None, campaign: Any = None) -> str:
+def _render(article: Any = None, campaign: Any = None) -> str:
     templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        loader=jinja2.PackageLoader("swe_aiida.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals["zip"] = zip
-    return templates.get_template("page.html").render(
-        title=title, article=article, campaign=campaign, version=__version__, plotly=get_plotlyjs()
-    )
+    page = templates.get_template("page.html", globals={"zip": zip, "version": __version__})
+    return page.render(article=article, campaign=campaign, plotly=get_plotlyjs())

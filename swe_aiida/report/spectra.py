@@ -1,6 +1,7 @@
 """The zoomable charts of each part of a result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,67 +24,49 @@ from ..solver import (
 )
 from .chart import Chart
 
-Charts = dict[str, Chart]
+Charts = Iterator[Chart]
 _LEVELS = {True: ("with excitons", "#111111"), False: ("independent particles", "#e8760c")}
 _DASHES = "solid", "dash", "dot"
 # More curves than this hide one another; the rest wait in the legend.
 _CURVES_AT_FIRST = 8
 
 
-def spectra(result: Result) -> Charts:
-    charts: Charts = {}
-    for name, draw in _DRAWINGS.items():
-        if parts := levels(result, name):
-            drawn = draw(*parts)
-            # Within the chart, so that an image that is saved from it says so too.
-            for chart in drawn.values():
-                chart.warn(result_caveats(result, *parts))
-            charts |= drawn
-    return charts
-
-
-def experiment(result: Result, measured: Sequence[Measurement]) -> Charts:
-    """What an experiment sees, with what one has seen."""
+def charts(result: Result, measured: Sequence[Measurement], brief: bool) -> Charts:
+    """`brief` leaves out the current, and what an experiment sees."""
     check_measured(result, measured)
-    charts = {}
-    for find, task in SPECTRA.values():
-        for spectrum in find(parts, measured) if (parts := levels(result, task)) else ():
-            charts[spectrum.title] = chart = _chart(spectrum)
+    drawings = [(task, draw) for task, draw in _DRAWINGS if not (brief and draw is _current)]
+    if not brief:
+        drawings += [(task, partial(_seen, find, measured)) for find, task in SPECTRA.values()]
+    for task, draw in drawings:
+        for chart in draw(*parts) if (parts := levels(result, task)) else ():
+            # Within the chart, so that an image that is saved from it says so too.
             chart.warn(result_caveats(result, *parts))
-    return charts
-
-
-def errors(result: Result) -> Charts:
-    runs = levels(result, "hhg")
-    return {"Estimated error of each harmonic": _errors(*runs)} if runs else {}
+            yield chart
 
 
 def overlay(panel: Panel) -> Chart:
-    chart = Chart("photon energy (eV)", panel.ylabel)
+    chart = Chart(panel.title, "photon energy (eV)", panel.ylabel)
     for number, (name, (x, y)) in enumerate(panel.curves.items()):
         chart.line(x, y, name, number < _CURVES_AT_FIRST)
     if panel.logarithmic:
-        chart.logarithmic(max(y.max() for _, y in panel.curves.values()))
+        chart.logarithmic()
     return chart
 
 
-def _chart(spectrum: Spectrum) -> Chart:
-    chart = Chart(spectrum.xlabel, spectrum.ylabel)
-    for name, x, y, colour, dash in spectrum.lines:
-        if dash == "points":
-            chart.points(x, y, name, colour)
-        else:
+def _seen(find: Callable[..., list[Spectrum]], measured: Any, *parts: Any) -> Charts:
+    for spectrum in find(parts, measured):
+        chart = Chart(spectrum.title, spectrum.xlabel, spectrum.ylabel)
+        for name, x, y, colour, dash in spectrum.lines:
             chart.line(x, y, name, color=colour, dash=dash)
-    if spectrum.unconverged_from < spectrum.right:
         chart.shade(spectrum.unconverged_from, spectrum.right, "not converged", "#111111")
-    if spectrum.logarithmic:
-        chart.logarithmic(max(line.y.max() for line in spectrum.lines), DECADES + 2)
-    return chart
+        if spectrum.logarithmic:
+            chart.logarithmic(decades=DECADES + 2)
+        yield chart
 
 
 def _conductivity(*parts: Conductivity) -> Charts:
     scale, unit = conductivity_unit(parts[0].unit)
-    chart = Chart("photon energy (eV)", f"σ ({unit})")
+    chart = Chart("Optical conductivity", "photon energy (eV)", f"σ ({unit})")
     for part in parts:
         level, colour = _LEVELS[part.excitons]
         for axis, dash in zip(distinct_axes(parts[0]), _DASHES, strict=False):
@@ -94,12 +77,13 @@ def _conductivity(*parts: Conductivity) -> Charts:
             chart.line(part.energy_eV, sigma.imag, f"Im {name}", False, width=0.7, **style)
     for name, (energy, _) in gap_marks(parts[0]).items():
         chart.mark_gap(energy, parts[0].energy_eV[-1], name)
-    return {"Optical conductivity": chart}
+    yield chart
 
 
 def _harmonics(*runs: Harmonics) -> Charts:
     first, right = runs[0], max(map(last_order, runs))
-    chart = Chart(f"harmonic order (of {first.photon_energy_eV:.3g} eV)", "intensity (a.u.)")
+    xlabel = f"harmonic order (of {first.photon_energy_eV:.3g} eV)"
+    chart = Chart("Harmonic spectrum", xlabel, "intensity (a.u.)")
     peak = max(run.intensity_au.max() for run in runs)
     for run in runs:
         (level, colour), kept = _LEVELS[run.excitons], run.order <= right
@@ -108,19 +92,18 @@ def _harmonics(*runs: Harmonics) -> Charts:
             if run.perpendicular_intensity_au.max() > 1e-8 * peak:
                 values, name = getattr(run, f"{part}_intensity_au")[kept], f"{part}, {level}"
                 chart.line(run.order[kept], values, name, False, color=colour, dash=dash)
-        if (edge := run.converged_order + 0.5) < right:
-            chart.shade(edge, right, f"not converged, {level}", colour)
+        chart.shade(run.converged_order + 0.5, right, f"not converged, {level}", colour)
     chart.layout["xaxis"]["range"] = [0, right]
     chart.logarithmic(peak)
     chart.mark_gap(first.gap_eV / first.photon_energy_eV, right)
-    return {"Harmonic spectrum": chart, "Current": _current(*runs)}
+    yield chart
 
 
-def _current(*runs: Harmonics) -> Chart:
-    chart = Chart("time (fs)", "current per cell (a.u.)")
+def _current(*runs: Harmonics) -> Charts:
+    chart = Chart("Current", "time (fs)", "current per cell (a.u.)")
     for run in runs:
         _components(chart, run.time_fs, run.conserving_current_au, run.excitons)
-    return chart
+    yield chart
 
 
 def _components(chart: Chart, x: np.ndarray, vectors: np.ndarray, excitons: bool) -> None:
@@ -138,47 +121,43 @@ def _susceptibility(*parts: Susceptibility) -> Charts:
         "Third harmonic": ("|χ⁽³⁾|", lambda part: abs(part.conserving_chi3)),
         "Shift current": ("shift conductivity", lambda part: part.conserving_shift_conductivity),
     }
-    charts = {}
     for (title, (symbol, vectors)), unit in zip(responses.items(), parts[0].units, strict=True):
         unit = unit.replace("^2", "²").replace("^3", "³").replace("^4", "⁴")
-        charts[title] = chart = Chart("energy of the driving photon (eV)", f"{symbol} ({unit})")
+        chart = Chart(title, "energy of the driving photon (eV)", f"{symbol} ({unit})")
         for part in parts:
             order = part.energy_eV.argsort()
             _components(chart, part.energy_eV[order], vectors(part)[order], part.excitons)
-    return charts
+        yield chart
 
 
 def _transient_absorption(*parts: TransientAbsorption) -> Charts:
-    charts = {}
     for part in parts:
         scale, unit = conductivity_unit(part.unit)
-        chart = Chart("photon energy (eV)", f"Re σ along the probe ({unit})")
+        title = f"The probe at each delay, {_LEVELS[part.excitons][0]}"
+        chart = Chart(title, "photon energy (eV)", f"Re σ along the probe ({unit})")
         alone, pumped = (
             scale * (x @ part.direction).real
             for x in (part.unpumped_conserving_sigma, part.conserving_sigma)
         )
         chart.line(part.energy_eV, alone, "no pump", color="#111111", dash="dash")
         _family(chart, part.energy_eV, pumped, [f"{delay:g} fs" for delay in part.delay_fs])
-        charts[f"The probe at each delay, {_LEVELS[part.excitons][0]}"] = chart
-    return charts
+        yield chart
 
 
 def _scan(*scans: Scan) -> Charts:
-    charts = {}
     for scan in scans:
-        level = _LEVELS[scan.excitons][0]
+        at_each = f"at each {scan.key}, {_LEVELS[scan.excitons][0]}"
         points = zip(scan.labels, scan.point_converged, strict=True)
         names = [label + " (NOT CONVERGED)" * (not converged) for label, converged in points]
         if scan.intensity_au.size:
-            chart = Chart("harmonic order", "intensity (a.u.)")
+            chart = Chart(f"Harmonic spectrum {at_each}", "harmonic order", "intensity (a.u.)")
             _family(chart, scan.order, scan.intensity_au, names)
-            chart.logarithmic(scan.intensity_au.max())
-            charts[f"Harmonic spectrum at each {scan.key}, {level}"] = chart
+            chart.logarithmic()
+            yield chart
         if scan.absorption.size:
-            chart = Chart("photon energy (eV)", "Re tr σ (SI)")
+            chart = Chart(f"Absorption {at_each}", "photon energy (eV)", "Re tr σ (SI)")
             _family(chart, scan.energy_eV, scan.absorption, names)
-            charts[f"Absorption at each {scan.key}, {level}"] = chart
-    return charts
+            yield chart
 
 
 def _family(chart: Chart, x: np.ndarray, curves: np.ndarray, names: list[str]) -> None:
@@ -189,35 +168,36 @@ def _family(chart: Chart, x: np.ndarray, curves: np.ndarray, names: list[str]) -
 
 
 def _bands(bands: Bands) -> Charts:
-    chart = Chart("", "energy from the Fermi level (eV)")
+    chart = Chart("Bands", "", "energy from the Fermi level (eV)")
     distance = bands.distance_per_angstrom
     for number, energies in enumerate(bands.energies_eV.T - bands.fermi_level_eV, start=1):
         chart.line(distance, energies, f"band {number}", color="#111111")
     chart.name_ticks(distance[bands.label_indices], staggered_labels(bands))
     chart.layout["showlegend"] = False
-    return {"Bands": chart}
+    yield chart
 
 
-def _errors(*runs: Harmonics) -> Chart:
-    chart = Chart("harmonic order", "relative error of the amplitude")
-    names = {"supercell": "supercell", "step": "time step"}
+def errors(*runs: Harmonics) -> Chart:
+    title = "Estimated error of each harmonic"
+    chart = Chart(title, "harmonic order", "relative error of the amplitude")
     for run in runs:
         (level, colour), count = _LEVELS[run.excitons], int(last_order(run))
-        for source, dash in ("supercell", "solid"), ("step", "dot"):
-            error = getattr(run, f"{source}_error")[:count]
-            orders = np.arange(1, len(error) + 1)
-            chart.line(orders, error, f"{names[source]}, {level}", color=colour, dash=dash)
+        sources = ("supercell", run.supercell_error, "solid"), ("time step", run.step_error, "dot")
+        for source, error, dash in sources:
+            orders = np.arange(1, len(error) + 1)[:count]
+            chart.line(orders, error[:count], f"{source}, {level}", color=colour, dash=dash)
     ends = [1, int(max(map(last_order, runs)))]
     chart.line(ends, [runs[0].tolerance] * 2, "tolerance", color="#b3261e", dash="dash")
     chart.logarithmic(1, decades=6)
     return chart
 
 
-_DRAWINGS: dict[str, Callable[..., Charts]] = {
-    "conductivity": _conductivity,
-    "hhg": _harmonics,
-    "susceptibility": _susceptibility,
-    "transient_absorption": _transient_absorption,
-    "scan": _scan,
-    "bands": _bands,
-}
+_DRAWINGS: list[tuple[str, Callable[..., Charts]]] = [
+    ("conductivity", _conductivity),
+    ("hhg", _harmonics),
+    ("hhg", _current),
+    ("susceptibility", _susceptibility),
+    ("transient_absorption", _transient_absorption),
+    ("scan", _scan),
+    ("bands", _bands),
+]

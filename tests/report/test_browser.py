@@ -146,6 +146,10 @@ FAULTS = """plot => {
   labels.forEach((a, n) => labels.slice(0, n).forEach((b) => {
     if (overlap(box(a), box(b))) faults.push(`${a.textContent} collides with ${b.textContent}`);
   }));
+  const toolbar = box(plot.querySelector(".modebar"));
+  for (const label of labels.filter((label) => overlap(box(label), toolbar))) {
+    faults.push(`${label.textContent} lies under the toolbar`);
+  }
   const { range: [low, high], type } = plot._fullLayout.yaxis;
   for (const line of plot._fullData.filter((line) => line.visible === true)) {
     const heights = Array.from(line.y, type === "log" ? Math.log10 : Number);
@@ -163,5 +167,7 @@ def test_legends_and_labels_keep_clear_and_each_line_is_on_the_scale(archived, v
     bands = dataclasses.replace(result.bands, labels=tuple("ΓXWKΓ"), label_indices=places)
     result = dataclasses.replace(result, bands=bands, hhg=hhg, independent_hhg=other)
     Path("report.html").write_text(result_report(result, "hBN"))
-    faults = [plot.evaluate(FAULTS) for plot in visit().locator(".chart").all()]
+    page = visit()
+    assert chart(page, "Harmonic spectrum").get_by_text("PREVIEW, NOT CONVERGED").is_visible()
+    faults = [plot.evaluate(FAULTS) for plot in page.locator(".chart").all()]
     assert faults == [[]] * 7
