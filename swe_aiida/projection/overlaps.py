@@ -1,5 +1,7 @@
 """The overlaps <u(k)|u(k + b)> between a model's orbitals, and from them the position matrix."""
 
+from functools import cache
+
 import numpy as np
 
 from ..solver.model import dagger
@@ -19,26 +21,26 @@ def overlaps_on_mesh(subspace: Subspace, steps: np.ndarray) -> np.ndarray:
         q, bands = subspace.projected.waves(point)
         irreducible.append(Waves(q, np.tensordot(U.T, bands[subspace.excluded :], 1)))
 
-    def orbitals_at(k: np.ndarray) -> Waves:
-        source, g = wedge.source[wedge.index(k)], wedge.group[wedge.operation[wedge.index(k)]]
-        q, turned = irreducible[source].image(g)
-        D = bloch_map(g, wedge.k[source], columns)
-        return Waves(q, np.tensordot(D if g.reverses_time else D.conj(), turned, 1))
+    @cache
+    def from_waves(source: int, *indices: int) -> np.ndarray:
+        """Between an irreducible point and the one that lies so many spacings of the mesh away."""
+        b = indices / wedge.shape
+        there = wedge.index(wedge.k[source] + b)
+        origin, g = wedge.source[there], wedge.group[wedge.operation[there]]
+        q, turned = irreducible[origin].image(g)
+        D = bloch_map(g, wedge.k[origin], columns)
+        orbitals = np.tensordot(D if g.reverses_time else D.conj(), turned, 1)
+        return _overlap(irreducible[source], Waves(q, orbitals), b)
 
-    known: dict[tuple[int, ...], np.ndarray] = {}
-
-    def overlap(source: int, operation: int, b: np.ndarray) -> np.ndarray:
+    overlaps = []
+    for source, operation in zip(wedge.source, wedge.operation, strict=True):
         g, k = wedge.group[operation], wedge.k[source]
-        step = g.source_of_k(b)
-        if (key := (source, *np.rint(step * wedge.shape).astype(int))) not in known:
-            known[key] = _overlap(irreducible[source], orbitals_at(k + step), step)
-        left, right = bloch_map(g, np.array([k, k + step]), columns)
-        turned = left @ known[key] @ dagger(right)
-        phase = np.exp(-2j * np.pi * b @ g.translation)
-        return np.asarray(phase * (turned.conj() if g.reverses_time else turned))
-
-    points = zip(wedge.source, wedge.operation, strict=True)
-    return np.array([[overlap(*point, b) for b in steps] for point in points])
+        back = g.source_of_k(steps)
+        known = [from_waves(source, *b) for b in np.rint(back * wedge.shape).astype(int)]
+        turned = bloch_map(g, k, columns) @ known @ dagger(bloch_map(g, k + back, columns))
+        phases = np.exp(-2j * np.pi * steps @ g.translation)[:, None, None]
+        overlaps.append(phases * (turned.conj() if g.reverses_time else turned))
+    return np.array(overlaps)
 
 
 def _overlap(left: Waves, right: Waves, b: np.ndarray) -> np.ndarray:

@@ -86,7 +86,7 @@ class Group(tuple[Operation, ...]):
         S = self.rotations
         return self.where(abs(S @ tensor @ S.swapaxes(1, 2) - tensor).max(axis=(1, 2)) <= within)
 
-    def keeping_mesh(self, shape: ArrayLike, offset: ArrayLike = 0) -> "Group":
+    def keeping_mesh(self, shape: Sequence[int], offset: np.ndarray | float = 0) -> "Group":
         """The supercell, and its k-point mesh if that is moved by this share of its spacing."""
         first_points = (np.eye(4, 3) + offset) / shape
         images = np.reshape([g.source_of_k(first_points) for g in self], (-1, 4, 3))

@@ -1,9 +1,9 @@
 """What a group spares: the k points that stand for a mesh, and the columns for a tensor."""
 
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .group import Group
 
@@ -16,12 +16,12 @@ class Wedge:
     The mesh may be moved by so many `thirds` of its spacing along each axis.
     """
 
-    def __init__(self, group: Group, shape: ArrayLike, thirds: np.ndarray | int = 0) -> None:
+    def __init__(self, group: Group, shape: Sequence[int], thirds: np.ndarray | int = 0) -> None:
         self.shape = size = np.array(shape)
-        self.group = group.keeping_mesh(size, thirds / 3)
+        self.group = group.keeping_mesh(shape, thirds / 3)
         # On a point's three indices. Operations that differ only across vacuum count as one.
         turns = [g.source_of_k(np.diag(1 / size)) * size * (size > 1) for g in self.group]
-        first, keeping = np.indices(tuple(size)).reshape(3, -1).T, np.zeros(size.prod())
+        first, keeping = np.indices(shape).reshape(3, -1).T, np.zeros(size.prod())
         for turn in np.unique(np.rint(turns), axis=0):
             image = ((3 * first + thirds) @ turn - thirds).astype(int) // 3
             own, other = self.number(first), self.number(image)
