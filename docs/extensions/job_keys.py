@@ -1,7 +1,8 @@
 """The directive `job-keys`: a table of one section of a job file.
 
 The keys, their ranges and their defaults come from the code. The page gives the meanings, as
-lines of `key: meaning`. A key with no meaning, or a meaning with no key, fails the build.
+lines of `key: meaning`, unless the key has a description in the code. A key with no meaning,
+or a meaning with no key, fails the build.
 """
 
 import json
@@ -70,6 +71,9 @@ class JobKeys(SphinxDirective):
             section = section_in(section["properties"][name])
         keys = section["properties"]
         meanings = dict(line.split(": ", 1) for line in self.content if line)
+        for name, key in keys.items():
+            if "description" in key:
+                meanings.setdefault(name, key["description"])
         if unmatched := sorted(keys.keys() ^ meanings.keys()):
             raise self.error(f"either the code or this page lacks the keys {unmatched}")
 

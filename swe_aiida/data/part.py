@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..common.csv_text import csv_text
+from ..common.wording import csv_text
 from ..solver import Result, write_result
 from ..solver.job import TASKS
 from .versioned import Exported, VersionedData, written

@@ -12,7 +12,7 @@ from typing import Any
 from aiida import orm
 from aiida.manage import get_manager
 
-from ..common.tracebacks import first_exception
+from ..common.wording import first_exception
 from ..data.formula import as_written, elements_of, formula_of
 from ..solver.job import PulseKeys
 

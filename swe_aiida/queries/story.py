@@ -5,8 +5,7 @@ from typing import Any
 
 from aiida import orm
 
-from ..common.tracebacks import first_exception
-from ..common.wording import grid_in_words, in_words, one_line
+from ..common.wording import first_exception, grid_in_words, in_words, one_line
 from ..data import ModelData
 from ..data.formula import formula_of
 from ..data.part import PartData

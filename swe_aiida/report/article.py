@@ -9,7 +9,7 @@ from ..common.wording import flatten, in_words
 from ..measured import Measurement
 from ..plots import figures
 from ..plots.catalogue import levels
-from ..plots.overlay import result_caveats
+from ..plots.style import result_caveats
 from ..solver import Excitons, Result
 from . import spectra
 from .chart import Chart

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..plots.overlay import DECADES, logarithmic_range
+from ..plots.style import DECADES, logarithmic_range
 
 _FRAME = {
     "showline": True,

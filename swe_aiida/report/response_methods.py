@@ -5,7 +5,7 @@ from typing import Any
 
 from ..common.wording import flatten, grid_in_words, in_words
 from ..solver import Conductivity, Excitons, Harmonics, Result, Susceptibility, TransientAbsorption
-from ..solver.job import RESPONSES, PulseKeys
+from ..solver.job import RESPONSES, PulseKeys, decoherence_in_words
 from .evidence import in_units
 from .references import Methods
 
@@ -29,12 +29,6 @@ _PHRASES = {
     "incident": "as it arrives at normal incidence",
     "refractive_index": "refractive index {}",
     "normal": "about the normal {}",
-    "t2_fs": "dephasing time T₂ = {} fs",
-    "relaxation_eV": "relaxation rate {} eV",
-    "real_space.cutoff_angstrom": "real-space dephasing beyond {} Å",
-    "real_space.alpha": "exponent {}",
-    "real_space.beta_au": "strength {} a.u.",
-    "real_space.spare_carriers": "sparing the carriers: {}",
     "dielectric": "dielectric constant {}",
     "r0_angstrom": "screening length {} Å",
     "r_min_angstrom": "held finite within {} Å",
@@ -120,9 +114,10 @@ def _pulse(given: Keys) -> str:
 
 
 def _drive(keys: Keys) -> str:
-    decoherence = {key: x for key, x in keys.get("decoherence", {}).items() if x}
     pulses = " and ".join(map(_pulse, keys["pulses"]))
-    return f"{pulses}, {listed(decoherence, 'with {}') or 'without decoherence'}"
+    words = decoherence_in_words(keys.get("decoherence", {}))
+    words = words.replace("T2", "T₂").replace(" A ", " Å ")  # which the terminal spells in ASCII
+    return f"{pulses}, {'without decoherence' if words == 'none' else f'with {words}'}"
 
 
 def _cells(part: Any) -> str:

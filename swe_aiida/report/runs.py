@@ -53,6 +53,6 @@ def campaign_overview(name: str) -> dict[str, Any]:
         "headline": Counter(states).items(),
         "columns": {name: cells for name, cells in run_columns(runs).items() if name != "campaign"},
         "set_aside": aside,
-        "charts": [spectra.overlay(panel) for panel in overlay_panels(results)],
+        "charts": [spectra.chart_of(panel) for panel in overlay_panels(results)],
         "articles": articles,
     }

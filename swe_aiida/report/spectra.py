@@ -11,8 +11,7 @@ from ..plots.bands import staggered_labels
 from ..plots.catalogue import SPECTRA, levels
 from ..plots.conductivity import distinct_axes
 from ..plots.optics import Spectrum, check_measured
-from ..plots.overlay import DECADES, Panel, conductivity_unit, last_order, result_caveats
-from ..plots.style import gap_marks
+from ..plots.style import LEVELS, conductivity_unit, gap_marks, last_order, result_caveats
 from ..solver import (
     Bands,
     Conductivity,
@@ -25,9 +24,8 @@ from ..solver import (
 from .chart import Chart
 
 Charts = Iterator[Chart]
-_LEVELS = {True: ("with excitons", "#111111"), False: ("independent particles", "#e8760c")}
 _DASHES = "solid", "dash", "dot"
-# More curves than this hide one another; the rest wait in the legend.
+# More curves of a family than this hide one another; the rest wait in the legend.
 _CURVES_AT_FIRST = 8
 
 
@@ -44,31 +42,25 @@ def charts(result: Result, measured: Sequence[Measurement], brief: bool) -> Char
             yield chart
 
 
-def overlay(panel: Panel) -> Chart:
-    chart = Chart(panel.title, "photon energy (eV)", panel.ylabel)
-    for number, (name, (x, y)) in enumerate(panel.curves.items()):
-        chart.line(x, y, name, number < _CURVES_AT_FIRST)
-    if panel.logarithmic:
-        chart.logarithmic()
+def chart_of(spectrum: Spectrum) -> Chart:
+    chart = Chart(spectrum.title, spectrum.xlabel, spectrum.ylabel)
+    for number, (name, x, y, colour, dash) in enumerate(spectrum.lines):
+        chart.line(x, y, name, bool(colour) or number < _CURVES_AT_FIRST, color=colour, dash=dash)
+    chart.shade(spectrum.unconverged_from, spectrum.right, "not converged", "#111111")
+    if spectrum.decades:
+        chart.logarithmic(decades=spectrum.decades)
     return chart
 
 
 def _seen(find: Callable[..., list[Spectrum]], measured: Any, *parts: Any) -> Charts:
-    for spectrum in find(parts, measured):
-        chart = Chart(spectrum.title, spectrum.xlabel, spectrum.ylabel)
-        for name, x, y, colour, dash in spectrum.lines:
-            chart.line(x, y, name, color=colour, dash=dash)
-        chart.shade(spectrum.unconverged_from, spectrum.right, "not converged", "#111111")
-        if spectrum.logarithmic:
-            chart.logarithmic(decades=DECADES + 2)
-        yield chart
+    return map(chart_of, find(parts, measured))
 
 
 def _conductivity(*parts: Conductivity) -> Charts:
     scale, unit = conductivity_unit(parts[0].unit)
     chart = Chart("Optical conductivity", "photon energy (eV)", f"σ ({unit})")
     for part in parts:
-        level, colour = _LEVELS[part.excitons]
+        level, colour = LEVELS[part.excitons]
         for axis, dash in zip(distinct_axes(parts[0]), _DASHES, strict=False):
             sigma = scale * part.conserving_sigma[:, axis, axis]
             name = f"σ{2 * 'xyz'[axis]}, {level}"
@@ -86,7 +78,7 @@ def _harmonics(*runs: Harmonics) -> Charts:
     chart = Chart("Harmonic spectrum", xlabel, "intensity (a.u.)")
     peak = max(run.intensity_au.max() for run in runs)
     for run in runs:
-        (level, colour), kept = _LEVELS[run.excitons], run.order <= right
+        (level, colour), kept = LEVELS[run.excitons], run.order <= right
         chart.line(run.order[kept], run.intensity_au[kept], level, color=colour)
         for part, dash in ("parallel", "dash"), ("perpendicular", "dot"):
             if run.perpendicular_intensity_au.max() > 1e-8 * peak:
@@ -108,7 +100,7 @@ def _current(*runs: Harmonics) -> Charts:
 
 def _components(chart: Chart, x: np.ndarray, vectors: np.ndarray, excitons: bool) -> None:
     """The strongest is drawn, and any other that is not zero waits in the legend."""
-    (level, colour), sizes = _LEVELS[excitons], abs(vectors).max(axis=0)
+    (level, colour), sizes = LEVELS[excitons], abs(vectors).max(axis=0)
     for axis in np.flatnonzero(sizes >= 1e-4 * sizes.max()):
         strongest, name = bool(axis == sizes.argmax()), f"along {'xyz'[axis]}, {level}"
         dash = "solid" if strongest else "dot"
@@ -133,7 +125,7 @@ def _susceptibility(*parts: Susceptibility) -> Charts:
 def _transient_absorption(*parts: TransientAbsorption) -> Charts:
     for part in parts:
         scale, unit = conductivity_unit(part.unit)
-        title = f"The probe at each delay, {_LEVELS[part.excitons][0]}"
+        title = f"The probe at each delay, {LEVELS[part.excitons][0]}"
         chart = Chart(title, "photon energy (eV)", f"Re σ along the probe ({unit})")
         alone, pumped = (
             scale * (x @ part.direction).real
@@ -146,7 +138,7 @@ def _transient_absorption(*parts: TransientAbsorption) -> Charts:
 
 def _scan(*scans: Scan) -> Charts:
     for scan in scans:
-        at_each = f"at each {scan.key}, {_LEVELS[scan.excitons][0]}"
+        at_each = f"at each {scan.key}, {LEVELS[scan.excitons][0]}"
         points = zip(scan.labels, scan.point_converged, strict=True)
         names = [label + " (NOT CONVERGED)" * (not converged) for label, converged in points]
         if scan.intensity_au.size:
@@ -181,7 +173,7 @@ def errors(*runs: Harmonics) -> Chart:
     title = "Estimated error of each harmonic"
     chart = Chart(title, "harmonic order", "relative error of the amplitude")
     for run in runs:
-        (level, colour), count = _LEVELS[run.excitons], int(last_order(run))
+        (level, colour), count = LEVELS[run.excitons], int(last_order(run))
         sources = ("supercell", run.supercell_error, "solid"), ("time step", run.step_error, "dot")
         for source, error, dash in sources:
             orders = np.arange(1, len(error) + 1)[:count]
