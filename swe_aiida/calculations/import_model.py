@@ -14,7 +14,7 @@ from ..common.inputs import validate
 from ..data import ModelData
 from ..data.formula import composition, formula_of
 from ..solver import InputError
-from ..solver.model import ModelKeys, default_grid, k_grid, load_model
+from ..solver.model import ModelKeys, default_energies, load_model
 
 _WANNIER90 = "aiida.calculations:swe.wannier90", "aiida.calculations:wannier90.wannier90"
 
@@ -34,7 +34,7 @@ def model_from_files(
     checked = checked.with_own_filling()
     model = load_model(checked)
     if checked.filled_bands is None:
-        checked.occupation().check(model.energies(k_grid(default_grid(model))))
+        checked.occupation().check(default_energies(model))
     node = ModelData.from_solver_model(
         model,
         spin_degeneracy=checked.spin_degeneracy or 1,  # only a magnet may leave it out

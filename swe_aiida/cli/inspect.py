@@ -3,28 +3,16 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 import numpy as np
 
-from ..solver import InputError, Model, preset
+from ..common.inputs import validate
+from ..solver import InputError, Model
 from ..solver.job import read_job
-from ..solver.model import (
-    FILLINGS,
-    PRESET_FILES,
-    Gap,
-    SymmetriseKeys,
-    band_gap,
-    band_gaps,
-    default_path,
-    load_model,
-    read_about,
-    read_model,
-    symmetrised,
-    symmetrised_by_default,
-)
-from ..solver.model.wannier90 import beside, model_file, read_bands_only, read_magnet
+from ..solver.model import FILLINGS, PRESET_FILES, ModelSource, band_gap, default_path, read_about
+from ..solver.model.wannier90 import model_file, read_bands_only
 from ..solver.units import ANGSTROM, EV
 
 
@@ -64,71 +52,61 @@ def inspect(
     """
     if not np.isfinite(points).all():
         raise InputError("--k should be three finite numbers")
-    if other_channel and (symmetrise or win):
-        raise InputError("magnetic groups are not supported; leave out --symmetrise and --win")
     if win and symmetrise is False:
         raise InputError("--win is for symmetrising; leave out the one or --no-symmetrise")
-    by_default = symmetrise is None and not win
-    if other_channel:
-        paths = Path(model), other_channel
-        loaded = _Loaded(read_magnet(paths), files=paths)
+    keys = {"wannier90": (model, other_channel)} if other_channel else _keys_of(model)
+    if win or symmetrise is not None:
+        keys["symmetrise"] = {"win": win} if win else symmetrise
+    if filled_bands and filled_bands > 0 and keys.keys() == {"wannier90"} and not other_channel:
+        keys["filled_bands"] = filled_bands  # a gap that symmetrising by default must not close
+    source = validate(ModelSource, keys, model)
+    if isinstance(source.wannier90, Path) and not _is_job(model):
+        found, placed = read_bands_only(source.wannier90)
     else:
-        loaded = _load(model, as_job_says=by_default)
-    found, own_filling, npz, placed, files = loaded
-    if placed and files and by_default:
-        found = symmetrised_by_default(found, files, filled_bands)
-    if placed and (symmetrise or win):
-        if model in FILLINGS:
-            raise InputError("a preset is symmetric already; leave out --symmetrise and --win")
-        found = symmetrised(found, SymmetriseKeys(win=win or beside(Path(model), ".win")))
-    facts = _facts(found, points, own_filling if filled_bands is None else filled_bands)
+        found, placed = source.read(), True
+    found = source.symmetrised(found) if placed else found
+    facts = _facts(
+        found, points, source.total_filled_bands if filled_bands is None else filled_bands
+    )
     if not placed:
         facts |= {"lattice_angstrom": None, "centres_angstrom": None}
+    npz = source.npz or PRESET_FILES.get(source.preset or "")
     facts["about"] = read_about(npz) if npz else {}
     title = f"{model} and {other_channel}" if other_channel else model
     click.echo(json.dumps(facts, indent=1) if as_json else _text(title, found, facts))
 
 
-class _Loaded(NamedTuple):
-    model: Model
-    filled_bands: int | None = None
-    origin: Path | None = None  # the file that tells how it was made
-    placed: bool = True  # whether its lattice and centres are known
-    files: tuple[Path, ...] = ()  # of Wannier90
+def _is_job(name: str) -> bool:
+    return name.endswith((".yaml", ".yml"))
 
 
-def _load(name: str, as_job_says: bool) -> _Loaded:
+def _keys_of(name: str) -> dict[str, Any]:
+    """Those of a job's `model` section that would give it."""
     if (known := name.lower()) in FILLINGS and not (name != known and Path(name).exists()):
-        return _Loaded(preset(known), FILLINGS[known].filled_bands, PRESET_FILES.get(known))
-    if (path := Path(name)).suffix == ".npz":
-        return _Loaded(read_model(path), None, path)
-    if path.suffix in (".yaml", ".yml"):
-        keys = read_job(path).model.with_own_filling()
-        if not as_job_says:
-            keys = keys.model_copy(update={"symmetrise": False})
-        origin = keys.npz or PRESET_FILES.get(keys.preset or "")
-        return _Loaded(load_model(keys), keys.total_filled_bands, origin)
+        return {"preset": known, "filled_bands": FILLINGS[known].filled_bands}
+    if name.endswith(".npz"):
+        return {"npz": name}
+    if _is_job(name):
+        return read_job(name).model.with_own_filling().model_dump(exclude_none=True)
     try:
-        path = model_file(path)
+        return {"wannier90": model_file(Path(name))}
     except InputError as error:
         raise InputError(f"{error}. The presets are {', '.join(FILLINGS)}") from None
-    model, placed = read_bands_only(path)
-    return _Loaded(model, placed=placed, files=(path,))
 
 
 def _facts(
     model: Model, points: tuple[tuple[float, ...], ...], filled_bands: int | None
 ) -> dict[str, Any]:
     if filled_bands is None:
-        gaps = {n: gap for n, gap in enumerate(band_gaps(model), 1) if gap.indirect_eV > 0.01}
+        counts = [n for n in range(1, model.orbitals) if band_gap(model, n).indirect_eV > 0.01]
     else:
-        gaps = {filled_bands: band_gap(model, filled_bands)}
+        counts = [filled_bands]
     return {
         "bands": model.orbitals,
         "periodic": model.periodic,
         "lattice_angstrom": (model.lattice / ANGSTROM).tolist(),
         "centres_angstrom": (model.centres / ANGSTROM).tolist(),
-        "gaps": [_gap_facts(model, n, gap) for n, gap in gaps.items()],
+        "gaps": [_gap_facts(model, n) for n in counts],
         "symmetry": model.symmetry and asdict(model.symmetry),
         "screening": model.screening and model.screening.model_dump(),
         "k_reduced": points,
@@ -137,7 +115,8 @@ def _facts(
     }
 
 
-def _gap_facts(model: Model, filled: int, gap: Gap) -> dict[str, Any]:
+def _gap_facts(model: Model, filled: int) -> dict[str, Any]:
+    gap = band_gap(model, filled)
     valence = model.energies(gap.direct_at)[0, :filled] / EV
     labels = (
         label

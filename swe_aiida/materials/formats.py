@@ -4,7 +4,6 @@ import io
 import re
 import tempfile
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +13,24 @@ from ase.data import atomic_numbers
 from ase.io.extxyz import key_val_str_to_dict
 from ase.io.formats import UnknownFileTypeError, filetype
 
-from ..solver import InputError
+from ..common.errors import InputError
+from ..common.files import MEGABYTE, decode, read_bytes
 from .cif import read_cif
 from .limits import check_count
 from .other_programs import other_format
-from .plain_text import plain_text, unpacked
-from .pw_input import is_pw_input, read_pw_input
-from .pw_species import as_pw_printed
+from .pw_input import as_pw_printed, is_pw_input, read_pw_input
 from .relaxation import last_if_relaxation
 
+_MOST_BYTES = 10 * MEGABYTE
+# What editors, web pages and Fortran do to the text of a structure file.
+_PLAIN = str.maketrans(
+    dict.fromkeys("\t\f\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\u2212\u2013\u2011", "-")
+    | dict.fromkeys("\u201c\u201d", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\ufeff\u200b\x1a", "")
+)
+_FORTRAN_EXPONENT = re.compile(r"(?<![\w.])(\d{0,20}\.\d{0,30})[dD]([-+]?\d{1,3})\b")
 _DECIMAL_COMMA = re.compile(r"""(?:^|[ ="'])([-+]?\d+,\d+)(?=$|[ ("']|[eE][-+]?\d)""", re.M)
 _CIF_TAG = re.compile(r"^ *_cell[_.]length_a\b", re.M)
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -32,12 +40,10 @@ def read_all(path: Path) -> list[Atoms]:
     """Every structure in the file; of a relaxation, the last."""
     text, content = None, b""
     try:
-        name, content = unpacked(path)
-        text = plain_text(content)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            content = content if text is None else text.encode()
-            frames = _read(path, name, content, text)
+        text = _plain_text(content := bytes(read_bytes(path, _MOST_BYTES)))
+        content = content if text is None else text.encode()
+        with warnings.catch_warnings(action="ignore"):
+            frames = _read(path, content, text)
         # A reader may also make nothing of another program's file, or atoms with no cell.
         if any(frame.cell.rank for frame in frames) or not other_format(content):
             return frames
@@ -58,23 +64,36 @@ def read_all(path: Path) -> list[Atoms]:
     raise InputError(f"{path}: {cause}")
 
 
-def _read(path: Path, name: str, content: bytes, text: str | None) -> Any:
+def _plain_text(content: bytes) -> str | None:
+    """None for a binary file."""
+    text = decode(content)
+    if text is None or "\0" in text:
+        return None
+    lines = text.translate(_PLAIN).split("\n")
+    text = "\n".join(line.rstrip() for line in lines).rstrip() + "\n"
+    return _FORTRAN_EXPONENT.sub(r"\1e\2", text)
+
+
+def _read(path: Path, content: bytes, text: str | None) -> list[Atoms]:
     if text is not None and not text.strip():
         raise UnknownFileTypeError
     if text is not None and is_pw_input(text):
         return [read_pw_input(text)]
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, name)
+        copy = Path(folder, re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$", "", path.name))  # it is unpacked
         copy.write_bytes(content)
         kind = "cif" if text and _CIF_TAG.search(text) else filetype(str(copy))
-        if kind not in _TEXT_READERS:
+        if kind not in ("cif", "extxyz", "vasp"):
             frames = list(ase.io.read(copy, ":", format=kind, do_not_split_by_at_sign=True))
-            if kind == "espresso-out" and text:
-                frames = as_pw_printed(frames, text)
-            return last_if_relaxation(frames, kind)
-    if text is None:
-        raise InputError("is not text; save it as UTF-8")
-    return last_if_relaxation(_TEXT_READERS[kind](text, path), kind)
+        elif text is None:
+            raise InputError("is not text; save it as UTF-8")
+        elif kind == "vasp":
+            frames = [_read_poscar(text, path)]
+        else:
+            frames = read_cif(text) if kind == "cif" else _read_xyz(text)
+    if kind == "espresso-out" and text:
+        frames = as_pw_printed(frames, text)
+    return last_if_relaxation(frames, kind)
 
 
 def _comma_hint(text: str | None) -> str:
@@ -84,7 +103,7 @@ def _comma_hint(text: str | None) -> str:
     return ""
 
 
-def _read_xyz(text: str, _: Path) -> Any:
+def _read_xyz(text: str) -> Any:
     lines = text.lstrip().splitlines()
     if not lines[0].isdecimal():
         raise InputError(f"its first line should be the number of atoms; got {lines[0]!r:.40}")
@@ -140,7 +159,7 @@ def _read_poscar(text: str, path: Path) -> Any:
         kept[5:6] = " ".join(symbols), " ".join("1" * atoms)
     file = io.StringIO("\n".join(kept) + "\n")
     file.name = str(path)  # ASE looks beside it for a POTCAR, if no elements are named
-    return [ase.io.read(file, format="vasp")]
+    return ase.io.read(file, format="vasp")
 
 
 def _trailing_symbols(positions: list[str]) -> list[str] | None:
@@ -149,10 +168,3 @@ def _trailing_symbols(positions: list[str]) -> list[str] | None:
     found = [re.fullmatch(labelled, line) for line in positions]
     symbols = [match[1] for match in found if match and match[1] in atomic_numbers]
     return symbols if len(symbols) == len(positions) else None
-
-
-_TEXT_READERS: dict[str, Callable[[str, Path], Any]] = {
-    "cif": lambda text, _: read_cif(text),
-    "extxyz": _read_xyz,
-    "vasp": _read_poscar,
-}

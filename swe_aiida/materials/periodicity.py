@@ -8,13 +8,12 @@ from ase.geometry import minkowski_reduce
 from scipy.spatial.transform import Rotation
 
 from ..solver import InputError
+from ..solver.model import LEAST_VACUUM_ANGSTROM, WIDEST_INTERLAYER_ANGSTROM, empty_slabs
 from .notes import Notes
 
 SHEET = True, True, False
-# Layers in a van der Waals crystal are up to 4 A apart, or 4.5 A once PBE has relaxed it.
-LEAST_VACUUM_ANGSTROM = 5.0
-# Between these, a file that does not mark a sheet draws a warning, whichever it is taken for.
-_SURELY_BULK_ANGSTROM, _SURELY_SHEET_ANGSTROM = 4.2, 6.0
+# From the widest interlayer up to this, a file that does not mark a sheet draws a warning.
+_SURELY_SHEET_ANGSTROM = 6.0
 # Where we have to choose one. The protocol sets the vacuum that is computed.
 VACUUM_ANGSTROM = 15.0
 _THINNEST_CELL_ANGSTROM = 0.5
@@ -38,7 +37,7 @@ def as_sheet_or_bulk(atoms: Atoms, notes: Notes) -> Atoms:
     normals, widest = _vacuum_normals(crystal)
     dimensions = 3 - np.linalg.matrix_rank(normals) if len(normals) else 3
     _refuse_below_two(dimensions, f"{LEAST_VACUUM_ANGSTROM:g} A of vacuum or more surround it")
-    if _SURELY_BULK_ANGSTROM < widest < _SURELY_SHEET_ANGSTROM:
+    if WIDEST_INTERLAYER_ANGSTROM < widest < _SURELY_SHEET_ANGSTROM:
         notes.warnings.append(
             f"its layers are {widest:.2g} A apart, so it is taken for "
             + ("bulk; for a sheet, add vacuum" if dimensions == 3 else "a sheet with little vacuum")
@@ -62,7 +61,7 @@ def _open_axis(crystal: Atoms, axis: int, notes: Notes) -> None:
     period, heights = crystal.cell[axis] @ normal, crystal.positions @ normal
     ordered = np.sort(heights)
     gaps = np.diff(ordered)
-    if 0 < period - np.ptp(heights) < gaps.max(initial=0) > _SURELY_BULK_ANGSTROM:
+    if 0 < period - np.ptp(heights) < gaps.max(initial=0) > WIDEST_INTERLAYER_ANGSTROM:
         # The vacuum lies between the atoms, for the cell's edge cuts through the sheet.
         crystal.positions[heights > ordered[gaps.argmax()]] -= crystal.cell[axis]
         heights = crystal.positions @ normal
@@ -86,9 +85,7 @@ def _vacuum_normals(crystal: Atoms) -> tuple[np.ndarray, float]:
     """The reciprocal lattice vectors (without 2 pi) of the planes along which vacuum lies, and the
     width of the widest empty layer."""
     vectors = _MILLER @ minkowski_reduce(crystal.cell.reciprocal())[0][:]
-    fractions = np.sort(crystal.positions @ vectors.T % 1, axis=0)
-    widest = np.diff(fractions, axis=0, append=fractions[:1] + 1).max(axis=0)
-    widths = widest / np.linalg.norm(vectors, axis=1)
+    widths, _ = empty_slabs(crystal.positions, vectors.T)
     miller = np.round(vectors[widths >= LEAST_VACUUM_ANGSTROM] @ crystal.cell.T)
     return miller @ crystal.cell.reciprocal()[:], float(widths.max())
 
@@ -130,9 +127,8 @@ def _one_sheet(crystal: Atoms, up: np.ndarray, normal: np.ndarray, notes: Notes)
     period = up @ normal
     heights = crystal.positions @ normal
     ordered = np.sort(heights % period)
-    bottoms = ordered[
-        np.diff(ordered, prepend=ordered[-1] - period) >= LEAST_VACUUM_ANGSTROM - 1e-9
-    ]
+    gaps_below = np.diff(ordered, prepend=ordered[-1] - period)
+    bottoms = ordered[gaps_below >= LEAST_VACUUM_ANGSTROM - 1e-9]
     turns, above = np.divmod(heights - bottoms[0] + 1e-6, period)
     whole = Atoms(crystal.numbers, crystal.positions - np.outer(turns - turns[0], up))
     layer = np.searchsorted(bottoms - bottoms[0], above, side="right") - 1

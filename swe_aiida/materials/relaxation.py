@@ -1,7 +1,5 @@
 """Tells the steps of a relaxation, of which only the last counts, from a collection of crystals."""
 
-from typing import Any
-
 import numpy as np
 from ase import Atoms
 
@@ -14,27 +12,20 @@ _SAME_ENERGY_EV = 1e-3
 
 
 def last_if_relaxation(frames: list[Atoms], kind: str) -> list[Atoms]:
-    """`kind` is ASE's name for the format."""
+    """`kind` is ASE's name for the format. Other files than a program's output must descend:
+    each frame has forces, and the last has the lowest energy."""
     if len(frames) < 2 or any(list(f.numbers) != list(frames[0].numbers) for f in frames):
         return frames
-    if not (kind.endswith(_OUTPUTS) or _descends(frames)):
+    results = [getattr(frame.calc, "results", {}) for frame in frames]
+    energies = [x.get("energy") for x in results if x.get("forces") is not None]
+    has_all = len(energies) == len(frames) and None not in energies
+    if not (
+        kind.endswith(_OUTPUTS) or (has_all and energies[-1] <= min(energies) + _SAME_ENERGY_EV)
+    ):
         return frames
-    last = frames[-1]
     notes = Notes([f"the last of the {len(frames)} geometries in the file is taken"])
-    if (forces := _result(last, "forces")) is not None:
+    if (forces := results[-1].get("forces")) is not None:
         largest = np.linalg.norm(forces, axis=1).max()
         if largest > _RELAXED_EV_PER_ANGSTROM:
             notes.warnings.append(f"it is not relaxed: a force of {largest:.2g} eV/A remains")
-    return [with_notes(last, notes)]
-
-
-def _result(frame: Atoms, name: str) -> Any:
-    return getattr(frame.calc, "results", {}).get(name)
-
-
-def _descends(frames: list[Atoms]) -> bool:
-    """Each frame has forces, and the last has the lowest energy."""
-    if any(_result(frame, name) is None for frame in frames for name in ("energy", "forces")):
-        return False
-    energies = [_result(frame, "energy") for frame in frames]
-    return bool(energies[-1] <= min(energies) + _SAME_ENERGY_EV)
+    return [with_notes(frames[-1], notes)]

@@ -10,8 +10,9 @@ from ase.data import chemical_symbols
 from ase.neighborlist import neighbor_list
 from pydantic import Field
 
+from ..common.errors import InputError
+from ..common.files import naming
 from ..common.inputs import Section
-from ..solver import InputError
 from .formats import read_all
 from .limits import check_count
 from .notes import notes_of, with_notes
@@ -57,16 +58,15 @@ def as_crystal(
     names a setting that counts bands or k points in the given cell, which then stays.
     """
     notes = copy.deepcopy(notes_of(atoms))
-    try:
+    with naming(source):
         _check_sites(atoms)
-        _refuse_magnet(atoms, keys.nonmagnetic)
+        if not keys.nonmagnetic:
+            _refuse_magnet(atoms)
         crystal = as_sheet_or_bulk(atoms, notes)
         if len(neighbor_list("d", crystal, _LEAST_DISTANCE_ANGSTROM)):
             raise InputError(f"two atoms are closer than {_LEAST_DISTANCE_ANGSTROM} A")
         crystal = symmetrised(crystal, rounding_of(atoms), keys.symmetry_tolerance_angstrom, notes)
         primitive = primitive_cell(crystal)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
     smaller = len(primitive) < len(crystal)
     if keep_cell_for:
         if smaller:
@@ -91,22 +91,16 @@ def _check_sites(atoms: Atoms) -> None:
     if not ((atoms.numbers > 0) & (atoms.numbers <= 118)).all():
         raise InputError("has an atom of no known element")
     shares = [x for site in atoms.info.get("occupancy", {}).values() for x in site.values()]
-    if any(share not in ("?", ".") and not _is_whole(share) for share in shares):
+    if not all(x in ("?", ".") or (isinstance(x, int | float) and x >= 0.999) for x in shares):
         raise InputError("has partly occupied sites; give an ordered structure")
 
 
-def _is_whole(occupancy: object) -> bool:
-    return isinstance(occupancy, int | float) and occupancy >= 0.999
-
-
-def _refuse_magnet(atoms: Atoms, nonmagnetic: bool) -> None:
+def _refuse_magnet(atoms: Atoms) -> None:
     """The moments with which a calculation ended come before those with which it began."""
     results = getattr(atoms.calc, "results", {})
     computed = [results[key] for key in ("magmom", "magmoms") if results.get(key) is not None]
     moments = computed or [atoms.get_initial_magnetic_moments()]
     largest = max(np.abs(moment).max() for moment in moments)
-    if nonmagnetic:
-        return
     if largest > LEAST_MOMENT:
         evidence = f"has magnetic moments of up to {largest:.2g} Bohr magnetons"
     elif suspects := sorted(_MAGNETIC.intersection(atoms.symbols)):

@@ -1,10 +1,8 @@
 """A material with its settings, and the work chain's inputs that follow from them."""
 
-import contextlib
 import difflib
 import os
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -15,16 +13,17 @@ from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 from ase import Atoms
 from pydantic import Field
 
-from ..common.files import as_text
+from ..common.errors import InputError
+from ..common.files import as_text, located, naming
 from ..common.inputs import Section, read_yaml, validate
+from ..common.wording import flatten
 from ..data import ModelData
 from ..environment.computers import with_step_options
-from ..solver import InputError
+from ..queries.provenance import load_run, model_of
 from ..solver.job import with_tables
 from ..workflows import MaterialWorkChain
 from ..workflows.base import load_codes
 from ..workflows.stored_model import Response, response_on
-from .stored_model import load_stored_model
 from .structure_file import StructureKeys, read_structure
 
 _BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}
@@ -82,7 +81,7 @@ class Workflow:
         if self.model is not None:
             return self.response(codes, protocol).builder(self.name)
         structure = orm.StructureData(ase=self.atoms, label=self.name)
-        with self._naming_source():
+        with naming(self.source):
             builder = MaterialWorkChain.get_builder_from_protocol(
                 {**codes, **self.codes},
                 structure,
@@ -100,21 +99,20 @@ class Workflow:
         model: ModelData | None = None,
     ) -> Response:
         """The solver alone, on `model` or else on the one that the file names."""
-        with self._naming_source():
-            if model is None:
-                assert self.model is not None
-                model = load_stored_model(self.model)
+        with naming(self.source):
+            model = self._stored_model() if model is None else model
             solver = load_codes({**codes, **self.codes}, ["swe"])["swe"]
             protocol = protocol or self.protocol
             return response_on(model, solver, protocol, self.overrides, self.options)
 
-    @contextlib.contextmanager
-    def _naming_source(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            cause = str(error).removeprefix(f"{self.source}: ")
-            raise InputError(f"{self.source}: {cause}") from None
+    def _stored_model(self) -> ModelData:
+        """From a file as an unstored node, or by a run's number."""
+        if isinstance(run := self.model, Path):
+            return ModelData.from_file(run)
+        assert run is not None
+        if (model := model_of(load_run(run))) is None:
+            raise InputError(f"run {run} has no model; `swe show {run}` says how far it came")
+        return model
 
 
 def read_workflow(material: str | Path) -> Workflow:
@@ -130,7 +128,7 @@ def read_workflow(material: str | Path) -> Workflow:
     atoms, model = Atoms(), None
     if isinstance(found, int) or found.suffix.lower() == ".npz":
         model = found
-        if any(".metadata." not in name for name, _ in _leaves(keys.wannierize)):
+        if any(".metadata." not in name for name in flatten(keys.wannierize)):
             raise InputError(f"{material}: the material is a finished model; leave out wannierize")
     elif found in _BUILT_IN.values():
         base = read_workflow(found)
@@ -144,18 +142,10 @@ def read_workflow(material: str | Path) -> Workflow:
 
 
 def _setting_that_counts(overrides: dict[str, Any]) -> str | None:
-    names = [name for name, value in _leaves(overrides) if value not in (None, "auto")]
+    names = [name for name, value in flatten(overrides).items() if value not in (None, "auto")]
     if isinstance(scan := overrides["response"].get("scan"), dict):
         names.append(f"response.{scan.get('key')}")
     return next(filter(_COUNTS_IN_THE_CELL.fullmatch, names), None)
-
-
-def _leaves(keys: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in keys.items():
-        if isinstance(value, dict):
-            yield from _leaves(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def _merged(built_in: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
@@ -181,20 +171,16 @@ def _read_keys(path: Path) -> _WorkflowKeys:
     if "model" in mapping and "material" not in mapping:
         raise InputError(f"{path}: this is a job for `swe solve`; a workflow has the key material")
     keys = validate(_WorkflowKeys, mapping, str(path))
-    try:
+    with naming(path):
         steps = keys.model_dump(include={"wannierize", "dielectric"})
         steps["response"] = with_tables(keys.response, path.parent)
         return keys.model_copy(update=with_step_options(steps, keys.step_options))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _locate(material: str, folder: Path, context: str = "") -> Path | int:
     if material.lower() in _BUILT_IN:
         return _BUILT_IN[material.lower()]
-    # Unlike those of Path, these take an unknown ~user or an overlong name for no file.
-    path = folder / os.path.expanduser(material)  # noqa: PTH111
-    if os.path.isfile(path):  # noqa: PTH113
+    if os.path.isfile(path := located(Path(material), folder)):  # noqa: PTH113 (a name may be long)
         return path
     if material.isascii() and material.isdecimal() and len(material) < 20:
         return int(material)

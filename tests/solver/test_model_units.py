@@ -10,9 +10,9 @@ from scipy import constants
 
 from swe_aiida.cli.main import main
 from swe_aiida.solver import InputError, Model, preset, read_wannier90, solve
-from swe_aiida.solver.model.symmetry import symmetrise
-from swe_aiida.solver.model.symmetry.projections import trial_orbitals
+from swe_aiida.solver.model.symmetrisation import symmetrise
 from swe_aiida.solver.model.wannier90 import read_bands_only, write_tb
+from swe_aiida.solver.symmetry.orbitals import trial_orbitals
 
 EV = 1 / constants.value("Hartree energy in eV")
 ANGSTROM = 1e-10 / constants.value("Bohr radius")

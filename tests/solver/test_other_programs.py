@@ -11,7 +11,8 @@ from click.testing import CliRunner
 
 from swe_aiida.cli.main import main
 from swe_aiida.solver import InputError, read_wannier90, solve
-from swe_aiida.solver.model.wannier90 import read_magnet, write_tb
+from swe_aiida.solver.model.wannier90 import write_tb
+from swe_aiida.solver.model.wannier90.magnet import read_magnet
 from swe_aiida.solver.units import ANGSTROM, EV
 from tests.solver import foreign_models as foreign
 from tests.solver.foreign_models import honeycomb, written

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from swe_aiida.cli.main import main
 from swe_aiida.solver import InputError, preset, solve
 from swe_aiida.solver.model.sectors import find_sectors
-from swe_aiida.solver.model.symmetry import symmetrise
+from swe_aiida.solver.model.symmetrisation import symmetrise
 from swe_aiida.solver.units import ANGSTROM
 
 ATOMS = [

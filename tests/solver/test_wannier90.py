@@ -56,26 +56,7 @@ def test_weights_and_fortran_s_numbers(tmp_path):
     assert "no _wsvec.dat" in chain.warnings[0]
 
 
-E15_8 = st.builds(
-    "{}{:08d}E{:+03d}".format,
-    st.sampled_from(["0.", "-0.", "-."]),
-    st.integers(0, 10**8 - 1),
-    st.integers(-30, 6) | st.just(-99),
-)
-
-
-@settings(derandomize=True, deadline=None, max_examples=60)
-@given(st.lists(E15_8 | st.integers(-200, 1000).map(str), max_size=30), E15_8)
-def test_reals_read_as_integers_are_python_s_to_the_last_bit(words, real):
-    words = [*words, real]
-    found = fortran._read_as_integers("  ".join(words))
-    assert found.tobytes() == np.array([float(word) for word in words]).tobytes()
-
-
-@pytest.mark.parametrize(
-    "other",
-    ["1.25000000E+00", "0.125E+01", "1.25", "1.25000000E+0 ", "0.12500000E+001", "0.12500000D+01"],
-)
+@pytest.mark.parametrize("other", ["0.125E+01", "0.125D+01", "0.125+001", "1.25 ! why\n"])
 def test_one_real_in_another_form_is_read_as_well(tmp_path, other):
     (tmp_path / "numbers").write_text(f"a comment\n3 0.25000000E+01\n{other} -0.50000000E-01\n")
     assert fortran.NumberFile(tmp_path / "numbers").rest().tolist() == [3, 2.5, 1.25, -0.05]

@@ -3,39 +3,42 @@
 The names below are what the layers above the solver may use.
 """
 
-from .bands import Gap, band_gap, band_gaps, default_grid, default_path, k_grid
-from .default_symmetry import symmetrised_by_default
+from .bands import Gap, band_gap, default_energies, default_grid, default_path, k_grid
 from .model_file import read_about, read_model, write_model
-from .model_source import ModelKeys, SymmetriseKeys, load_model, symmetrised
+from .model_source import ModelKeys, ModelSource, load_model
 from .polarisability import converged_polarisability
 from .presets import FILLINGS, PRESET_FILES
 from .screening import Screening
 from .spin import check_spin
 from .surroundings import SurroundingsKeys
+from .symmetrisation import symmetrise
 from .tight_binding import Model, Symmetry, dagger
+from .vacuum import LEAST_VACUUM_ANGSTROM, WIDEST_INTERLAYER_ANGSTROM, empty_slabs
 
 __all__ = [
     "FILLINGS",
+    "LEAST_VACUUM_ANGSTROM",
     "PRESET_FILES",
+    "WIDEST_INTERLAYER_ANGSTROM",
     "Gap",
     "Model",
     "ModelKeys",
+    "ModelSource",
     "Screening",
     "SurroundingsKeys",
-    "SymmetriseKeys",
     "Symmetry",
     "band_gap",
-    "band_gaps",
     "check_spin",
     "converged_polarisability",
     "dagger",
+    "default_energies",
     "default_grid",
     "default_path",
+    "empty_slabs",
     "k_grid",
     "load_model",
     "read_about",
     "read_model",
-    "symmetrised",
-    "symmetrised_by_default",
+    "symmetrise",
     "write_model",
 ]

@@ -1,21 +1,25 @@
-"""A model's k-point meshes, its path through the Brillouin zone, and its band gaps."""
+"""A model's k-point meshes, its path through the Brillouin zone, its gaps and free carriers."""
 
 import re
-from dataclasses import dataclass
-from itertools import groupby, pairwise
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
 from ...common.errors import InputError
 from ...common.key_types import Shape, Vector
+from ..symmetry.lattice import inverse
 from ..units import ANGSTROM, EV
 from .grid_sums import grid_energies
-from .lattice_reduction import inverse
+from .occupation import Occupation
 from .tight_binding import Model
 
 # Multiples of 6 hold the corners and edge centres of hexagonal and rectangular zones.
 _POINTS_PER_AXIS = {1: 1200, 2: 72, 3: 18}
 _LATTICE_ROUNDING = 1e-3  # as files have it; a lattice this close to a symmetric one is that one
+_LEAST_GAP = 1e-3 * EV
+_FEWEST_CARRIERS = 1e-3  # in the fullest state of a band
 
 
 @dataclass(frozen=True)
@@ -26,8 +30,7 @@ class Gap:
 
 
 def default_grid(model: Model) -> Shape:
-    first, second, third = (_POINTS_PER_AXIS[model.dimensions] if p else 1 for p in model.periodic)
-    return first, second, third
+    return tuple(np.where(model.periodic, _POINTS_PER_AXIS[model.dimensions], 1).tolist())
 
 
 def k_grid(shape: Shape | np.ndarray) -> np.ndarray:
@@ -35,18 +38,10 @@ def k_grid(shape: Shape | np.ndarray) -> np.ndarray:
     return np.indices(tuple(shape)).reshape(3, -1).T / shape
 
 
-def band_gaps(model: Model) -> list[Gap]:
-    """The gap above each band but the last, on the default grid."""
-    k = k_grid(default_grid(model))
-    energies = grid_energies(model, k).T / EV
-    return [
-        Gap(
-            float(upper.min() - lower.max()),
-            float((upper - lower).min()),
-            tuple(k[(upper - lower).argmin()].tolist()),
-        )
-        for lower, upper in pairwise(energies)
-    ]
+@lru_cache(maxsize=1)
+def default_energies(model: Model) -> np.ndarray:
+    """The bands on the default grid, in Hartree."""
+    return grid_energies(model, k_grid(default_grid(model)))
 
 
 def band_gap(model: Model, filled_bands: int) -> Gap:
@@ -54,7 +49,37 @@ def band_gap(model: Model, filled_bands: int) -> Gap:
         raise InputError(
             f"filled_bands should lie between 1 and {model.orbitals - 1}; got {filled_bands}"
         )
-    return band_gaps(model)[filled_bands - 1]
+    lower, upper = default_energies(model).T[filled_bands - 1 : filled_bands + 1] / EV
+    direct, k = upper - lower, k_grid(default_grid(model))
+    return Gap(
+        float(upper.min() - lower.max()), float(direct.min()), tuple(k[direct.argmin()].tolist())
+    )
+
+
+def undoped_gap(model: Model, occupation: Occupation) -> tuple[int, float, float] | None:
+    """The gap that is less than half a band of electrons or holes away from this filling.
+
+    It is given by the number of bands below it, their top, and the bottom of the others.
+    """
+    occupation.check(energies := default_energies(model))
+    tops, bottoms = energies.max(axis=0)[:-1], energies.min(axis=0)[1:]
+    doping = abs(np.arange(1, model.orbitals) - occupation(energies).sum(axis=1).mean())
+    # A band of spinors counts together with its Kramers partner.
+    near = (bottoms - tops > _LEAST_GAP) & (doping < 1 / occupation.spin_degeneracy - 1e-6)
+    gaps = [
+        (n + 1, tops[n], bottoms[n]) for n in np.argsort(doping, stable=True).tolist() if near[n]
+    ]
+    return gaps[0] if gaps else None
+
+
+def has_free_carriers(model: Model, occupation: Occupation) -> bool:
+    """Whether it is a metal, or doped. Undoped graphene is neither, however hot."""
+    if occupation.filled_bands is not None:
+        return False
+    energies = default_energies(model)
+    if undoped_gap(model, occupation):
+        return bool(np.ptp(occupation(energies), axis=0).max() > _FEWEST_CARRIERS)
+    return replace(occupation, temperature=0.0).is_cold_metal(energies)
 
 
 def default_path(model: Model) -> list[tuple[str, Vector]]:

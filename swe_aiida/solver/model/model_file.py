@@ -1,12 +1,12 @@
 """Our own model file: NumPy's .npz, in atomic units. Unlike a _tb.dat it holds the whole `Model`.
 
-A symmetric model may be stored as a wedge (symmetry/wedge.py), with the operations beside it.
+A symmetric model may be stored as its distinct bonds, with the operations that copy them.
 """
 
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,28 +15,31 @@ import numpy as np
 from ...common.errors import InputError
 from ...common.inputs import validate
 from ...common.output import note_input, replacing
+from ..symmetry.group import Operation
 from ..version import check_format, format_header
 from .archives import DAMAGE, archive_kind
+from .crystal_group import CrystalGroup
+from .group_average import Operators, average, distinct_bonds, even_in_time
 from .screening import Screening
-from .symmetry.average import Operation, Operators, average, even_in_time
-from .symmetry.group import Group
-from .symmetry.wedge import wedge
 from .tight_binding import Model, Symmetry
 
 FORMAT = "swe-aiida model"
 FORMAT_VERSION = 1
 _MODEL_FILE = archive_kind("model file", FORMAT)
 
-_OPERATION = [field.name for field in fields(Operation)]
-# A wedge is rounded to this many Hartree and bohr, a thirtieth of Wannier90's own 1e-6 eV.
+_OPERATION = "rotation", "cell_map", "orbital_map", "shifts"
+# The bonds are rounded to this many Hartree and bohr, a thirtieth of Wannier90's own 1e-6 eV.
 _QUANTUM = 2.0**-30
 _MOST_BYTES = 2 << 30
 
 
 def write_model(
-    model: Model, path: str | Path, about: dict[str, Any] | None = None, group: Group | None = None
+    model: Model,
+    path: str | Path,
+    about: dict[str, Any] | None = None,
+    group: CrystalGroup | None = None,
 ) -> None:
-    """`about` says how the model was made. With the model's `group`, only a wedge is written."""
+    """`about` says how the model was made. With the model's `group`, only its bonds are kept."""
     header = format_header(FORMAT, FORMAT_VERSION) | {
         "periodic": [bool(axis) for axis in model.periodic],
         "warnings": model.warnings,
@@ -53,7 +56,9 @@ def write_model(
         arrays |= {"cells": model.cells, "hamiltonian": model.hamiltonian}
         arrays |= {"position": model.position}
     else:
-        cells, blocks = wedge(Operators.of(model, group.places), group.operations, group.places)
+        cells, blocks = distinct_bonds(
+            Operators.of(model, group.places), group.operations, group.places
+        )
         arrays |= {"cells": cells, "wedge": np.round(blocks / _QUANTUM) * _QUANTUM + 0}
         arrays |= {"places": group.places, "spinors": group.spinors}
         arrays |= {name: [getattr(g, name) for g in group.operations] for name in _OPERATION}

@@ -5,28 +5,27 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import (
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, field_validator, model_validator
 
 from ...common.errors import InputError
 from ...common.files import located
 from ...common.inputs import Section, validate
 from ...common.key_types import Axes, Count, NonNegative, Positive, Shape, Vector, naming_one_fault
 from ..units import ANGSTROM, EV, KELVIN
-from .default_symmetry import symmetrised_by_default
 from .model_file import read_about, read_model
 from .occupation import Occupation
 from .presets import FILLINGS, PresetName, preset
-from .symmetry.restore import MAX_CHANGE_EV, TOLERANCE_ANGSTROM, symmetrise
+from .symmetrisation import MAX_CHANGE_EV, TOLERANCE_ANGSTROM, symmetrise, symmetrised_by_default
 from .tight_binding import Model
-from .wannier90 import beside, read_magnet, read_wannier90, read_win
+from .wannier90.companions import read_win
+from .wannier90.magnet import read_magnet
+from .wannier90.run import read_wannier90
+from .wannier90.seed import beside
 
 _SOURCES = (
     f"preset ({', '.join(FILLINGS)}), wannier90 (a _tb.dat or _hr.dat file) or npz (a file of ours)"
 )
+_ADDITIONS = "lattice_angstrom", "centres_angstrom", "mp_grid"
 _ChannelCount = Annotated[int, Field(ge=0, le=10**9)]
 
 
@@ -46,7 +45,9 @@ class SymmetriseKeys(Section):
         return self
 
 
-class ModelKeys(Section):
+class ModelSource(Section):
+    """The keys of `ModelKeys`, for a model that need not be filled."""
+
     preset: PresetName | None = None
     wannier90: Path | tuple[Path, Path] | None = None  # two: the spin channels of a magnet
     npz: Path | None = None
@@ -80,10 +81,6 @@ class ModelKeys(Section):
             return given
         return SymmetriseKeys.model_validate({} if given is True else given)
 
-    @property
-    def _asked_symmetry(self) -> SymmetriseKeys | None:
-        return self.symmetrise if isinstance(self.symmetrise, SymmetriseKeys) else None
-
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if all(value is None for _, value in self):
@@ -93,17 +90,74 @@ class ModelKeys(Section):
             raise ValueError(f"give {sources[0]} or {sources[1]}, not both")
         if self.npz and self.periodic:
             raise ValueError("an npz file knows its periodic axes; leave out periodic")
-        for key in "lattice_angstrom", "centres_angstrom", "mp_grid":
+        for key in _ADDITIONS:
             if getattr(self, key) and not self.wannier90:
                 raise ValueError(f"{key} completes Wannier90's files, and goes only with wannier90")
         if self.preset and self.symmetrise:
             raise ValueError("a preset is symmetric already; leave out symmetrise")
         if self._is_magnet and self.symmetrise:
             raise ValueError("magnetic groups are not supported; leave out symmetrise")
-        if (asked := self._asked_symmetry) and not (self._win or asked.projections):
+        if (asked := self._asked_symmetry) and not (asked.win or asked.projections):
             raise ValueError("symmetrise needs win, or atoms_angstrom and projections")
         return self
 
+    @property
+    def _is_magnet(self) -> bool:
+        return isinstance(self.wannier90, tuple)
+
+    @property
+    def _asked_symmetry(self) -> SymmetriseKeys | None:
+        """With the .win file beside Wannier90's, unless the keys name their own atoms or file."""
+        if not isinstance(asked := self.symmetrise, SymmetriseKeys):
+            return None
+        if asked.win or asked.projections or not isinstance(self.wannier90, Path):
+            return asked
+        return asked.model_copy(update={"win": beside(self.wannier90, ".win")})
+
+    @property
+    def _filled_in_channels(self) -> tuple[int, ...] | None:
+        """One count holds for both channels of a magnet."""
+        filled = self.filled_bands
+        return (filled,) * (1 + self._is_magnet) if isinstance(filled, int) else filled
+
+    @property
+    def total_filled_bands(self) -> int | None:
+        """Of the whole model, where a magnet's `filled_bands` counts those of each channel."""
+        return sum(counts) if (counts := self._filled_in_channels) else None
+
+    def read(self) -> Model:
+        """The model as its source has it."""
+        if self.preset:
+            model = preset(self.preset)
+            if self.periodic not in (None, model.periodic):
+                kind = "a bulk crystal" if model.dimensions == 3 else "a sheet in the xy plane"
+                raise InputError(f"model: this preset is {kind}; leave out periodic")
+            return model
+        if self.npz:
+            return read_model(self.npz)
+        if not self.wannier90:
+            raise InputError(f"model needs {_SOURCES}")
+        given = self.model_dump(include={"periodic", *_ADDITIONS})
+        if isinstance(self.wannier90, tuple):
+            return read_magnet(self.wannier90, self._filled_in_channels, **given)
+        return read_wannier90(self.wannier90, **given)
+
+    def symmetrised(self, model: Model) -> Model:
+        if self.symmetrise is None and (files := self.wannier90):
+            paths = files if isinstance(files, tuple) else [files]
+            return symmetrised_by_default(model, paths, self.total_filled_bands)
+        if not (asked := self._asked_symmetry):
+            return model
+        if asked.win:
+            atoms, projections, grid = read_win(asked.win, model.lattice)
+        else:
+            atoms = [(label, np.array(at) * ANGSTROM) for label, at in asked.atoms_angstrom or ()]
+            projections, grid = asked.projections or [], asked.mp_grid
+        limits = asked.model_dump(include={"tolerance_angstrom", "max_change_eV"})
+        return symmetrise(model, atoms, projections, grid=grid, **limits)
+
+
+class ModelKeys(ModelSource):
     @model_validator(mode="after")
     def _has_filling(self) -> Self:
         if self._leaves_filling_to_file:
@@ -140,32 +194,8 @@ class ModelKeys(Section):
         return validate(type(self), filling | self.model_dump(exclude_none=True), str(self.npz))
 
     @property
-    def _is_magnet(self) -> bool:
-        return isinstance(self.wannier90, tuple)
-
-    @property
-    def _filled_in_channels(self) -> tuple[int, int] | None:
-        """One count holds for both channels of a magnet."""
-        filled = self.filled_bands
-        return (filled, filled) if isinstance(filled, int) else filled
-
-    @property
-    def total_filled_bands(self) -> int | None:
-        """Of the whole model, where a magnet's `filled_bands` counts those of each channel."""
-        counts = self._filled_in_channels
-        return None if counts is None else sum(counts) if self._is_magnet else counts[0]
-
-    @property
     def _is_thermal(self) -> bool:
         return self.chemical_potential_eV is not None or self.temperature_K is not None
-
-    @property
-    def _win(self) -> Path | None:
-        if not (asked := self._asked_symmetry) or asked.projections:
-            return None
-        if asked.win or not isinstance(self.wannier90, Path):
-            return asked.win
-        return beside(self.wannier90, ".win")
 
     def seen_from(self, folder: Path) -> Self:
         """The same keys, with their paths starting in `folder`."""
@@ -191,8 +221,8 @@ class ModelKeys(Section):
             keys["periodic"] = model.periodic
         if self._is_magnet:
             keys["spin_degeneracy"] = 1
-        if self._win:
-            keys["symmetrise"]["win"] = self._win
+        if (asked := self._asked_symmetry) and asked.win:
+            keys["symmetrise"]["win"] = asked.win
         if self.wannier90 and not model.symmetry:
             keys["symmetrise"] = False
         elif isinstance(self.wannier90, Path) and self.symmetrise is None:
@@ -213,45 +243,9 @@ class ModelKeys(Section):
 
 def load_model(keys: ModelKeys, given: Model | None = None) -> Model:
     """The model of a job. What symmetrising changed is among its warnings, and so the result's."""
-    found = model = _read(keys, given)
-    if asked := keys._asked_symmetry:
-        found = symmetrised(model, asked.model_copy(update={"win": keys._win}))
-    elif keys.symmetrise is None and (files := keys.wannier90):
-        paths = files if isinstance(files, tuple) else [files]
-        found = symmetrised_by_default(model, paths, keys.total_filled_bands)
+    if given is not None and (keys.preset or keys.wannier90 or keys.npz or keys.periodic):
+        raise InputError("with a Model given, model takes no preset, wannier90, npz or periodic")
+    found = keys.symmetrised(model := given or keys.read())
     if found.symmetry is model.symmetry:
         return found
     return replace(found, warnings=(*found.warnings, f"the model was {found.symmetry}"))
-
-
-def symmetrised(model: Model, keys: SymmetriseKeys) -> Model:
-    if keys.win:
-        atoms, projections, grid = read_win(keys.win, model.lattice)
-    else:
-        atoms = [(label, np.array(at) * ANGSTROM) for label, at in keys.atoms_angstrom or ()]
-        projections, grid = keys.projections or [], keys.mp_grid
-    limits = keys.model_dump(include={"tolerance_angstrom", "max_change_eV"})
-    return symmetrise(model, atoms, projections, grid=grid, **limits)
-
-
-def _read(keys: ModelKeys, given: Model | None) -> Model:
-    if given is not None:
-        if keys.preset or keys.wannier90 or keys.npz or keys.periodic:
-            raise InputError(
-                "with a Model given, model takes no preset, wannier90, npz or periodic"
-            )
-        return given
-    if keys.preset:
-        model = preset(keys.preset)
-        if keys.periodic not in (None, model.periodic):
-            kind = "a bulk crystal" if model.dimensions == 3 else "a sheet in the xy plane"
-            raise InputError(f"model: this preset is {kind}; leave out periodic")
-        return model
-    if keys.wannier90:
-        additions = keys.model_dump(include={"lattice_angstrom", "centres_angstrom", "mp_grid"})
-        if isinstance(keys.wannier90, tuple):
-            return read_magnet(keys.wannier90, keys._filled_in_channels, keys.periodic, **additions)
-        return read_wannier90(keys.wannier90, keys.periodic, **additions)
-    if keys.npz:
-        return read_model(keys.npz)
-    raise InputError(f"model needs {_SOURCES}")

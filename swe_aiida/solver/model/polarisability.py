@@ -7,8 +7,8 @@ import numpy as np
 
 from ...common.key_types import Shape
 from .bands import default_grid, k_grid
-from .tight_binding import Model, dagger
-from .velocity import velocity
+from .grid_sums import GridVelocity, between_bands, parts
+from .tight_binding import Model
 
 _TOLERANCE = 0.02
 # The sum may run in the process of AiiDA's daemon, which must stay responsive.
@@ -18,12 +18,13 @@ _MOST_POINTS = 50_000
 def polarisability(model: Model, filled: int, spin: int, grid: Shape | np.ndarray) -> float:
     """For each area of a sheet or volume of bulk, in atomic units."""
     k, total = k_grid(grid), 0.0
-    directions = np.linalg.qr(model.periodic_vectors.T)[0].T
-    for part in model.chunks(len(k)):
-        energies, U = np.linalg.eigh(model.bloch(model.hamiltonian, k[part]))
-        v = dagger(U[..., filled:]) @ np.tensordot(directions, velocity(model, k[part]), 1)
-        gaps = energies[:, filled:, None] - energies[:, None, :filled]
-        total += (abs(v @ U[..., :filled]) ** 2 / gaps**3).sum()
+    velocity = GridVelocity(model, k)
+    for part in parts(model, len(k)):
+        h, slope_and_position = velocity(part)
+        energies, U = np.linalg.eigh(h)
+        gaps = energies[:, None, filled:] - energies[:, :filled, None]
+        v = between_bands(slope_and_position, U[..., :filled], U[..., filled:], gaps)
+        total += (abs(np.tensordot(model.axes, v, 1)) ** 2 / gaps**3).sum()
     return 2 * spin * total / (len(k) * model.cell_size * model.dimensions)
 
 

@@ -3,14 +3,11 @@
 The states and r stay as they are, so every dipole does, and the velocity follows the new gap.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...common.errors import InputError
 from ..units import ANGSTROM, EV
-from .bands import k_grid
-from .doping import has_free_carriers, undoped_gap
+from .bands import has_free_carriers, k_grid, undoped_gap
 from .grid_sums import hamiltonians
 from .occupation import Occupation
 from .setting import Setting
@@ -32,14 +29,11 @@ def scissored(model: Model, occupation: Occupation, shift: float, rough: bool = 
     filled, top, bottom = gap
     if shift <= top - bottom:
         raise InputError(f"scissor_eV would close the gap of {(bottom - top) / EV:.3g} eV")
-    cells, projector = (
-        _empty_bands(model, filled, _ROUGHLY_DROPPED / abs(shift), _ROUGH_EDGE)
-        if rough
-        else _empty_bands(model, filled, _DROPPED, np.inf)
-    )
+    limits = (_ROUGHLY_DROPPED / abs(shift), _ROUGH_EDGE) if rough else (_DROPPED, np.inf)
+    cells, projector = _empty_bands(model, filled, *limits)
     both, index = distinct_cells(np.vstack([model.cells, cells]))
     blocks = np.zeros((4, len(both), model.orbitals, model.orbitals), complex)
-    blocks[:, index[: len(model.cells)]] = np.concatenate([model.hamiltonian[None], model.position])
+    blocks[:, index[: len(model.cells)]] = model.blocks
     blocks[0, index[len(model.cells) :]] += shift * projector
     if occupation.filled_bands is None:  # the chemical potential keeps its place within the gap
         share = np.clip((occupation.chemical_potential - top) / (bottom - top), 0, 1)
@@ -47,8 +41,7 @@ def scissored(model: Model, occupation: Occupation, shift: float, rough: bool = 
         if has_free_carriers(model, occupation):
             share = share.round()
         blocks[0, ~both.any(axis=1)] -= share * shift * np.eye(model.orbitals)
-    shifted = replace(model, cells=both, hamiltonian=blocks[0], position=blocks[1:])
-    return setting.undoing().applied(shifted)
+    return setting.undoing().applied(model.with_blocks(both, blocks))
 
 
 def _empty_bands(
@@ -59,10 +52,8 @@ def _empty_bands(
     offsets = model.centres[None] - model.centres[:, None]
     edge = min(12 * lengths[list(model.periodic)].max(), last_edge)
     while True:
-        first, second, third = (
-            np.where(model.periodic, np.rint(edge / lengths), 1).astype(int).tolist()
-        )
-        cell = Supercell(model.lattice, model.periodic, (first, second, third))
+        shape = np.where(model.periodic, np.rint(edge / lengths), 1).astype(int)
+        cell = Supercell(model.lattice, model.periodic, tuple(shape.tolist()))
         if cell.size * model.orbitals**2 > _MOST_ELEMENTS:
             raise InputError("scissor_eV: the gap is so small that the shift would reach too far")
         U = np.concatenate([np.linalg.eigh(h)[1] for h in hamiltonians(model, k_grid(cell.shape))])

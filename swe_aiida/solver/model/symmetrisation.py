@@ -16,8 +16,8 @@ from .crystal_group import CrystalGroup, crystal_group
 from .group_average import Operators, average, even_in_time, largest_change
 from .setting import Setting
 from .tight_binding import Model, Symmetry
+from .wannier90.companions import read_win, win_facts
 from .wannier90.seed import beside, is_file, is_named_as_channel, model_file
-from .wannier90.win import read_win, win_facts
 
 TOLERANCE_ANGSTROM = 1e-3
 MAX_CHANGE_EV = 0.1

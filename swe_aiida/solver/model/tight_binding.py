@@ -1,16 +1,17 @@
 """A crystal in a basis of Wannier orbitals: h(R) = <0a|h|Rb> and r(R) = <0a|r|Rb>."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...common.errors import InputError
-from ..units import EV
-from .lattice_reduction import reducing_matrix
+from ..symmetry.lattice import reducing_matrix
 from .screening import Screening
 
+Periodic = tuple[bool, bool, bool]
 # Bounds the temporary arrays of a sum over many k points, in complex numbers.
 _CHUNK = 1 << 16
 
@@ -59,7 +60,7 @@ class Model:
     cells: np.ndarray  #: (nR, 3) integers; -R is there for every R
     hamiltonian: np.ndarray  #: (nR, M, M), h(R) in Hartree
     position: np.ndarray  #: (3, nR, M, M), r(R) in bohr
-    periodic: tuple[bool, bool, bool]  #: False along a lattice vector that crosses vacuum
+    periodic: Periodic  #: False along a lattice vector that crosses vacuum
     warnings: tuple[str, ...] = ()
     sites: np.ndarray | None = None  #: (M, 3); they stand for the centres in every distance
     symmetry: Symmetry | None = None
@@ -88,8 +89,9 @@ class Model:
         if self.cells.any(axis=1).all():
             raise InputError("the model has no block for the home cell, R = (0, 0, 0)")
         opposite = opposite_cells(self.cells)
+        half = np.flatnonzero(np.arange(count) <= opposite)
         for name, x in ("hamiltonian", self.hamiltonian), ("position", self.position):
-            if abs(x - dagger(x[..., opposite, :, :])).max() > 1e-10:
+            if abs(x[..., half, :, :] - dagger(x[..., opposite[half], :, :])).max() > 1e-10:
                 raise InputError(f"the model's {name} is not Hermitian: X(-R) should be X(R)^+")
         if self.screening and self.dimensions == 2:
             object.__setattr__(self, "screening", self.screening.of_sheet(self.periodic_vectors))
@@ -107,12 +109,29 @@ class Model:
         """Where each orbital counts as lying: its site, or else <0a|r|0a>. Shape (M, 3)."""
         if self.sites is not None:
             return self.sites
-        home = np.flatnonzero(~self.cells.any(axis=1))[0]
-        return np.diagonal(self.position[:, home], axis1=1, axis2=2).real.T.copy()
+        return np.diagonal(self.position[:, self.home], axis1=1, axis2=2).real.T.copy()
+
+    @property
+    def home(self) -> int:
+        """The index of the home cell, R = 0."""
+        return int(self.cells.any(axis=1).argmin())
+
+    @property
+    def blocks(self) -> np.ndarray:
+        """h, x, y and z as one array, shape (4, nR, M, M)."""
+        return np.concatenate([self.hamiltonian[None], self.position])
+
+    def with_blocks(self, cells: np.ndarray, blocks: np.ndarray, **changes: Any) -> Self:
+        return replace(self, cells=cells, hamiltonian=blocks[0], position=blocks[1:], **changes)
 
     @property
     def periodic_vectors(self) -> np.ndarray:
         return self.lattice[list(self.periodic)]
+
+    @property
+    def axes(self) -> np.ndarray:
+        """Orthonormal rows that span the `periodic_vectors`."""
+        return np.linalg.qr(self.periodic_vectors.T)[0].T
 
     @cached_property
     def reducing_matrix(self) -> np.ndarray:
@@ -173,19 +192,28 @@ def distinct_cells(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return cells[first], inverse
 
 
+def cell_index(cells: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The row of `cells` for each lattice vector in `wanted`, or -1 for one that is not there."""
+    distinct, which = distinct_cells(np.vstack([cells, wanted.reshape(-1, 3)]))
+    row = np.full(len(distinct), -1)
+    row[which[: len(cells)]] = np.arange(len(cells))
+    return row[which[len(cells) :]].reshape(wanted.shape[:-1])
+
+
 def opposite_cells(cells: np.ndarray) -> np.ndarray:
     """For each R, the index of -R."""
-    index = {cell: i for i, cell in enumerate(map(tuple, cells.tolist()))}
-    if len(index) < len(cells):
+    if len(distinct_cells(cells)[0]) < len(cells):
         raise InputError("the model lists a lattice vector R twice")
-    try:
-        return np.array([index[(-a, -b, -c)] for a, b, c in index])
-    except KeyError as error:
-        raise InputError(f"the model has no block for R = {error}, but one for -R") from None
+    if (opposite := cell_index(cells, -cells)).min() < 0:
+        lacking = tuple((-cells[opposite.argmin()]).tolist())
+        raise InputError(f"the model has no block for R = {lacking}, but one for -R")
+    return opposite
 
 
-def hopping_axes(cells: np.ndarray, hamiltonian: np.ndarray) -> tuple[bool, bool, bool]:
-    """The lattice vectors along which an electron can hop: the others cross vacuum."""
-    hops = abs(hamiltonian).max(axis=(1, 2)) > 1e-4 * EV
-    first, second, third = cells[hops].any(axis=0).tolist()
-    return first, second, third
+def summed(cells: np.ndarray, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell once, with the sum of its blocks. They have the shape (n, nR, M, M)."""
+    distinct, index = distinct_cells(cells)
+    total = np.zeros((len(blocks), len(distinct), *blocks.shape[2:]), complex)
+    for row, block in zip(index, blocks.swapaxes(0, 1), strict=True):
+        total[:, row] += block
+    return distinct, total

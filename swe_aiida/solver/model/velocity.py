@@ -37,8 +37,7 @@ def largest_pair_speed(model: Model) -> float:
     """Of one band against another, on a sample of k points."""
     rng, step = np.random.default_rng(0), 1e-4
     k = rng.random((200, 3)) * model.periodic
-    axes = np.linalg.qr(model.periodic_vectors.T)[0].T
-    moved = [model.energies(k + step * model.lattice @ axis / (2 * np.pi)) for axis in axes]
+    moved = [model.energies(k + step * model.lattice @ axis / (2 * np.pi)) for axis in model.axes]
     slopes = (np.array(moved) - model.energies(k)) / step
     return float(np.linalg.norm(slopes[..., None] - slopes[..., None, :], axis=0).max())
 

@@ -4,83 +4,82 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ....common.errors import InputError
+from ....common.key_types import Shape
 from ...units import ANGSTROM, EV
-from ..tight_binding import Model, distinct_cells
-from .centres import across_vacuum
+from ..bands import k_grid
+from ..tight_binding import Model, Periodic, summed
+from ..vacuum import across_vacuum
+from .run import Run
 
 _SAME_LATTICE = 0.01 * ANGSTROM
 _BANDS_TOUCH = 1e-3 * EV
 _K_POINTS_PER_AXIS = {1: 48, 2: 12, 3: 6}  # by dimension; each grid holds K and the zone's edges
 
 
-def joined(channels: Sequence[Model], paths: Sequence[Path]) -> Model:
-    """The orbitals of the first channel and then those of the second, with nothing between them."""
-    up, down = channels
-    if paths[0].samefile(paths[1]):
-        raise InputError(f"{paths[0]} is given twice. For two equal spins give spin_degeneracy: 2")
-    for channel, path in zip(channels, paths, strict=True):
-        if channel.spinors:
-            raise InputError(f"{path} has spinors, so it holds both spins already: give it alone")
+def read_magnet(
+    paths: Sequence[Path],
+    filled_bands: Sequence[int] | None = None,
+    periodic: Periodic | None = None,
+    lattice_angstrom: ArrayLike | None = None,
+    centres_angstrom: Sequence | None = None,
+    mp_grid: Shape | None = None,
+) -> Model:
+    """The orbitals of the first channel and then those of the second, with nothing between them.
+
+    `filled_bands`, one count for each channel, is only checked. The centres are those of either
+    channel, or of both. The other arguments are those of `read_wannier90`.
+    """
+    first, second = runs = [Run(path, mp_grid, alone=False) for path in paths]
+    if first.path.samefile(second.path):
+        raise InputError(
+            f"{first.path} is given twice. For two equal spins give spin_degeneracy: 2"
+        )
+    if whole := [run.path for run in runs if run.spinors]:
+        raise InputError(f"{whole[0]} has spinors, so it holds both spins already: give it alone")
+    m, n, centres = first.orbitals, second.orbitals, [centres_angstrom] * 2
+    if centres_angstrom is not None and len(centres_angstrom) == m + n:
+        centres = [centres_angstrom[:m], centres_angstrom[m:]]
+    up = first.model(periodic, lattice_angstrom, centres[0])
+    down = second.model(periodic, lattice_angstrom, centres[1])
     if abs(up.lattice - down.lattice).max() > _SAME_LATTICE:
         raise InputError(
-            f"{paths[0]} and {paths[1]} have different lattices, so they are not the two spin "
+            f"{first.path} and {second.path} have different lattices, so they are not the two spin "
             "channels of one crystal"
         )
-    cells, index = distinct_cells(np.vstack([up.cells, down.cells]))
-    orbitals = up.orbitals + down.orbitals
-    blocks = np.zeros((4, len(cells), orbitals, orbitals), complex)
-    ranges = slice(up.orbitals), slice(up.orbitals, orbitals)
-    for channel, rows, own in zip(channels, np.split(index, [len(up.cells)]), ranges, strict=True):
-        blocks[:, rows, own, own] = np.concatenate([channel.hamiltonian[None], channel.position])
+    periodic = tuple(np.logical_or(up.periodic, down.periodic).tolist())
+    if filled_bands is not None:
+        k = k_grid(np.where(periodic, _K_POINTS_PER_AXIS[sum(periodic)], 1))
+        _check_filling([up.energies(k), down.energies(k)], list(filled_bands))
 
-    first, second, third = np.logical_or(up.periodic, down.periodic).tolist()
-    periodic = first, second, third
+    padded = [
+        np.pad(x.blocks, [(0, 0), (0, 0), by, by]) for x, by in ((up, (0, n)), (down, (m, 0)))
+    ]
+    cells, blocks = summed(np.vstack([up.cells, down.cells]), np.hstack(padded))
     # The Hartree term joins the channels, so both must lie on the same side of the vacuum.
     steps = across_vacuum(np.vstack([up.centres, down.centres]), up.lattice, periodic)
-    home, each = np.flatnonzero(~cells.any(axis=1))[0], np.arange(orbitals)
-    blocks[1:, home, each, each] += (steps @ up.lattice).T
-    return Model(
-        up.lattice, cells, blocks[0], blocks[1:], periodic, _warnings(channels, paths), spinors=True
-    )
+    blocks[1:, cells.any(axis=1).argmin(), range(m + n), range(m + n)] += (steps @ up.lattice).T
+    # A warning stands once if it holds of both channels, and otherwise with the name of its file.
+    warnings = [warning for warning in up.warnings if warning in down.warnings]
+    for name, channel in (first.path.name, up), (second.path.name, down):
+        warnings += [
+            x if name in x else f"{name}: {x}" for x in channel.warnings if x not in warnings
+        ]
+    return up.with_blocks(cells, blocks, periodic=periodic, warnings=tuple(warnings), spinors=True)
 
 
-def _warnings(channels: Sequence[Model], paths: Sequence[Path]) -> tuple[str, ...]:
-    """Once for what holds of both channels, and otherwise with the name of the file."""
-    common = [warning for warning in channels[0].warnings if warning in channels[1].warnings]
-    own = [
-        warning if path.name in warning else f"{path.name}: {warning}"
-        for channel, path in zip(channels, paths, strict=True)
-        for warning in channel.warnings
-        if warning not in common
-    ]
-    return (*common, *own)
-
-
-def check_filling(channels: Sequence[Model], filled: Sequence[int]) -> None:
+def _check_filling(energies: list[np.ndarray], filled: list[int]) -> None:
     """Refuses counts of filled bands, one for each channel, that no common Fermi level gives."""
-    periodic = np.logical_or(channels[0].periodic, channels[1].periodic)
-    shape = np.where(periodic, _K_POINTS_PER_AXIS[periodic.sum()], 1)
-    k = np.indices(shape.tolist()).reshape(3, -1).T / shape
-    energies = [channel.energies(k) for channel in channels]
-    tops, bottoms = [e.max(axis=0) for e in energies], [e.min(axis=0) for e in energies]
-
-    def is_insulator(counts: Sequence[int]) -> bool:
-        full = np.concatenate([top[:n] for top, n in zip(tops, counts, strict=True)])
-        empty = np.concatenate([bottom[n:] for bottom, n in zip(bottoms, counts, strict=True)])
-        if len(full) != sum(counts) or not len(full) or not len(empty):
-            return False
-        return bool(full.max() < empty.min() + _BANDS_TOUCH)
-
-    if is_insulator(filled):
-        return
-    levels = np.sort(np.concatenate(tops))
-    fillings = dict.fromkeys(tuple(int((top <= e).sum()) for top in tops) for e in levels)
-    gapped = " or ".join(str(list(counts)) for counts in fillings if is_insulator(counts))
-    raise InputError(
-        f"model.filled_bands counts the bands of each spin channel, and {list(filled)} leaves no "
-        "gap between full and empty bands. "
-        + (f"There is one with {gapped}. " if gapped else "")
-        + "For a metal give chemical_potential_eV and temperature_K"
-    )
+    tops = [np.r_[-np.inf, bands.max(axis=0)] for bands in energies]
+    bottoms = [np.r_[bands.min(axis=0), np.inf] for bands in energies]
+    gaps = np.minimum.outer(*bottoms) - np.maximum.outer(*tops)  # for each pair of counts
+    insulators = np.argwhere(np.isfinite(gaps) & (gaps > -_BANDS_TOUCH)).tolist()
+    if filled not in insulators:
+        raise InputError(
+            f"model.filled_bands counts the bands of each spin channel, and {filled} leaves no "
+            "gap between full and empty bands. "
+            + (f"There is one with {' or '.join(map(str, insulators))}. " if insulators else "")
+            + "For a metal give chemical_potential_eV and temperature_K"
+        )

@@ -7,14 +7,14 @@ from pathlib import Path
 from ....common.errors import InputError
 from .other_formats import what_it_is
 
-_PACKED = "", ".gz", ".bz2", ".xz"
+# Those of `Path` raise for a name that is too long.
+is_file, _is_folder = os.path.isfile, os.path.isdir
+
 _MODELS = "_tb.dat", "_hr.dat"
-_OTHERS = "_r.dat", "_wsvec.dat", "_centres.xyz", ".win", ".wout"
-_UNREAD = ".chk", ".chk.fmt", ".nnkp", ".eig", ".amn", ".mmn"
-# Wien2k appends the spin channel to the ending: case_hr.datup, case.winup.
+# A name's parts: the seed name, and perhaps an ending and Wien2k's spin channel (case_hr.datup).
 _NAME = re.compile(
-    rf"(?P<seed>.*?)((?P<ending>{'|'.join(map(re.escape, [*_MODELS, *_OTHERS, *_UNREAD]))})"
-    r"(?P<channel>up|dn)?)?(\.gz|\.bz2|\.xz)?",
+    r"\A(.*?)(?:(_(?:tb|hr|r|wsvec)\.dat|_centres\.xyz|\.(?:win|wout|chk|chk\.fmt|nnkp|eig|amn|mmn))"
+    r"(up|dn)?)?(?:\.gz|\.bz2|\.xz)?\Z",
     re.S,
 )
 # Others put it in the seed name: wannier90.up (VASP 5), wannier90.1 (VASP 6), or Fe_down.
@@ -23,26 +23,23 @@ _OTHER_CHANNEL = {"up": ("dn", "down", "dw"), "1": ("2",), "2": ("1",)}
 
 
 def _parts(path: Path) -> tuple[str, str, str]:
-    """The seed name, the ending and Wien2k's channel. The last two may be empty."""
-    name = _NAME.fullmatch(path.name)
-    return (name["seed"], name["ending"] or "", name["channel"] or "") if name else ("", "", "")
+    return _NAME.findall(path.name)[0]
+
+
+def _first_there(folder: Path, names: list[str]) -> Path | None:
+    """Each may be compressed."""
+    paths = (folder / (name + packed) for name in names for packed in ("", ".gz", ".bz2", ".xz"))
+    return next(filter(is_file, paths), None)
 
 
 def beside(path: Path, ending: str) -> Path:
     """Another file of the run that `path` belongs to; the compressed one, if only that is there."""
-    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises for a name that is too long)
-        path = model_file(path)
+    path = model_file(path) if _is_folder(path) else path
     seed, _, channel = _parts(path)
     names = [seed + ending + channel]
-    if ending == ".win":
-        # One input may serve both channels of a magnet.
+    if ending == ".win":  # one input may serve both channels of a magnet
         names.append(_CHANNEL_IN_SEED.sub("", seed).rstrip("._-") + ending)
-    candidates = [path.parent / (name + packed) for name in names for packed in _PACKED]
-    return next(filter(is_file, candidates), candidates[0])
-
-
-def is_file(path: Path) -> bool:
-    return os.path.isfile(path)  # noqa: PTH113 (as above)
+    return _first_there(path.parent, names) or path.parent / names[0]
 
 
 def is_named_as_channel(path: Path) -> bool:
@@ -54,20 +51,17 @@ def is_named_as_channel(path: Path) -> bool:
 def other_channel(path: Path) -> Path | None:
     """The model beside it whose name differs only in the spin channel, if there is one."""
     seed, ending, channel = _parts(path)
-    names = []
     if channel:
-        names = [seed + ending + ("dn" if channel == "up" else "up")]
-    elif mark := _CHANNEL_IN_SEED.search(seed):
-        word = mark[1] or mark[2]
-        stem = seed.removesuffix(word)
-        names = [stem + other + ending for other in _OTHER_CHANNEL.get(word.lower(), ("up",))]
-    candidates = (path.parent / (name + packed) for name in names for packed in _PACKED)
-    return next(filter(is_file, candidates), None)
+        return _first_there(path.parent, [seed + ending + ("dn" if channel == "up" else "up")])
+    if not (mark := _CHANNEL_IN_SEED.search(seed)):
+        return None
+    others = _OTHER_CHANNEL.get((word := mark[1] or mark[2]).lower(), ("up",))
+    return _first_there(path.parent, [seed.removesuffix(word) + x + ending for x in others])
 
 
 def model_file(path: Path) -> Path:
     """The file that holds the hoppings. Of two, the `_tb.dat`, unless `path` names the other."""
-    if os.path.isdir(path) or (path.name == "wt.in" and is_file(path)):  # noqa: PTH112
+    if _is_folder(path) or (path.name == "wt.in" and is_file(path)):
         return _only_one_in(path.parent if is_file(path) else path)
     _, ending, _ = _parts(path)
     if is_file(path) and ending in ("", *_MODELS):
@@ -84,11 +78,8 @@ def model_file(path: Path) -> Path:
 
 
 def _only_one_in(folder: Path) -> Path:
-    runs = {
-        (seed, channel)
-        for seed, ending, channel in map(_parts, folder.glob("[!.]*"))
-        if ending in _MODELS
-    }
+    files = map(_parts, folder.glob("[!.]*"))
+    runs = {(seed, channel) for seed, ending, channel in files if ending in _MODELS}
     models = [model_file(folder / f"{seed}.win{channel}") for seed, channel in sorted(runs)]
     if len(models) == 1:
         return models[0]

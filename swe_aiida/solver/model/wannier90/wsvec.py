@@ -8,22 +8,23 @@ import numpy as np
 
 from ....common.errors import InputError
 from ....common.key_types import Shape
-from ..tight_binding import distinct_cells
+from ...units import ANGSTROM
+from ..tight_binding import Model, cell_index, distinct_cells
 from .fortran import NumberFile
-from .matrices import FARTHEST_CELL
 
-_EQUALLY_SHORT = 1e-5  # angstrom, as in Wannier90
+FARTHEST_CELL = 200
+_EQUALLY_SHORT = 1e-5 * ANGSTROM  # as in Wannier90
 _MOST_GROWTH = 30  # in the number of cells, beyond those of the first few shells
 
 
 def apply_wsvec(path: Path, cells: np.ndarray, blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Shares each element equally among the shifts that `_wsvec.dat` lists for it."""
-    file, orbitals = NumberFile(path), blocks.shape[-1]
+    file = NumberFile(path)
     if re.search(r"write_ndegen_applied\s*=\s*\.?t", file.comment, re.I):
         return cells, blocks
     misfit = InputError(
-        f"{path}: it is cut short, or belongs to another run. If the model has its shifts folded "
-        "in already, move this file away"
+        "it is cut short, or belongs to another run. If the model has its shifts folded in "
+        "already, move this file away"
     )
     numbers = file.rest(int).astype(int)
     starts = _starts_of_entries(numbers)
@@ -34,18 +35,15 @@ def apply_wsvec(path: Path, cells: np.ndarray, blocks: np.ndarray) -> tuple[np.n
     entry = np.repeat(np.arange(len(heads)), shares)
     nth = np.arange(len(entry)) - (np.cumsum(shares) - shares)[entry]
     hops = heads[entry, :3] + numbers[(starts[entry] + 6 + 3 * nth)[:, None] + np.arange(3)]
-    farthest = max(abs(hops).max(), abs(heads[:, :3]).max())
-    if farthest > FARTHEST_CELL or not 0 <= pairs.min() <= pairs.max() < orbitals:
-        raise misfit
-    known, which = distinct_cells(np.vstack([cells, heads[:, :3]]))
-    cell = np.argsort(which[: len(cells)]).take(which[len(cells) :], mode="clip")
-    element = (cell * orbitals + pairs[:, 0]) * orbitals + pairs[:, 1]
-    if len(known) != len(cells) or not np.array_equal(np.sort(element), np.arange(len(element))):
+    if max(abs(hops).max(), abs(heads[:, :3]).max()) > FARTHEST_CELL:
         raise misfit
     try:
-        return _moved(blocks, element[entry], hops)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        element = np.ravel_multi_index((cell_index(cells, heads[:, :3]), *pairs.T), blocks[0].shape)
+    except ValueError:  # a cell or an orbital that the model lacks
+        raise misfit from None
+    if np.bincount(element).max() > 1:
+        raise misfit
+    return _moved(blocks, element[entry], hops)
 
 
 def _starts_of_entries(numbers: np.ndarray) -> np.ndarray:
@@ -58,20 +56,18 @@ def _starts_of_entries(numbers: np.ndarray) -> np.ndarray:
     return np.array(starts if at == len(numbers) else [], int)
 
 
-def rebuild_wsvec(
-    cells: np.ndarray, blocks: np.ndarray, lattice: np.ndarray, centres: np.ndarray, grid: Shape
-) -> tuple[np.ndarray, np.ndarray]:
+def rebuild_wsvec(model: Model, grid: Shape) -> tuple[np.ndarray, np.ndarray]:
     """What the lost file would have done, from the orbitals' centres and the k grid of the run."""
-    if len(np.unique(cells % grid, axis=0)) != np.prod(grid, dtype=float):
+    if len(np.unique(model.cells % grid, axis=0)) != np.prod(grid, dtype=float):
         raise InputError(f"its cells do not fill the supercell of mp_grid {list(grid)}")
-    shifts, orbitals = np.array(list(product(range(-2, 3), repeat=3))) * grid, len(centres)
+    shifts, centres = np.array(list(product(range(-2, 3), repeat=3))) * grid, model.centres
     offsets, elements, hops = (centres[None] - centres[:, None]).reshape(-1, 1, 3), [], []
-    for i, cell in enumerate(cells):
-        lengths = np.linalg.norm((cell + shifts) @ lattice + offsets, axis=-1)
+    for i, cell in enumerate(model.cells):
+        lengths = np.linalg.norm((cell + shifts) @ model.lattice + offsets, axis=-1)
         pair, shift = np.nonzero(lengths <= lengths.min(axis=1, keepdims=True) + _EQUALLY_SHORT)
-        elements.append(i * orbitals**2 + pair)
+        elements.append(i * model.orbitals**2 + pair)
         hops.append(cell + shifts[shift])
-    return _moved(blocks, np.concatenate(elements), np.concatenate(hops))
+    return _moved(model.blocks, np.concatenate(elements), np.concatenate(hops))
 
 
 def _moved(
