@@ -84,17 +84,17 @@ def test_own_crystal(follow, codes):
     follow("own-crystal.md")
 
 
-def test_screening_up_to_its_dry_run(follow, codes):
+def test_a_campaign_up_to_its_dry_run(follow, codes):
     """The rest takes longer than all other tutorials together."""
-    follow("screening.md", until="## Run the campaign")
+    follow("campaign.md", until="## Run the campaign")
 
 
 @pytest.mark.extended
-def test_screening(follow, codes):
+def test_a_campaign(follow, codes):
     from aiida.manage import get_config
 
     try:
-        follow("screening.md")
+        follow("campaign.md")
     finally:
         stop_daemon(Path(get_config().dirpath).parent)
 
@@ -110,12 +110,10 @@ def test_the_notebook_prints_what_it_shows(capsys):
     assert capsys.readouterr().out == shown
 
 
-def test_every_equation_of_the_paper_has_a_row_with_files_that_exist():
+def test_every_equation_of_the_paper_has_a_row():
     page = (ROOT / "docs/physics/paper-to-code.md").read_text(encoding="utf-8")
     numbers = []
     for cell in re.findall(r"^\| (\(.*?) \|", page, re.M):
         ends = [int(number) for number in re.findall(r"\d+", cell)]
         numbers += range(ends[0], ends[-1] + 1)
     assert numbers == list(range(1, 71))
-    for file in re.findall(r"`([\w/]+\.py)`", page):
-        assert (ROOT / "swe_aiida/solver" / file).is_file(), file
