@@ -35,6 +35,7 @@ def visit(tmp_path):
         flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
         page = browser.new_page(offline=True, viewport={"width": 1280, "height": 900})
+        page.set_default_timeout(300_000)  # in ms; on busy cores, 30 s do not load the charts
         page.on("request", lambda request: requests.append(request.url))
         page.on("pageerror", errors.append)
         page.on("console", lambda entry: entry.type == "error" and errors.append(entry.text))
