@@ -3,9 +3,6 @@
 Without it pw.x would work many times as long, and forbidden harmonics would appear.
 """
 
-import contextlib
-import warnings
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -39,13 +36,6 @@ class Distortion:
 
     def __str__(self) -> str:
         return f"atoms by {self.shift_angstrom:.4f} A and the lattice by {self.strain:.3%}"
-
-
-@contextlib.contextmanager
-def quietly() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # of spglib's way to report errors
-        yield
 
 
 def dataset(crystal: Atoms, tolerance_angstrom: float = EXACT_ANGSTROM) -> Any:

@@ -16,7 +16,8 @@ from swe_aiida.cli.main import main
 from swe_aiida.solver import InputError, preset, read_wannier90, solve
 from swe_aiida.solver.model.presets import honeycomb
 from swe_aiida.solver.model.symmetrisation import symmetrise
-from swe_aiida.solver.model.wannier90 import read_win, write_tb
+from swe_aiida.solver.model.wannier90 import write_tb
+from swe_aiida.solver.model.wannier90.companions import read_win
 from swe_aiida.solver.symmetry.orbitals import MEMBERS, shell, sphere, trial_orbitals
 from swe_aiida.solver.units import ANGSTROM, EV
 

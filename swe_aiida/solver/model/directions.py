@@ -8,8 +8,8 @@ from ...common.errors import InputError
 from ...common.key_types import Vector
 from ..symmetry.group import ask_spglib
 from ..symmetry.lattice import reducing_matrix, shortest_basis
+from .tight_binding import Periodic
 
-Periodic = tuple[bool, bool, bool]
 _SAME_ANGSTROM = 2e-3
 # From Gamma to each point, along the conventional cell's reciprocal vectors, by Bravais lattice.
 # The names are those of Setyawan and Curtarolo, Comput. Mater. Sci. 49, 299 (2010).

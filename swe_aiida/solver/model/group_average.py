@@ -8,7 +8,7 @@ import numpy as np
 from ...common.key_types import Shape
 from ..symmetry.group import Operation
 from ..units import ANGSTROM, EV
-from .tight_binding import Model, dagger, distinct_cells, opposite_cells
+from .tight_binding import Model, dagger, distinct_cells, opposite_cells, summed
 
 
 class Operators(NamedTuple):
@@ -19,12 +19,11 @@ class Operators(NamedTuple):
 
     @classmethod
     def of(cls, model: Model, places: np.ndarray) -> "Operators":
-        blocks = np.concatenate([model.hamiltonian[None], model.position], dtype=complex)
-        return cls(model.cells, blocks).displaced(-places)
+        return cls(model.cells, model.blocks).displaced(-places)
 
     def displaced(self, places: np.ndarray) -> "Operators":
         """With `places`, shape (M, 3), added to the orbitals' centres."""
-        blocks, every = self.blocks.copy(), np.arange(len(places))
+        blocks, every = self.blocks.astype(complex), np.arange(len(places))
         blocks[1:, np.flatnonzero(~self.cells.any(axis=1))[0], every, every] += places.T
         return Operators(self.cells, blocks)
 
@@ -71,10 +70,8 @@ def largest_change(before: Operators, after: Operators, grid: Shape | None) -> t
     them by the orbitals' centres, so that the least noise moves a whole long hop to another.
     """
     cells = np.concatenate([before.cells, after.cells])
-    cells, index = distinct_cells(cells % grid if grid else cells)
-    difference = np.zeros((len(cells), 4, *before.blocks.shape[2:]), complex)
-    np.add.at(difference, index, np.hstack([before.blocks, -after.blocks]).swapaxes(0, 1))
-    return float(abs(difference[:, 0]).max() / EV), float(abs(difference[:, 1:]).max() / ANGSTROM)
+    _, change = summed(cells % grid if grid else cells, np.hstack([before.blocks, -after.blocks]))
+    return float(abs(change[0]).max() / EV), float(abs(change[1:]).max() / ANGSTROM)
 
 
 def distinct_bonds(

@@ -68,15 +68,14 @@ def _gathering(places: np.ndarray) -> np.ndarray:
 
 def _moved(model: Model, moves: np.ndarray) -> Model:
     """The image of orbital a in the cell `moves[a]` becomes the home cell's."""
-    blocks = np.concatenate([model.hamiltonian[None], model.position], dtype=complex)
+    blocks = model.blocks
     cell, a, b = np.nonzero(blocks.any(axis=0))
-    cells, index = distinct_cells(np.vstack([(0, 0, 0), model.cells[cell] + moves[a] - moves[b]]))
+    reached, index = distinct_cells(np.vstack([(0, 0, 0), model.cells[cell] + moves[a] - moves[b]]))
     # A matrix that is Hermitian only to rounding may have an element whose partner is zero.
-    cells, kept = distinct_cells(np.vstack([cells, -cells]))
-    home, index = kept[index[0]], kept[index[1:]]
+    cells, row = distinct_cells(np.vstack([reached, -reached]))
     moved = np.zeros((4, len(cells), *blocks.shape[2:]), complex)
-    moved[:, index, a, b] = blocks[:, cell, a, b]
+    moved[:, row[index[1:]], a, b] = blocks[:, cell, a, b]
     offsets, each = moves @ model.lattice, np.arange(model.orbitals)
-    moved[1:, home, each, each] += offsets.T
+    moved[1:, row[index[0]], each, each] += offsets.T
     sites = None if model.sites is None else model.sites + offsets
-    return replace(model, cells=cells, hamiltonian=moved[0], position=moved[1:], sites=sites)
+    return model.with_blocks(cells, moved, sites=sites)

@@ -10,7 +10,7 @@ import numpy as np
 from ...common.key_types import Shape
 from ..symmetry.lattice import inverse, shortest_basis
 from ..units import EV
-from .tight_binding import Model
+from .tight_binding import Model, Periodic
 
 # Images whose distances agree this well (bohr) are equally near. Files round their lattices.
 _EQUALLY_NEAR = 1e-3
@@ -22,7 +22,7 @@ class Supercell:
     """Cells are numbered as numpy.ravel_multi_index numbers them, and so are k points."""
 
     lattice: np.ndarray
-    periodic: tuple[bool, bool, bool]
+    periodic: Periodic
     shape: Shape
 
     @property

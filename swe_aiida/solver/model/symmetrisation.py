@@ -131,15 +131,7 @@ def _averaged(model: Model, group: CrystalGroup, grid: Shape | None, limit_eV: f
             "as it does for a sheet in the middle of its cell"
         )
 
-    cells, blocks = after.displaced(group.places)
-    found = replace(
-        model,
-        lattice=group.lattice,
-        cells=cells,
-        hamiltonian=blocks[0],
-        position=blocks[1:],
-        sites=None,
-    )
+    found = model.with_blocks(*after.displaced(group.places), lattice=group.lattice, sites=None)
     k = np.random.default_rng(0).random((_TEST_POINTS, 3)) * model.periodic
     in_bands = float(abs(found.energies(k) - model.energies(k)).max())
     count, warnings = len(group.operations), model.warnings

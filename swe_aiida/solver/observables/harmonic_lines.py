@@ -75,5 +75,4 @@ def _allowed(model: Model, pulses: Sequence[Pulse], t: np.ndarray, count: int) -
         if abs(amplitudes @ S.T - phase * amplitudes).max() < _SAME_POLARISATION:
             projectors += (phase.conj() ** np.arange(1, count + 1))[:, None, None] * S
     # Nothing that is across a sheet or a chain counts.
-    along = np.linalg.pinv(model.periodic_vectors) @ model.periodic_vectors
-    return np.asarray(abs(np.einsum("nab,ba->n", projectors, along)) > 0.5)
+    return np.asarray(abs(np.einsum("ia,nab,ib->n", model.axes, projectors, model.axes)) > 0.5)

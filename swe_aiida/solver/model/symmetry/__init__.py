@@ -1,7 +1,5 @@
-"""Gives a Wannier model the exact symmetry of its crystal (docs/howto/models.md)."""
+"""Where `symmetrise` was."""
 
-from .harmonics import sphere
-from .projections import Orbital, trial_orbitals
-from .restore import symmetrise
+from ..symmetrisation import symmetrise
 
-__all__ = ["Orbital", "sphere", "symmetrise", "trial_orbitals"]
+__all__ = ["symmetrise"]

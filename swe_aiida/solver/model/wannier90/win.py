@@ -1,1 +1,0 @@
-from .companions import read_win, win_facts  # noqa: F401
