@@ -5,8 +5,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-import click
-
 from ..common.output import Kind, followed, free_name, tag_of, write_whole
 from ..common.wording import csv_text
 from ..solver import InputError, Result, Scan, read_result
@@ -15,13 +13,6 @@ from ..solver.results import RESULT_ENDINGS, stem_of
 # Columns by their headings.
 Table = dict[str, list[float | str]]
 _LONGEST_LINE = 1 << 24
-
-CSV_OPTION = click.option(
-    "--csv",
-    "as_csv",
-    is_flag=True,
-    help="Also write the numbers as CSV files, such as result_hhg.csv, with units in the headings.",
-)
 
 
 def _is_our_table(file: BinaryIO) -> bool:

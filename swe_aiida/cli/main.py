@@ -2,13 +2,12 @@
 
 import gc
 import importlib
-from typing import Any
+import os
 
 import click
 
 from .. import __version__
-from .command import as_command
-from .quick_start import prepare_process
+from .terminal import Commands
 
 # Imported on demand: a screening run starts `swe solve` thousands of times.
 _COMMANDS = {
@@ -17,11 +16,11 @@ _COMMANDS = {
     "screen": "screen:screen",
     "list": "runs:list_runs",
     "show": "runs:show",
-    "compare": "runs:compare",
-    "report": "report:report",
+    "compare": "figures:compare",
+    "report": "figures:report",
     "solve": "solve:solve",
     "inspect": "inspect:inspect",
-    "plot": "plot:plot",
+    "plot": "figures:plot",
     "project": "project:project",
 }
 _HIDDEN = {"project"}
@@ -36,7 +35,7 @@ def _what_was_meant(typed: str) -> str:
     return f"The commands are {', '.join(public)}."
 
 
-class _Commands(click.Group):
+class _OnDemand(Commands):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -45,9 +44,7 @@ class _Commands(click.Group):
             return None
         module, function = _COMMANDS[name].split(":")
         gc.disable()  # imports make many objects and no garbage
-        command: click.Command = getattr(
-            importlib.import_module(f".{module}", __package__), function
-        )
+        command = getattr(importlib.import_module(f".{module}", __package__), function)
         gc.freeze()
         gc.enable()
         return command
@@ -59,15 +56,14 @@ class _Commands(click.Group):
         if name not in _COMMANDS and not name.startswith("-") and not ctx.resilient_parsing:
             ctx.fail(f"No such command {name!r}. {_what_was_meant(name)}")
         if name == "solve":
-            prepare_process()
+            # The solver has threads of its own. Those of BLAS would start, spin and never be used.
+            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+            # pydantic would look for plugins among AiiDA's many packages.
+            os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
         return super().resolve_command(ctx, args)
 
-    def invoke(self, ctx: click.Context) -> Any:
-        with as_command():
-            return super().invoke(ctx)
 
-
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(cls=_OnDemand, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="swe-aiida")
 def main() -> None:
     """From a crystal structure to its optical conductivity and high-harmonic spectrum."""

@@ -14,8 +14,9 @@ from ..data.formula import as_written, composition, formula_of
 from ..materials.notes import notes_of
 from ..materials.symmetry import dataset
 from ..solver.job import TASKS, describe_pulses
-from ..workflows.excitons import awaits_screening
+from ..workflows.response_job import awaits_screening
 from ..workflows.wannierization import dft
+from .terminal import warn
 
 _KINDS = {1: "chain", 2: "sheet", 3: "bulk"}
 
@@ -72,8 +73,7 @@ def announce(plan: SingleRun) -> None:
     click.echo(f"{crystal['formula'] or 'A model'} ({kind}), {plan.stage.protocol} protocol")
     for words in crystal["changes"]:
         click.echo(f"Structure: {words}")
-    for words in crystal["warnings"]:
-        click.echo(f"warning: {plan.workflow.source}: {words}", err=True)
+    warn(*(f"{plan.workflow.source}: {words}" for words in crystal["warnings"]))
     click.echo(f"Model: {_model_words(plan)}")
     interaction = plan.tasks.get("interaction")
     if plan.estimates_screening:
@@ -87,8 +87,7 @@ def announce(plan: SingleRun) -> None:
     pulses, doubts = describe_pulses(plan.tasks)
     for line in pulses:
         click.echo(line)
-    for doubt in doubts:
-        click.echo(f"warning: {doubt}", err=True)
+    warn(*doubts)
 
 
 def _screening_words(plan: SingleRun) -> str:

@@ -1,21 +1,20 @@
-"""`swe list`, `swe show` and `swe compare`: questions about past runs."""
+"""`swe list` and `swe show`: questions about past runs."""
 
 import json
 import sys
-import warnings
 from dataclasses import fields
-from pathlib import Path
 from typing import Any
 
 import click
 
+from ..common.errors import InputError
 from ..common.files import as_text
-from ..common.output import check_folder, check_replaceable, free_name, tag_of
-from ..common.seals import sealed_kind
 from ..common.wording import csv_text, in_words
-from ..solver import InputError
-
-_FIGURE = sealed_kind("figure")
+from .options import (
+    PROTOCOLS,
+    flag,
+)
+from .terminal import text_table
 
 
 class _Range(click.ParamType):
@@ -38,7 +37,6 @@ def open_runs() -> None:
 
 
 def has_profile() -> bool:
-    warnings.filterwarnings("ignore", "Creating AiiDA configuration folder")
     from aiida.manage import get_config
 
     from ..environment.profile import open_profile
@@ -62,15 +60,15 @@ def has_profile() -> bool:
 @click.option("--field", "peak_field_MV_cm", type=_Range(), help="Its peak field, in MV/cm.")
 @click.option("--fwhm", "fwhm_fs", type=_Range(), help="Its width, in fs.")
 @click.option("--functional", help="Such as hse06 or pbe.")
-@click.option("--protocol", type=click.Choice(["fast", "balanced", "stringent"]))
+@click.option("--protocol", type=PROTOCOLS)
 @click.option("--converged/--not-converged", default=None, help="Of all its spectra.")
 @click.option("--state", type=click.Choice(["finished", "failed", "running", "killed"]))
 @click.option("--campaign", type=as_text, metavar="NAME")
 @click.option("--sort", default="created", metavar="KEY", help="A key of --json, such as gap_eV.")
-@click.option("--descending", is_flag=True)
+@flag("--descending")
 @click.option("--limit", type=click.IntRange(min=0), help="Only the first so many.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-@click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+@flag("--json", "as_json", help="Print JSON.")
+@flag("--csv", "as_csv", help="Print CSV.")
 def list_runs(elements: str | None, as_json: bool, as_csv: bool, **filters: Any) -> None:
     """Past and present runs, the oldest first.
 
@@ -80,7 +78,7 @@ def list_runs(elements: str | None, as_json: bool, as_csv: bool, **filters: Any)
         raise InputError("give --json or --csv, not both")
     found = has_profile()
     from ..queries import Run, find_runs
-    from .table import table
+    from ..queries.cells import run_columns
 
     symbols = (elements or "").replace(",", " ").split()
     runs = find_runs(elements=symbols, **filters) if found else []
@@ -92,7 +90,7 @@ def list_runs(elements: str | None, as_json: bool, as_csv: bool, **filters: Any)
         rows = ([_csv_cell(row[name]) for name in names] for row in records)
         sys.stdout.write(csv_text([names, *rows]))
     else:
-        click.echo(table(runs) if runs else "No runs found.")
+        click.echo(text_table(run_columns(runs)) if runs else "No runs found.")
 
 
 def _csv_cell(value: Any) -> Any:
@@ -109,52 +107,3 @@ def show(pk: int) -> None:
     from ..queries import describe_run
 
     click.echo(describe_run(pk))
-
-
-@click.command()
-@click.argument("pks", metavar="PK PK...", type=int, nargs=-1, required=True)
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="The figure: .png, .pdf or .svg.  [default: comparison.png]",
-)
-def compare(pks: tuple[int, ...], output: Path | None) -> None:
-    """List how the inputs of runs differ, and overlay their spectra."""
-    tag = tag_of(str(sorted(set(pks))))
-    output = output or free_name(Path("comparison.png"), sealed_kind("figure", tag), tag)
-    if output.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"{output}: the figure's name should end in .png, .pdf or .svg")
-    check_folder(output.parent)
-    check_replaceable(output, _FIGURE)
-    open_runs()
-    from ..queries import compare_runs, find_runs
-    from .table import table, text_table
-
-    pks = tuple(dict.fromkeys(pks))
-    differences = compare_runs(pks)
-    runs = sorted(find_runs(pks=pks), key=lambda run: pks.index(run.pk))
-    columns = {
-        f"run {pk}": [in_words(row[place], 12) for row in differences.values()]
-        for place, pk in enumerate(pks)
-    }
-    inputs = text_table({"input": list(differences)} | columns)
-    click.echo(f"{table(runs)}\n\n{inputs if differences else 'Their inputs are the same.'}\n")
-    _draw(runs, output, tag)
-
-
-def _draw(runs: list[Any], output: Path, tag: str) -> None:
-    from ..plots.catalogue import save_figure
-    from ..plots.overlay import overlay_figure, overlay_panels
-    from ..queries import provenance
-    from ..queries.cells import run_name
-
-    results = {}
-    for run in runs:
-        if result := provenance.result_of(provenance.load_run(run.pk)):
-            results[run_name(run)] = result
-        else:
-            click.echo(f"warning: run {run.pk} ({run.state}) has no spectra to draw", err=True)
-    if panels := overlay_panels(results):
-        save_figure(overlay_figure(panels), output, tag)
-        click.echo(f"wrote {output}")

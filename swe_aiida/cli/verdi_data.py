@@ -5,21 +5,27 @@ from pathlib import Path
 from typing import Any
 
 import click
+from aiida import orm
 from aiida.cmdline.groups import VerdiCommandGroup
 from aiida.cmdline.params.types import DataParamType, NodeParamType
 from aiida.cmdline.utils.decorators import with_dbenv
+from aiida.plugins import DataFactory
 
 from ..common.files import as_text
 from ..common.output import ANY_FILE, write_whole
 from ..common.wording import flatten, in_words
 from ..solver import InputError
-from .command import as_command
+from .options import (
+    FILE,
+    PATH,
+    flag,
+    output_option,
+)
+from .terminal import Commands, text_table, warn
 
 
-class _Commands(VerdiCommandGroup):
-    def invoke(self, ctx: click.Context) -> Any:
-        with as_command():
-            return super().invoke(ctx)
+class _Commands(Commands, VerdiCommandGroup):
+    pass
 
 
 def node_commands(name: str, summary: str, columns: tuple[str, ...]) -> click.Group:
@@ -31,83 +37,57 @@ def node_commands(name: str, summary: str, columns: tuple[str, ...]) -> click.Gr
     @with_dbenv()
     def list_nodes() -> None:
         """List the nodes."""
-        _list(name, ("formula", *columns, "preview"))
+        keys = "formula", *columns, "preview"
+        project = ["id", "label", *(f"attributes.{key}" for key in keys)]
+        query = orm.QueryBuilder().append(DataFactory(name), project=project, tag="node")
+        rows = query.order_by({"node": "id"}).all()
+        headings = enumerate(("pk", "label", *keys))
+        click.echo(text_table({key: [in_words(row[i], 4) for row in rows] for i, key in headings}))
 
     @group.command()
     @datum
     def show(node: Any) -> None:
         """Describe NODE."""
-        _show(node)
+        node._check_version()
+        attributes = node.base.attributes.all
+        facts = {"uuid": node.uuid, "label": node.label or None}
+        facts["creator"] = node.creator and f"{node.creator.process_label} {node.creator.pk}"
+        facts |= {k: x for k, x in attributes.items() if k != "warnings" and "|" not in k}
+        cells = {key: in_words(x) for key, x in flatten(facts).items() if x is not None}
+        cells |= {name: f"array {node.get_shape(name)}" for name in node.get_arraynames()}
+        click.echo(f"{node.pk}: {node.get_description()}\n")
+        click.echo(text_table({"name": list(cells), "value": list(cells.values())}))
+        _warn(node)
 
     @group.command()
     @datum
-    @click.option(
-        "-o",
-        "--output",
-        type=click.Path(dir_okay=False, path_type=Path),
-        help="The file. Default: a table goes to the terminal.",
-    )
+    @output_option(type=FILE, help="The file. Default: a table goes to the terminal.")
     @click.option("-F", "--format", "form", help="Default: by the file's ending.")
-    @click.option("-f", "--force", is_flag=True, help="Overwrite the file.")
+    @flag("-f", "--force", help="Overwrite the file.")
     def export(node: Any, output: Path | None, form: str | None, force: bool) -> None:
         """Write NODE: a model as tb (_tb.dat), npz or json; any other as csv, h5, png or json."""
-        _export(node, output, form, force)
+        forms = node.get_export_formats()
+        ending = output.suffix.lstrip(".").lower() if output else "csv" if "csv" in forms else "tb"
+        form = form or node._export_format_replacements.get(ending, ending)
+        if form not in forms:
+            raise InputError(f"the format should be one of {', '.join(forms)}; got {form!r}")
+        if output is None and form not in ("csv", "tb", "json"):
+            raise InputError(f"{form} is no text; name a file with --output")
+        if output and os.path.lexists(output) and not force:
+            raise InputError(f"{output} exists; --force overwrites it")
+        content = node._exportcontent(form)[0]
+        if output:
+            write_whole(output, ANY_FILE, content)
+        click.echo(f"wrote {output}" if output else content.decode().rstrip("\n"))
+        _warn(node)
 
     return group
 
 
-def _list(name: str, keys: tuple[str, ...]) -> None:
-    from aiida import orm
-    from aiida.plugins import DataFactory
-
-    from .table import text_table
-
-    project = ["id", "label", *(f"attributes.{key}" for key in keys)]
-    query = orm.QueryBuilder().append(DataFactory(name), project=project, tag="node")
-    rows = query.order_by({"node": "id"}).all()
-    headings = enumerate(("pk", "label", *keys))
-    click.echo(text_table({key: [in_words(row[i], 4) for row in rows] for i, key in headings}))
-
-
-def _show(node: Any) -> None:
-    from .table import text_table
-
-    node._check_version()
-    attributes = node.base.attributes.all
-    facts = {"uuid": node.uuid, "label": node.label or None}
-    facts["creator"] = node.creator and f"{node.creator.process_label} {node.creator.pk}"
-    facts |= {k: x for k, x in attributes.items() if k != "warnings" and "|" not in k}
-    cells = {key: in_words(x) for key, x in flatten(facts).items() if x is not None}
-    cells |= {name: f"array {node.get_shape(name)}" for name in node.get_arraynames()}
-    click.echo(f"{node.pk}: {node.get_description()}\n")
-    click.echo(text_table({"name": list(cells), "value": list(cells.values())}))
-    _warn(node)
-
-
 def _warn(node: Any) -> None:
-    for warning in node.warnings:
-        click.echo(f"warning: {warning}", err=True)
+    warn(*node.warnings, preview=node.preview)
     if node.base.attributes.get("converged", None) is False:
         click.echo("This is NOT CONVERGED.", err=True)
-    if node.preview:
-        click.echo("This is a PREVIEW, made with coarse settings.", err=True)
-
-
-def _export(node: Any, output: Path | None, form: str | None, force: bool) -> None:
-    forms = node.get_export_formats()
-    ending = output.suffix.lstrip(".").lower() if output else "csv" if "csv" in forms else "tb"
-    form = form or node._export_format_replacements.get(ending, ending)
-    if form not in forms:
-        raise InputError(f"the format should be one of {', '.join(forms)}; got {form!r}")
-    if output is None and form not in ("csv", "tb", "json"):
-        raise InputError(f"{form} is no text; name a file with --output")
-    if output and os.path.lexists(output) and not force:
-        raise InputError(f"{output} exists; --force overwrites it")
-    content = node._exportcontent(form)[0]
-    if output:
-        write_whole(output, ANY_FILE, content)
-    click.echo(f"wrote {output}" if output else content.decode().rstrip("\n"))
-    _warn(node)
 
 
 model = node_commands(
@@ -139,7 +119,7 @@ scan = node_commands(
 
 
 @model.command("import")
-@click.argument("path", type=click.Path(path_type=Path), nargs=-1)
+@click.argument("path", type=PATH, nargs=-1)
 @click.option("--node", type=NodeParamType(), help="A Wannier90 calculation, or an output of one.")
 @click.option("--spin-degeneracy", type=int, help="1 for spinors, 2 for a spinless model.")
 @click.option("--filled-bands", type=int, multiple=True, help="Twice if a magnet's spins differ.")

@@ -30,12 +30,13 @@ _STRAY_BYTES = {
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Puts the file's name before the message of an `InputError`."""
+def naming(path: Path | str) -> Iterator[None]:
+    """Puts the file's name before the message of an `InputError`, unless it stands there."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}{',' if str(error).startswith('line') else ':'} {error}") from None
+        cause = str(error).removeprefix(f"{path}: ").removeprefix(f"{path}, ")
+        raise InputError(f"{path}{',' if cause.startswith('line') else ':'} {cause}") from None
 
 
 def read_text(path: Path, most_bytes: int) -> str:

@@ -116,7 +116,7 @@ def test_an_unphysical_run_has_its_own_status(tmp_path):
 
 @pytest.mark.parametrize(
     ("output", "message"),
-    [("no/result.h5", "does not exist"), ("job.yaml", "the job itself"), (".", "is a folder")],
+    [("no/result.h5", "does not exist"), ("job.yaml", "is no result"), (".", "is a folder")],
 )
 def test_a_bad_output_path_is_refused_before_the_run(tmp_path, output, message):
     (tmp_path / "job.yaml").write_text(JOB, encoding="utf-8")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from matplotlib.figure import Figure
 
-from swe_aiida.cli.run_folder import reserved_folder
+from swe_aiida.cli.run_report import reserved_folder
 from swe_aiida.solver import preset, read_result
 from swe_aiida.solver.model import write_model
 

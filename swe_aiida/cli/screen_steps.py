@@ -1,4 +1,4 @@
-"""What `swe screen` prints: the work ahead, its progress, and the ranked table."""
+"""What `swe screen` does: it checks its input, lists or starts the work, and ranks the runs."""
 
 import sys
 import time
@@ -9,41 +9,71 @@ import click
 from aiida import orm
 from aiida.manage import get_manager
 
-from ..campaigns import cost, ledger
+from ..campaigns import campaign, cost, ledger
 from ..campaigns.driver import refusals, without_refused
-from ..campaigns.intake import Intake, source_of
+from ..campaigns.intake import Intake, source_of, take_in
 from ..campaigns.ledger import Need, Task
-from ..campaigns.settings import Plan, Stage
+from ..campaigns.settings import Plan, Ranking, Stage, read_settings
+from ..campaigns.sources import read_sources
+from ..common.inputs import validate
+from ..common.wording import one_line
 from ..data.formula import formula_of
 from ..queries import Run, find_runs
+from ..queries.cells import run_columns
 from ..queries.provenance import model_of
 from ..solver import InputError
-from . import run_plan
-from .run_plan import duration
-from .table import table, text_table
+from .run_plan import dft_settings, duration
+from .terminal import FAILED, INTERRUPTED, PREVIEW_ADVICE, end, text_table, warn
 
 _POLL_SECONDS = 2.0
-_FAILED, _INTERRUPTED = 1, 130
 
 
-def _printable(text: Any) -> str:
-    """Names come from other people's files and servers."""
-    return "".join(letter if letter.isprintable() else " " for letter in str(text))
+def carry_out(sources: tuple[str, ...], flags: dict[str, Any]) -> None:
+    plan, found = _prepare(sources, flags)
+    set_aside = {entry.source: entry.reason for entry in found.set_aside}
+    if flags["dry_run"]:
+        return _list_work(plan, found, set_aside)
+    plan = campaign.enrol(plan, found)
+    _announce(plan, found)
+    driver = campaign.start(plan, click.echo)
+    if driver is not None and flags["submit"]:
+        _list_set_aside(set_aside)
+        return click.echo(f"Submitted as process {driver.pk}. {_how_to_return(plan, driver)}")
+    if driver is not None:
+        _follow(plan, driver)
+    _conclude(plan, driver, set_aside)
 
 
-def warn(words: str) -> None:
-    click.echo(f"warning: {_printable(words)}", err=True)
+def _prepare(sources: tuple[str, ...], flags: dict[str, Any]) -> tuple[Plan, Intake]:
+    """Checks all input before anything is stored."""
+    settings = read_settings(flags["settings"])
+    overrides = settings.overrides(flags["wavelength"])
+    order = {"key": flags["rank_by"], "harmonic": flags["harmonic"]}
+    ranking = validate(Ranking, order | {"ascending": flags["ascending"]}, "--rank-by")
+    codes = campaign.choose_codes(settings, flags["computer"], click.echo)
+    at_once, options = campaign.share_cores(codes, settings.options, flags["max_concurrent"])
+    stage = Stage(
+        protocol=flags["protocol"] or settings.protocol or "balanced",
+        overrides=overrides,
+        codes={name: code.uuid for name, code in codes.items()},
+        options=options,
+    )
+    keys = {name: flags[name] for name in ("campaign", "funnel", "retry")}
+    keys |= {"stage": stage, "ranking": ranking, "max_concurrent": at_once}
+    plan = validate(Plan, keys | {"structures": [], "latest_pk": ledger.latest_pk()}, "swe screen")
+    entries = read_sources(sources, flags["optimade_filter"], flags["selection"], warn)
+    found = take_in(entries, settings.nonmagnetic, settings.symmetry_tolerance_angstrom)
+    campaign.check_candidates(found, plan.stages)
+    warn(*found.warnings)
+    structures = [candidate.structure.uuid for candidate in found.candidates]
+    return plan.model_copy(update={"structures": structures}), found
 
 
 def _list_set_aside(reasons: dict[str, Any]) -> None:
     if reasons:
         click.echo(f"\nSet aside ({len(reasons)}):")
     for source, reason in reasons.items():
-        click.echo(_printable(f"  {source}: {reason}"))
-
-
-def _reasons(found: Intake) -> dict[str, Any]:
-    return {entry.source: entry.reason for entry in found.set_aside}
+        click.echo(one_line(f"  {source}: {reason}"))
 
 
 def _work_row(task: Task, structure: orm.StructureData) -> tuple[dict[str, Any], float]:
@@ -55,13 +85,13 @@ def _work_row(task: Task, structure: orm.StructureData) -> tuple[dict[str, Any],
     seconds = cost.model_seconds(builder) * (task.need is Need.EVERYTHING)
     if task.need not in (Need.NOTHING, Need.RUNNING):
         seconds += cost.response_seconds(builder)
-    return row | run_plan.dft_settings(builder) | {
+    return row | dft_settings(builder) | {
         "work": task.need.value,
         "core time": duration(seconds) if seconds else "",
     }, seconds
 
 
-def list_work(plan: Plan, found: Intake) -> None:
+def _list_work(plan: Plan, found: Intake, set_aside: dict[str, Any]) -> None:
     structures = {candidate.structure.uuid: candidate.structure for candidate in found.candidates}
     stages = ledger.plan_tasks(plan)
     work = [_work_row(task, structures[task.structure]) for tasks in stages for task in tasks]
@@ -74,12 +104,12 @@ def list_work(plan: Plan, found: Intake) -> None:
         count = min(plan.funnel, len(each))
         total += (second := count * sum(each) / len(each))
         click.echo(f"Then the best {count} with the full settings: about {duration(second)}")
-    _list_set_aside(_reasons(found))
+    _list_set_aside(set_aside)
     estimate = f"About {duration(total)} on one core, as a rough guide" if total else "No work"
     click.echo(f"\n{estimate}. Nothing was started.")
 
 
-def announce(plan: Plan, found: Intake) -> None:
+def _announce(plan: Plan, found: Intake) -> None:
     needs = Counter(task.need for tasks in ledger.plan_tasks(plan) for task in tasks)
     click.echo(
         f"Campaign '{plan.campaign}', {plan.stage.protocol} protocol: {len(plan.structures)} "
@@ -96,12 +126,7 @@ def _how_to_return(plan: Plan, driver: orm.ProcessNode) -> str:
     )
 
 
-def submitted(plan: Plan, driver: orm.ProcessNode, found: Intake) -> None:
-    _list_set_aside(_reasons(found))
-    click.echo(f"Submitted as process {driver.pk}. {_how_to_return(plan, driver)}")
-
-
-def follow(plan: Plan, driver: orm.ProcessNode) -> None:
+def _follow(plan: Plan, driver: orm.ProcessNode) -> None:
     """Prints a line as each run starts and ends, until the campaign's work chain has ended."""
     start, daemon = time.monotonic(), get_manager().get_daemon_client()
     told: dict[int | None, Need] = {
@@ -116,12 +141,10 @@ def follow(plan: Plan, driver: orm.ProcessNode) -> None:
             if last:
                 return
             if not daemon.is_daemon_running:
-                click.echo("error: the daemon has stopped; the same command resumes", err=True)
-                sys.exit(_FAILED)
+                end("error: the daemon has stopped; the same command resumes", FAILED)
             time.sleep(_POLL_SECONDS)
     except KeyboardInterrupt:
-        click.echo(f"\nNo longer waiting. {_how_to_return(plan, driver)}", err=True)
-        sys.exit(_INTERRUPTED)
+        end(f"\nNo longer waiting. {_how_to_return(plan, driver)}", INTERRUPTED)
 
 
 def _tell_news(plan: Plan, told: dict[int | None, Need], seconds: float) -> None:
@@ -135,19 +158,20 @@ def _tell_news(plan: Plan, told: dict[int | None, Need], seconds: float) -> None
         for run in find_runs(pks=news) if news else ():
             words = run.state if news[run.pk] is Need.NOTHING else "started"
             line = f"{clock}  {done} of {len(tasks)} done  {run.label}: run {run.pk} {words}"
-            click.echo(_printable(line))
+            click.echo(one_line(line))
 
 
 def _screening(run: Run) -> str:
     """The screening length or dielectric constant that the run used."""
-    outputs = orm.load_node(run.pk).outputs  # type: ignore[attr-defined]
+    node: Any = orm.load_node(run.pk)
+    outputs = node.outputs
     spectrum = next((outputs[name] for name in ("hhg", "conductivity") if name in outputs), None)
     keys = spectrum and spectrum.base.attributes.get("job").get("interaction")
     if not keys:
         return ""
     if keys.get("table"):
         return "table"
-    r0, own = keys.get("r0_angstrom"), model_of(orm.load_node(run.pk)).screening  # type: ignore[arg-type]
+    r0, own = keys.get("r0_angstrom"), model_of(node).screening
     if own and not r0 and (own.r0_angstrom or "dielectric" not in keys):
         return (
             f"r0 {own.r0_angstrom:.3g} A in vacuum"
@@ -168,13 +192,12 @@ def _ranked_table(plan: Plan, stage: Stage, tasks: list[Task]) -> list[Run]:
         "band distance (meV)": [None if x is None else f"{1e3 * x:.0f}" for x in distances],
         "screening": [_screening(run) for run in runs],
     }
-    click.echo(table(runs, extra))
+    click.echo(text_table(run_columns(runs) | extra))
     return runs
 
 
-def conclude(plan: Plan, found: Intake, driver: orm.ProcessNode | None) -> int:
-    """Gives the exit status: a structure that was set aside is no failure, but a run can be."""
-    reasons = _reasons(found)
+def _conclude(plan: Plan, driver: orm.ProcessNode | None, reasons: dict[str, Any]) -> None:
+    """A structure that was set aside is no failure, but a run can be."""
     if driver is not None:
         plan = without_refused(plan, driver)
         reasons |= {source_of(uuid): reason for uuid, reason in refusals(driver).items()}
@@ -188,15 +211,12 @@ def conclude(plan: Plan, found: Intake, driver: orm.ProcessNode | None) -> int:
     if failed:
         click.echo(f"\nNot finished ({len(failed)}); --retry runs again what has failed:")
     for run in failed:
-        click.echo(_printable(f"  {run.label}, run {run.pk}: {run.failure or run.state}"))
+        click.echo(one_line(f"  {run.label}, run {run.pk}: {run.failure or run.state}"))
     _list_set_aside(reasons)
     click.echo("\n`swe show PK` describes a run, and `swe export PK` writes its files.")
     if any(run.preview for run in runs):
-        click.echo(
-            "These are PREVIEWS on coarse settings. For numbers to quote: --protocol balanced"
-        )
+        click.echo(f"These are PREVIEWS {PREVIEW_ADVICE}")
     if driver is not None and not driver.is_finished_ok:
         state = "was killed" if driver.is_killed else "failed"
-        click.echo(f"error: the campaign {state}; see `verdi process report {driver.pk}`", err=True)
-        return _FAILED
-    return _FAILED if failed else 0
+        end(f"error: the campaign {state}; see `verdi process report {driver.pk}`", FAILED)
+    sys.exit(FAILED if failed else 0)
