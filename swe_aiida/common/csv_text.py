@@ -1,3 +1,0 @@
-from .wording import csv_text
-
-__all__ = ["csv_text"]

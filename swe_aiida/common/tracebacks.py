@@ -1,3 +1,0 @@
-from .wording import first_exception
-
-__all__ = ["first_exception"]
