@@ -102,7 +102,7 @@ class ScanWorkChain(WorkChain):
         finished = {name: child for name, child in children.items() if child.is_finished_ok}
         failure = self.exit_codes.ERROR_SUB_PROCESS_FAILED_POINT
         failures = [
-            failure.format(job=self._in_words(name), cause=cause_of(child)).message
+            failure.format(job=plan_of(self.ctx.plan).in_words(name), cause=cause_of(child)).message
             for name, child in children.items()
             if name not in finished
         ]
@@ -121,9 +121,6 @@ class ScanWorkChain(WorkChain):
             self.out_many(gather_scan(given.model, given.parameters, self.ctx.plan, **inputs))
         return ExitCode(failure.status, summary_of(failures)) if failures else None
 
-    def _in_words(self, name: str) -> str:
-        return plan_of(self.ctx.plan).in_words(name)
-
     def _submit(self, name: str, parameters: int, model: int) -> orm.ProcessNode:
         inputs = self.exposed_inputs(PropagateCalculation, "propagate", agglomerate=False)
         inputs.update(parameters=orm.load_node(parameters), model=orm.load_node(model))
@@ -134,7 +131,8 @@ class ScanWorkChain(WorkChain):
         metadata = {"call_link_label": name}
         child = self.submit(PropagateBaseWorkChain, propagate=inputs, metadata=metadata)
         self.ctx.started[name] = child.pk
-        self.report(f"running {self._in_words(name)} ({child.process_label} {child.pk})")
+        words = plan_of(self.ctx.plan).in_words(name)
+        self.report(f"running {words} ({child.process_label} {child.pk})")
         return child
 
     def _share_out(self, jobs: list[orm.Dict]) -> tuple[int, int | None]:

@@ -10,7 +10,6 @@ from ..pulses.keys import PulseKeys
 from ..terms.decoherence import DecoherenceKeys
 
 Broadening = Annotated[float, Field(ge=1e-3, le=10)]
-Pulses = Annotated[list[PulseKeys], Field(min_length=1, max_length=100)]
 _MOST_LINE_WIDTHS = 20_000  # in one spectrum
 
 
@@ -30,7 +29,7 @@ class OnSupercell(Section):
 class DrivenKeys(Section):
     """Of a task with pulses. Without `decoherence`, the job's defaults give it one."""
 
-    pulses: Pulses
+    pulses: Annotated[list[PulseKeys], Field(min_length=1, max_length=100)]
     decoherence: DecoherenceKeys | None = None
 
     @field_validator("decoherence", mode="before")
