@@ -54,20 +54,17 @@ def inspect(
         raise InputError("--k should be three finite numbers")
     if win and symmetrise is False:
         raise InputError("--win is for symmetrising; leave out the one or --no-symmetrise")
-    keys = {"wannier90": (model, other_channel)} if other_channel else _keys_of(model)
+    keys = _keys_of(model, other_channel)
     if win or symmetrise is not None:
         keys["symmetrise"] = {"win": win} if win else symmetrise
-    if filled_bands and filled_bands > 0 and keys.keys() == {"wannier90"} and not other_channel:
-        keys["filled_bands"] = filled_bands  # a gap that symmetrising by default must not close
     source = validate(ModelSource, keys, model)
+    own_filling = source.total_filled_bands
     if isinstance(source.wannier90, Path) and not _is_job(model):
         found, placed = read_bands_only(source.wannier90)
     else:
         found, placed = source.read(), True
-    found = source.symmetrised(found) if placed else found
-    facts = _facts(
-        found, points, source.total_filled_bands if filled_bands is None else filled_bands
-    )
+    found = source.symmetrised(found, own_filling or filled_bands) if placed else found
+    facts = _facts(found, points, own_filling if filled_bands is None else filled_bands)
     if not placed:
         facts |= {"lattice_angstrom": None, "centres_angstrom": None}
     npz = source.npz or PRESET_FILES.get(source.preset or "")
@@ -80,8 +77,10 @@ def _is_job(name: str) -> bool:
     return name.endswith((".yaml", ".yml"))
 
 
-def _keys_of(name: str) -> dict[str, Any]:
+def _keys_of(name: str, other_channel: Path | None) -> dict[str, Any]:
     """Those of a job's `model` section that would give it."""
+    if other_channel:
+        return {"wannier90": (name, other_channel)}
     if (known := name.lower()) in FILLINGS and not (name != known and Path(name).exists()):
         return {"preset": known, "filled_bands": FILLINGS[known].filled_bands}
     if name.endswith(".npz"):

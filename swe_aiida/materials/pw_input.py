@@ -119,9 +119,8 @@ def _card(text: str, name: str) -> list[str]:
         return []
     option, *rows = found[0].split("\n")
     if (unit := option.strip(" (){}").lower()) not in ("", *_UNITS[name]):
-        raise InputError(
-            f"the unit in {name + option!r:.60} should be one of {', '.join(_UNITS[name])}"
-        )
+        known = ", ".join(_UNITS[name])
+        raise InputError(f"the unit in {name + option!r:.60} should be one of {known}")
     return [f"{name} {unit}", *rows]
 
 
@@ -138,9 +137,7 @@ def _elements(text: str, labels: list[str]) -> list[str]:
 
 def _element(label: str, mass: str, file: str) -> str:
     """From the file's name; if that has none, from the label."""
-    begins = [
-        x for x in dict.fromkeys([label[:2].title(), label[0].upper()]) if x in atomic_numbers
-    ]
+    begins = [x for x in (label[:2].title(), label[0].upper()) if x in atomic_numbers]
     words = re.findall("[A-Za-z]+", PurePosixPath(file).stem) or [""]
     # Further words such as the n of Si.pbe-n-rrkjus are no elements, nor is the sr of sr_Si.
     named = [word for word in (words[0].title(), *words[1:]) if word in atomic_numbers]
@@ -148,13 +145,12 @@ def _element(label: str, mass: str, file: str) -> str:
         return agreed[0]
     if words[0].title() in named:
         return named[0]
-    if not begins or begins == ["X"]:
+    if set(begins) <= {"X"}:
         raise InputError(f"neither the species {label!r:.20} nor its file's name tells its element")
     # Sb may be a second kind of sulfur.
     weight = float(mass) if re.fullmatch(r"\d+\.?\d*", mass) else 0
-    return next(
-        (x for x in begins if abs(atomic_masses[atomic_numbers[x]] - weight) < 1), begins[0]
-    )
+    of_that_mass = [x for x in begins if abs(atomic_masses[atomic_numbers[x]] - weight) < 1]
+    return (of_that_mass or begins)[0]
 
 
 def as_pw_printed(frames: list[Atoms], output: str) -> list[Atoms]:

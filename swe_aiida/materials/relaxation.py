@@ -17,11 +17,9 @@ def last_if_relaxation(frames: list[Atoms], kind: str) -> list[Atoms]:
     if len(frames) < 2 or any(list(f.numbers) != list(frames[0].numbers) for f in frames):
         return frames
     results = [getattr(frame.calc, "results", {}) for frame in frames]
-    energies = [x.get("energy") for x in results if x.get("forces") is not None]
-    has_all = len(energies) == len(frames) and None not in energies
-    if not (
-        kind.endswith(_OUTPUTS) or (has_all and energies[-1] <= min(energies) + _SAME_ENERGY_EV)
-    ):
+    energies = [x["energy"] for x in results if {"energy", "forces"} <= x.keys()]
+    descends = len(energies) == len(frames) and energies[-1] <= min(energies) + _SAME_ENERGY_EV
+    if not (kind.endswith(_OUTPUTS) or descends):
         return frames
     notes = Notes([f"the last of the {len(frames)} geometries in the file is taken"])
     if (forces := results[-1].get("forces")) is not None:

@@ -84,6 +84,13 @@ def test_a_magnet_that_cannot_be_is_refused(tmp_path, magnet):
             sigma(paths, **{"filled_bands": 1} | keys)
 
 
+def test_centres_may_be_given_for_either_channel_or_for_both(magnet):
+    lower = SHEET.centres - [0, 0, 0.25]
+    for given in lower, np.vstack([lower, SHEET.centres]):
+        found = read_magnet(magnet, centres_angstrom=given).centres / ANGSTROM
+        np.testing.assert_allclose(found, np.resize(given, (4, 3)), atol=1e-9)
+
+
 def test_an_exported_magnet_still_cannot_be_counted_twice(tmp_path, magnet):
     write_tb(read_magnet([tmp_path / "a", tmp_path / "b"]), path := tmp_path / "both_tb.dat")
     with pytest.raises(InputError, match="both spin channels"):

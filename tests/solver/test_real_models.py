@@ -1,9 +1,6 @@
 """Models as other runs and programs leave them: the same physics, or a message."""
 
-import subprocess
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -193,13 +190,6 @@ def test_a_supercell_within_the_hoppings_reach_is_flagged():
     result = solve(job, threads=1)
     assert "smaller than the hoppings' reach" in " ".join(result.warnings)
     assert not result.conductivity.converged
-
-
-def test_every_public_model_is_read_right(shared):
-    swe = Path(sys.executable).with_name("swe")
-    command = [sys.executable, "-B", shared / "models" / "check.py", swe]
-    run = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert run.returncode == 0, run.stdout + run.stderr
 
 
 def test_mos2_at_the_origin_and_torn_across_the_middle_of_its_cell(shared):

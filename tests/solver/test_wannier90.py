@@ -3,10 +3,12 @@ import json
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.models import random_model
+from swe_aiida.cli.main import main
 from swe_aiida.solver import InputError, read_wannier90
 from swe_aiida.solver.model.wannier90 import fortran, write_tb
 from swe_aiida.solver.units import ANGSTROM, EV
@@ -77,6 +79,8 @@ def test_wsvec_moves_the_hoppings(tmp_path):
         (CHAIN.replace("0.5 0.0", "NaN 0.0"), None, "NaN"),
         ("", None, "not a whole Wannier90 .* it is empty"),
         (CHAIN, SHIFTS[:-12], "x_wsvec.dat: it is cut short"),
+        (CHAIN, SHIFTS.replace("\n1 0 0 1 1", "\n3 0 0 1 1"), "another run"),
+        (CHAIN, SHIFTS.replace("\n1 0 0 1 1", "\n0 0 0 1 1"), "another run"),
     ],
 )
 def test_a_damaged_file_is_named(tmp_path, text, shifts, message):
@@ -101,8 +105,10 @@ def test_public_models_have_the_bands_that_other_readers_find(shared):
     checked = 0
     for listing in shared.glob("models/*/expected.json"):
         expected = json.loads(listing.read_text())
-        for path in listing.parent.rglob("*_tb.dat"):
-            energies = read_wannier90(path).energies(expected["k_reduced"]) / EV
+        points = [str(word) for k in expected["k_reduced"] for word in ("--k", *k)]
+        for path in *listing.parent.rglob("*_tb.dat"), *listing.parent.rglob("*_hr.dat"):
+            run = CliRunner().invoke(main, ["inspect", str(path), *points, "--json"])
+            energies = json.loads(run.stdout)["energies_eV"]
             np.testing.assert_allclose(energies, expected["energies"], atol=2e-4, err_msg=str(path))
             checked += 1
-    assert checked >= 6
+    assert checked >= 12

@@ -50,10 +50,8 @@ def band_gap(model: Model, filled_bands: int) -> Gap:
             f"filled_bands should lie between 1 and {model.orbitals - 1}; got {filled_bands}"
         )
     lower, upper = default_energies(model).T[filled_bands - 1 : filled_bands + 1] / EV
-    direct, k = upper - lower, k_grid(default_grid(model))
-    return Gap(
-        float(upper.min() - lower.max()), float(direct.min()), tuple(k[direct.argmin()].tolist())
-    )
+    at = k_grid(default_grid(model))[(upper - lower).argmin()]
+    return Gap(float(upper.min() - lower.max()), float((upper - lower).min()), tuple(at.tolist()))
 
 
 def undoped_gap(model: Model, occupation: Occupation) -> tuple[int, float, float] | None:
@@ -66,10 +64,8 @@ def undoped_gap(model: Model, occupation: Occupation) -> tuple[int, float, float
     doping = abs(np.arange(1, model.orbitals) - occupation(energies).sum(axis=1).mean())
     # A band of spinors counts together with its Kramers partner.
     near = (bottoms - tops > _LEAST_GAP) & (doping < 1 / occupation.spin_degeneracy - 1e-6)
-    gaps = [
-        (n + 1, tops[n], bottoms[n]) for n in np.argsort(doping, stable=True).tolist() if near[n]
-    ]
-    return gaps[0] if gaps else None
+    n = min(np.flatnonzero(near).tolist(), key=lambda n: doping[n], default=None)
+    return None if n is None else (n + 1, tops[n], bottoms[n])
 
 
 def has_free_carriers(model: Model, occupation: Occupation) -> bool:

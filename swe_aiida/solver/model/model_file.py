@@ -68,24 +68,17 @@ def write_model(
 
 def read_model(path: str | Path) -> Model:
     with _opened(Path(path)) as (header, arrays):
-        if "wedge" in arrays:
-            cells, blocks = _unfold(arrays)
-            hamiltonian, position = blocks[0], blocks[1:]
-        else:
-            cells, hamiltonian, position = (arrays[x] for x in ("cells", "hamiltonian", "position"))
+        screening = header.get("screening")
         return Model(
             arrays["lattice"],
-            cells,
-            hamiltonian,
-            position,
+            *_matrices(arrays),
             tuple(header["periodic"]),
             tuple(header["warnings"]),
             sites=arrays.get("sites"),
             symmetry=header["symmetry"] and Symmetry(**header["symmetry"]),
             spinors=header.get("spinors"),
             photon_reach=header.get("photon_reach"),
-            screening=header.get("screening")
-            and validate(Screening, header["screening"], "screening"),
+            screening=screening and validate(Screening, screening, "screening"),
         )
 
 
@@ -94,10 +87,13 @@ def read_about(path: str | Path) -> dict[str, Any]:
         return dict(header["about"])
 
 
-def _unfold(arrays: np.lib.npyio.NpzFile) -> Operators:
+def _matrices(arrays: np.lib.npyio.NpzFile) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    if "wedge" not in arrays:
+        return arrays["cells"], arrays["hamiltonian"], arrays["position"]
     operations = [Operation(*g) for g in zip(*(arrays[x] for x in _OPERATION), strict=True)]
     kept = even_in_time(Operators(arrays["cells"], arrays["wedge"]), bool(arrays["spinors"]))
-    return average(kept, operations).displaced(arrays["places"])
+    cells, blocks = average(kept, operations).displaced(arrays["places"])
+    return cells, blocks[0], blocks[1:]
 
 
 @contextmanager

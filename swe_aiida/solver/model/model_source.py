@@ -142,10 +142,11 @@ class ModelSource(Section):
             return read_magnet(self.wannier90, self._filled_in_channels, **given)
         return read_wannier90(self.wannier90, **given)
 
-    def symmetrised(self, model: Model) -> Model:
+    def symmetrised(self, model: Model, filled_bands: int | None) -> Model:
+        """Unless it was asked for, symmetrising must not close the gap above `filled_bands`."""
         if self.symmetrise is None and (files := self.wannier90):
             paths = files if isinstance(files, tuple) else [files]
-            return symmetrised_by_default(model, paths, self.total_filled_bands)
+            return symmetrised_by_default(model, paths, filled_bands)
         if not (asked := self._asked_symmetry):
             return model
         if asked.win:
@@ -200,14 +201,14 @@ class ModelKeys(ModelSource):
     def seen_from(self, folder: Path) -> Self:
         """The same keys, with their paths starting in `folder`."""
 
-        def moved(keys: Any) -> Any:
-            paths = {key: located(x, folder) for key, x in keys if isinstance(x, Path)}
-            return keys.model_copy(update=paths)
+        def moved(value: Any) -> Any:
+            if isinstance(value, Section):
+                return value.model_copy(update={k: moved(x) for k, x in value if x is not None})
+            if isinstance(value, tuple):
+                return tuple(map(moved, value))
+            return located(value, folder) if isinstance(value, Path) else value
 
-        inner = {"symmetrise": self.symmetrise and moved(self.symmetrise)}
-        if isinstance(self.wannier90, tuple):
-            inner["wannier90"] = tuple(located(path, folder) for path in self.wannier90)
-        return moved(self).model_copy(update=inner)
+        return moved(self)
 
     def with_defaults(self, model: Model) -> dict[str, Any]:
         keys = self.with_own_filling().model_dump(exclude_none=True)
@@ -245,7 +246,7 @@ def load_model(keys: ModelKeys, given: Model | None = None) -> Model:
     """The model of a job. What symmetrising changed is among its warnings, and so the result's."""
     if given is not None and (keys.preset or keys.wannier90 or keys.npz or keys.periodic):
         raise InputError("with a Model given, model takes no preset, wannier90, npz or periodic")
-    found = keys.symmetrised(model := given or keys.read())
+    found = keys.symmetrised(model := given or keys.read(), keys.total_filled_bands)
     if found.symmetry is model.symmetry:
         return found
     return replace(found, warnings=(*found.warnings, f"the model was {found.symmetry}"))

@@ -73,7 +73,7 @@ class NumberFile:
         """At once, unless a comment, a fault or one of Fortran's forms needs each line read."""
         with suppress(ValueError):
             text = self._text[self._at :]
-            quick = np.fromstring("" if text.isspace() else text, kind, sep=" ")
+            quick: np.ndarray = np.fromstring("" if text.isspace() else text, kind, sep=" ")
             if -_LARGEST < quick.min(initial=0) <= quick.max(initial=0) < _LARGEST:
                 return quick
         return self.take(len(self._text))

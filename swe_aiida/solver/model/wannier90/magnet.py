@@ -34,9 +34,7 @@ def read_magnet(
     """
     first, second = runs = [Run(path, mp_grid, alone=False) for path in paths]
     if first.path.samefile(second.path):
-        raise InputError(
-            f"{first.path} is given twice. For two equal spins give spin_degeneracy: 2"
-        )
+        raise InputError(f"{paths[0]} is given twice. For two equal spins give spin_degeneracy: 2")
     if whole := [run.path for run in runs if run.spinors]:
         raise InputError(f"{whole[0]} has spinors, so it holds both spins already: give it alone")
     m, n, centres = first.orbitals, second.orbitals, [centres_angstrom] * 2
@@ -54,19 +52,17 @@ def read_magnet(
         k = k_grid(np.where(periodic, _K_POINTS_PER_AXIS[sum(periodic)], 1))
         _check_filling([up.energies(k), down.energies(k)], list(filled_bands))
 
-    padded = [
-        np.pad(x.blocks, [(0, 0), (0, 0), by, by]) for x, by in ((up, (0, n)), (down, (m, 0)))
-    ]
-    cells, blocks = summed(np.vstack([up.cells, down.cells]), np.hstack(padded))
+    upper_left = np.pad(up.blocks, [(0, 0), (0, 0), (0, n), (0, n)])
+    lower_right = np.pad(down.blocks, [(0, 0), (0, 0), (m, 0), (m, 0)])
+    cells, blocks = summed(np.vstack([up.cells, down.cells]), np.hstack([upper_left, lower_right]))
     # The Hartree term joins the channels, so both must lie on the same side of the vacuum.
     steps = across_vacuum(np.vstack([up.centres, down.centres]), up.lattice, periodic)
     blocks[1:, cells.any(axis=1).argmin(), range(m + n), range(m + n)] += (steps @ up.lattice).T
     # A warning stands once if it holds of both channels, and otherwise with the name of its file.
     warnings = [warning for warning in up.warnings if warning in down.warnings]
     for name, channel in (first.path.name, up), (second.path.name, down):
-        warnings += [
-            x if name in x else f"{name}: {x}" for x in channel.warnings if x not in warnings
-        ]
+        own = [warning for warning in channel.warnings if warning not in warnings]
+        warnings += [warning if name in warning else f"{name}: {warning}" for warning in own]
     return up.with_blocks(cells, blocks, periodic=periodic, warnings=tuple(warnings), spinors=True)
 
 
