@@ -30,18 +30,17 @@ _POLL_SECONDS = 2.0
 
 def carry_out(sources: tuple[str, ...], flags: dict[str, Any]) -> None:
     plan, found = _prepare(sources, flags)
-    set_aside = {entry.source: entry.reason for entry in found.set_aside}
     if flags["dry_run"]:
-        return _list_work(plan, found, set_aside)
+        return _list_work(plan, found)
     plan = campaign.enrol(plan, found)
     _announce(plan, found)
     driver = campaign.start(plan, click.echo)
     if driver is not None and flags["submit"]:
-        _list_set_aside(set_aside)
+        _list_set_aside(found)
         return click.echo(f"Submitted as process {driver.pk}. {_how_to_return(plan, driver)}")
     if driver is not None:
         _follow(plan, driver)
-    _conclude(plan, driver, set_aside)
+    _conclude(plan, found, driver)
 
 
 def _prepare(sources: tuple[str, ...], flags: dict[str, Any]) -> tuple[Plan, Intake]:
@@ -69,7 +68,8 @@ def _prepare(sources: tuple[str, ...], flags: dict[str, Any]) -> tuple[Plan, Int
     return plan.model_copy(update={"structures": structures}), found
 
 
-def _list_set_aside(reasons: dict[str, Any]) -> None:
+def _list_set_aside(found: Intake, refused: dict[str, str] | None = None) -> None:
+    reasons = {entry.source: entry.reason for entry in found.set_aside} | (refused or {})
     if reasons:
         click.echo(f"\nSet aside ({len(reasons)}):")
     for source, reason in reasons.items():
@@ -91,7 +91,7 @@ def _work_row(task: Task, structure: orm.StructureData) -> tuple[dict[str, Any],
     }, seconds
 
 
-def _list_work(plan: Plan, found: Intake, set_aside: dict[str, Any]) -> None:
+def _list_work(plan: Plan, found: Intake) -> None:
     structures = {candidate.structure.uuid: candidate.structure for candidate in found.candidates}
     stages = ledger.plan_tasks(plan)
     work = [_work_row(task, structures[task.structure]) for tasks in stages for task in tasks]
@@ -104,7 +104,7 @@ def _list_work(plan: Plan, found: Intake, set_aside: dict[str, Any]) -> None:
         count = min(plan.funnel, len(each))
         total += (second := count * sum(each) / len(each))
         click.echo(f"Then the best {count} with the full settings: about {duration(second)}")
-    _list_set_aside(set_aside)
+    _list_set_aside(found)
     estimate = f"About {duration(total)} on one core, as a rough guide" if total else "No work"
     click.echo(f"\n{estimate}. Nothing was started.")
 
@@ -196,11 +196,12 @@ def _ranked_table(plan: Plan, stage: Stage, tasks: list[Task]) -> list[Run]:
     return runs
 
 
-def _conclude(plan: Plan, driver: orm.ProcessNode | None, reasons: dict[str, Any]) -> None:
+def _conclude(plan: Plan, found: Intake, driver: orm.ProcessNode | None) -> None:
     """A structure that was set aside is no failure, but a run can be."""
+    refused = {}
     if driver is not None:
         plan = without_refused(plan, driver)
-        reasons |= {source_of(uuid): reason for uuid, reason in refusals(driver).items()}
+        refused = {source_of(uuid): reason for uuid, reason in refusals(driver).items()}
     stages = ledger.plan_tasks(plan)
     runs = [
         run
@@ -212,7 +213,7 @@ def _conclude(plan: Plan, driver: orm.ProcessNode | None, reasons: dict[str, Any
         click.echo(f"\nNot finished ({len(failed)}); --retry runs again what has failed:")
     for run in failed:
         click.echo(one_line(f"  {run.label}, run {run.pk}: {run.failure or run.state}"))
-    _list_set_aside(reasons)
+    _list_set_aside(found, refused)
     click.echo("\n`swe show PK` describes a run, and `swe export PK` writes its files.")
     if any(run.preview for run in runs):
         click.echo(f"These are PREVIEWS {PREVIEW_ADVICE}")

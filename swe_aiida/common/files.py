@@ -1,6 +1,7 @@
 """Reads users' files within limits."""
 
 import bz2
+import codecs
 import gzip
 import io
 import lzma
@@ -9,7 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from .errors import InputError
 from .output import note_input
@@ -23,10 +24,14 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[[BinaryIO], io.BufferedIOBase]]] 
     b"\xfd7zXZ": ("xz", lzma.LZMAFile),
 }
 _UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-# "surrogateescape" turns a byte that is no UTF-8 into the character 0xDC00 + byte.
-_STRAY_BYTES = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)
-}
+
+
+def _as_latin_1(error: Any) -> tuple[str, int]:
+    """Windows' Latin-1 gets the signs for angstrom and micro right; other letters do not matter."""
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("as_latin_1", _as_latin_1)
 
 
 @contextmanager
@@ -75,10 +80,9 @@ def decode(content: bytes | bytearray) -> str | None:
             return None
         text = str(match)
     else:
-        # No guess: it takes Å and µ for Japanese. And byte by byte, for a file in UTF-8 may have
-        # got one comment from an older editor.
-        text = content.decode("utf-8-sig", errors="surrogateescape")
-        text = text if text.isascii() else text.translate(_STRAY_BYTES)
+        # The library would take Å and µ for Japanese. And byte by byte, for a file in UTF-8 may
+        # have got one comment from an older editor.
+        text = content.decode("utf-8-sig", errors="as_latin_1")
     return re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text
 
 

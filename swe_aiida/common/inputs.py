@@ -89,7 +89,7 @@ class _Resolver(yaml.VersionedResolver):
     _EXCEPTIONS = (
         ("bool", r"(?i)yes|no|on|off"),
         ("float", r"[-+]?\.[0-9]+[eE][0-9]+"),
-        ("str", r"\d{4}-.*|[-+\d]*_.*|0[box].*|="),  # names such as 2024-01-02 or 800_30
+        ("str", r"\d{4}-.*|[-+.\d]*_.*|[-+]?0[box].*|="),  # names such as 2024-01-02 or 800_30
     )
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:

@@ -4,9 +4,11 @@ from contextvars import Context
 from pathlib import Path
 
 import pytest
+from aiida.manage import get_manager
 from matplotlib.figure import Figure
 
 from swe_aiida.cli.run_report import reserved_folder
+from swe_aiida.materials import read_workflow
 from swe_aiida.solver import preset, read_result
 from swe_aiida.solver.model import write_model
 
@@ -64,3 +66,15 @@ def test_runs_at_the_same_time_get_a_folder_each_and_leave_no_empty_one(cli):
     with reserved_folder(None, "run", "aaaaaaaa") as folder:
         assert folder == Path("results/run") != Context().run(folder_of_another)
     assert not list(Path().iterdir())
+
+
+def test_the_export_of_a_run_that_raised_names_the_first_cause(codes, cli):
+    builder = read_workflow("hbn").get_builder(codes, "fast")
+    node = get_manager().create_runner(communicator=None).instantiate_process(builder).node
+    node.set_process_state("excepted")
+    node.set_exception(
+        "OSError: the disk is full\n\nThe above exception was the direct cause of the following "
+        "exception:\n\nPreSubmitException: in presubmit\n"
+    )
+    run = cli("export", node.pk)
+    assert run.exit_code == 1 and run.stderr.endswith("failed: OSError: the disk is full\n")

@@ -108,7 +108,8 @@ import sys
 from swe_aiida.cli import main, solve
 solve.solver.solve({"model": {"preset": "hbn"}, "interaction": {"dielectric": 1, "r0_angstrom": 10},
                     "conductivity": {"supercell": [6, 6, 1]}})
-print(*sorted({"aiida", "matplotlib", "numba", "scipy", "spglib", "ase"} & set(sys.modules)))
+slow = {"aiida", "ase", "joblib", "matplotlib", "numba", "scipy", "spglib", "tabulate"}
+print(*sorted(slow & set(sys.modules)))
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert run.stdout.strip() == ""
