@@ -65,7 +65,8 @@ def _checked_output(given: Path | None, name: str, tag: str, kind: Kind, *ending
     """By default `name` with the first ending, unless that holds what another source gave."""
     path = given or free_name(Path(name + endings[0]), sealed_kind(name, tag), tag)
     if path.suffix.lower() not in endings:
-        raise InputError(f"{path}: the name should end in {' or '.join(endings)}")
+        wanted = f"{', '.join(endings[:-1])} or {endings[-1]}"
+        raise InputError(f"{path}: the {name}'s name should end in {wanted}")
     check_folder(path.parent)
     check_replaceable(path, kind)
     return path
