@@ -104,7 +104,6 @@ def response_inputs(
     *,
     excitons: bool = False,
     screens: bool = True,
-    estimated: bool = False,
 ) -> dict[str, Any]:
     """All inputs but the model, so that they can be checked before there is one.
 
@@ -116,8 +115,7 @@ def response_inputs(
     inputs: dict[str, Any] = {"clean_workdir": orm.Bool(keys.clean_workdir)}
     if excitons and leaves_screening(keys, periodic):
         inputs["screening"] = {key: job.pop(key) for key in ("interaction", "compare_independent")}
-    screening = {"interaction": {}} if estimated else inputs.get("screening")
-    check_tasks(job, periodic, lattice_angstrom, screening=screening, screens=screens)
+    check_tasks(job, periodic, lattice_angstrom, screening=inputs.get("screening"), screens=screens)
     solver, metadata = load_codes({"swe": code}, ["swe"])["swe"], keys.propagate.metadata
     options = job_options(solver, options, metadata.get("options")) | {"withmpi": False}
     metadata = metadata | {"options": options}

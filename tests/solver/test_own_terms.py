@@ -117,6 +117,23 @@ def test_a_term_that_restates_a_key_gives_the_same_and_is_recorded(tmp_path):
         read.hhg.expectation("second")
 
 
+def declaring(**attributes):
+    return [type("Declared", (Relaxation,), attributes)(0.05)]
+
+
+@pytest.mark.parametrize(("declared", "runs"), [({}, 2), ({"keeps_symmetry": True}, 1)])
+def test_a_scan_uses_the_symmetry_only_if_the_term_says_that_it_keeps_it(declared, runs):
+    scan = {"key": "hhg.pulses[0].angle_deg", "values": [0, 120]}
+    result = solve(hbn(cells=3) | {"scan": scan}, terms=declaring(**declared), threads=1)
+    assert len(result.points) == runs
+
+
+@pytest.mark.parametrize(("declared", "runs"), [({}, 2), ({"damps_pairs": True}, 1)])
+def test_a_supercell_is_confirmed_unless_the_term_says_that_pairs_decay(declared, runs):
+    job = hbn({"fwhm_fs": 0.6}, cells=24)
+    assert len(solve(job, terms=declaring(**declared), threads=1).hhg.supercells_tried) == runs
+
+
 def faulty(**methods):
     return [type("Faulty", (Term,), methods)()]
 

@@ -11,9 +11,8 @@ import numpy as np
 from ...common.errors import InputError
 from ..engines.sizes import default_max_cells
 from ..model import Model
-from ..model.bands import default_grid, default_path
+from ..model.bands import default_grid, default_path, undoped_gap
 from ..model.directions import Periodic, default_normal, resolve, unit
-from ..model.doping import undoped_gap
 from ..model.model_source import ModelKeys
 from ..model.presets import is_the_paper_s_mos2
 from ..pulses.keys import PulseKeys

@@ -19,7 +19,7 @@ from ...common.errors import InputError
 from ...common.inputs import Section
 from ...common.key_types import NonNegative, naming_one_fault
 from ..model import Model
-from ..model.doping import has_free_carriers
+from ..model.bands import has_free_carriers
 from ..model.occupation import Occupation
 from ..pulses.pulse import Pulse
 from ..units import ANGSTROM
