@@ -34,7 +34,7 @@ def conditions(runs: Sequence[tuple[Job, Mapping[str, Part]]]) -> dict[str, str]
 
 def _drives(job: Job, parts: Mapping[str, Part]) -> dict[str, Any]:
     """A pulse stays as its keys, for its widths take too long to find at every point of a scan."""
-    found = {}
+    found: dict[str, Any] = {}
     for name in (name for name in parts if "pulses" in job.get(name, ())):
         found |= {f"{name}.pulses[{i}]": keys for i, keys in enumerate(job[name]["pulses"])}
         found[f"{name}.decoherence"] = decoherence_in_words(job[name].get("decoherence", {}))
