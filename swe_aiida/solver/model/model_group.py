@@ -19,13 +19,12 @@ _latest: dict[bytes, Group] = {}
 
 
 def model_group(model: Model) -> Group:
-    """With the operations that hold time reversal. A chain may get only some."""
+    """Its magnetic point group: operations may hold time reversal. A chain may get only some."""
     # Each point of a scan makes its model anew, and a user may change one in place between jobs.
     # So the latest model is known by its values at one generic k point.
     sample = [model.bloch(x, [0.137, 0.291, 0.413]) for x in (model.hamiltonian, model.position)]
-    key = b"".join(
-        np.array(x).tobytes() for x in (model.lattice, model.periodic, model.centres, *sample)
-    )
+    geometry = model.lattice, np.array(model.periodic), model.centres
+    key = b"".join(x.tobytes() for x in (*geometry, *sample))
     if not (group := _latest.get(key)):
         _latest.clear()
         _latest[key] = group = _find(model)
@@ -43,17 +42,14 @@ def _find(model: Model) -> Group:
     along_axes = velocity(model, reduced).reshape(3, *shape)
     u, v, w = np.einsum("six,xs...->is...", vectors @ turns, along_axes)
     plain, reversing = (np.linalg.eigvalsh(h + u + sign * commutator(v, w)) for sign in (1, -1))
-    same = abs(np.concatenate([plain[1:], reversing[1:]]) - plain[0]).max(axis=(1, 2))
+    misfit = abs(np.concatenate([plain[1:], reversing[1:]]) - plain[0]).max(axis=(1, 2))
     # Time reversal turns k and v round, so it is with -S that it turns them as S does.
     inverted = Group.of(-candidates.rotations, model.lattice, model.periodic)
-    found = Group([*candidates, *inverted.time_reversed()]).where(same < _SAME_SPECTRUM)
+    found = Group([*candidates, *inverted.time_reversed()]).where(misfit < _SAME_SPECTRUM)
     # The interaction and real-space dephasing must have the symmetry too.
     centres, periods = model.centres, model.periodic_vectors
-    found = Group(
-        g
-        for g in found
-        if any(superpositions(centres, centres @ g.rotation.T, periods, _SAME_PLACE))
-    )
+    moved = centres @ found.rotations.swapaxes(1, 2)
+    found = found.where([any(superpositions(centres, x, periods, _SAME_PLACE)) for x in moved])
     # If only some of a group's operations pass, none is trusted.
     return found if _is_closed(found) else Group.of([np.eye(3)], model.lattice, model.periodic)
 
