@@ -7,8 +7,7 @@ import re
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-# Where a page may count a file's path from.
-FOLDERS = [ROOT / name for name in ("", "swe_aiida", "swe_aiida/solver", "calculations")]
+FOLDERS = "swe_aiida docs tests examples calculations workflows benchmarks scripts"
 PACKAGES = re.compile(r"automodule:: (\S+)")
 IMPORT = re.compile(r"^ *(from swe_aiida\S* import (?:\([^)]*\)|.*))", re.M)
 DOTTED = re.compile(r"(?<![\w/])swe_aiida(?:\.\w+)+")
@@ -67,9 +66,6 @@ def test_every_function_that_the_text_calls_is_defined():
 def test_every_file_exists():
     shown = [(path.name, file) for path, text in pages().items() for file in PATH.findall(text)]
     assert ("paper-to-code.md", "terms/dipole.py") in shown
-    missing = [
-        (page, file)
-        for page, file in shown
-        if "NAME" not in file and not any((folder / file).is_file() for folder in FOLDERS)
-    ]
-    assert missing == []
+    # A page may count a path from the folder that it speaks of.
+    there = "".join(f"{x}\n" for folder in FOLDERS.split() for x in (ROOT / folder).rglob("*"))
+    assert [(page, x) for page, x in shown if "NAME" not in x and f"/{x}\n" not in there] == []
