@@ -101,17 +101,16 @@ class _DistinctDrives:
 
     def __init__(self, group: np.ndarray) -> None:
         self.group, self.count = group, 0
-        self.filed: dict[Any, list[tuple[float, int, list[Pulse]]]] = defaultdict(list)
+        self.filed: dict[Any, list[tuple[int, list[Pulse]]]] = defaultdict(list)
 
     def stand_in(self, drive: list[Pulse]) -> tuple[int, int]:
         """Its number and handedness. A drive for which none stands in is added."""
         timing = span(drive), *sorted((p.delay, p.frequency, p.index or 0) for p in drive)
-        invariant = self._invariant(drive)
-        for its_invariant, number, other in self.filed[timing]:
-            is_near = abs(its_invariant - invariant) <= 3 * _SAME_FIELD
-            if is_near and (sign := _equivalent(other, drive, self.group)):
+        shelf = round(self._invariant(drive) / (3 * _SAME_FIELD))
+        for number, other in (x for step in (-1, 0, 1) for x in self.filed[timing, shelf + step]):
+            if sign := _equivalent(other, drive, self.group):
                 return number, sign
-        self.filed[timing].append((invariant, self.count, drive))
+        self.filed[timing, shelf].append((self.count, drive))
         self.count += 1
         return self.count - 1, 1
 
