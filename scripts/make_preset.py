@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from aiida import load_profile, orm
+from preset_file import write_preset
 
 from swe_aiida.calculations.build_model import atoms_of
 from swe_aiida.queries.origin import origin_of
@@ -18,7 +19,7 @@ from swe_aiida.queries.provenance import builder_of
 from swe_aiida.solver import Model
 from swe_aiida.solver.model.bands import default_grid, k_grid
 from swe_aiida.solver.model.crystal_group import crystal_group
-from swe_aiida.solver.model.model_file import read_model, write_model
+from swe_aiida.solver.model.model_file import read_model
 from swe_aiida.solver.model.presets import READY
 from swe_aiida.solver.model.symmetrisation import TOLERANCE_ANGSTROM
 from swe_aiida.solver.units import ANGSTROM, EV
@@ -59,7 +60,7 @@ def make_preset(node: Any, workflow: Path) -> None:
     about = {key: node.base.attributes.get(key) for key in kept} | {"filling": node.occupation}
     about |= {"method": method(node), "projections": lines, "workflow": workflow.as_posix()}
     path = READY / f"{workflow.stem.removesuffix('_preset')}.npz"
-    write_model(model, path, about, group)
+    write_preset(model, path, about, group)
     k = np.random.default_rng(0).random((100, 3))
     rounding = abs(read_model(path).energies(k) - model.energies(k)).max() / EV
     print(f"wrote {path.name}: {path.stat().st_size / 1e3:.0f} kB, bands kept to {rounding:.0e} eV")

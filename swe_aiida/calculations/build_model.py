@@ -14,8 +14,7 @@ from ..data import ModelData
 from ..data.formula import formula_of
 from ..projection.edges import LEAST_GAP_EV, Edges, band_distance
 from ..solver import InputError, Model, read_wannier90
-from ..solver.model import band_gap, dagger, default_grid, k_grid
-from ..solver.model.symmetry import symmetrise
+from ..solver.model import band_gap, dagger, default_grid, k_grid, symmetrise
 from ..solver.units import ANGSTROM, EV, KELVIN
 from . import quality
 from .wannier90 import HR_FILE, TB_FILE

@@ -4,7 +4,7 @@ The input writers quote nothing, so a line break or an apostrophe would start a 
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from aiida import orm
@@ -17,6 +17,19 @@ _KIND = re.compile(r"[A-Za-z][A-Za-z0-9]{0,2}")
 _MISTYPED_NUMBER = re.compile(r"[-+]?(\d+,\d+([eEdD][-+]?\d+)?|(\d+\.?\d*|\.\d+)[dD][-+]?\d+)")
 # These are meant to hold lines of a script, or are quoted there.
 _SHELL_OPTIONS = "prepend_text", "append_text", "custom_scheduler_commands", "environment_variables"
+
+
+def as_validator(check: Callable[[Any, Any], Any]) -> Callable[[Any, Any], str | None]:
+    """For a port of AiiDA, which wants a fault returned and not raised."""
+
+    def validator(value: Any, port: Any) -> str | None:
+        try:
+            check(value, port)
+        except InputError as error:
+            return str(error)
+        return None
+
+    return validator
 
 
 def check_kinds(structure: orm.StructureData) -> None:

@@ -37,8 +37,8 @@ class OpenGridParser(qe_parser.OpenGridParser):
 
     def parse(self, **kwargs: Any) -> ExitCode:
         stdout, _, logs = self.parse_stdout_from_retrieved(get_logging_container())
-        if stdout and self.success_string not in stdout:
-            return self.exit(self.exit_codes.ERROR_OUTPUT_STDOUT_INCOMPLETE, logs)
         if not stdout:
             return self.exit(self.exit_codes.ERROR_OUTPUT_STDOUT_MISSING, logs)
+        if self.success_string not in stdout:
+            return self.exit(self.exit_codes.ERROR_OUTPUT_STDOUT_INCOMPLETE, logs)
         return super().parse(**kwargs)

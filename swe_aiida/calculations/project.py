@@ -13,7 +13,8 @@ from aiida.parsers import Parser
 
 from ..common.inputs import validate
 from ..projection.program import COARSE_HYBRID, COARSE_PBE, POSITION, SEED, STATES, ProjectKeys
-from ..solver import InputError
+from .keywords import as_validator
+from .pw import stdout_of
 from .recipe import RECIPE_VERSION
 
 _JOB, _RESULT, _LOG = "project.json", "projected.json", "project.out"
@@ -21,12 +22,9 @@ _SAVED = "out/aiida.save"  # in the folder of a PwCalculation
 _FOLDERS = {"parent_folder": STATES, "coarse_pbe": COARSE_PBE, "coarse_hybrid": COARSE_HYBRID}
 
 
-def _check_parameters(parameters: orm.Dict, _: Any) -> str | None:
-    try:
-        validate(ProjectKeys, parameters.get_dict(), "parameters")
-    except InputError as error:
-        return str(error)
-    return None
+@as_validator
+def _check_parameters(parameters: orm.Dict, _: Any) -> None:
+    validate(ProjectKeys, parameters.get_dict(), "parameters")
 
 
 class ProjectCalculation(CalcJob):
@@ -98,7 +96,8 @@ class ProjectParser(Parser):
         try:
             found = json.loads((folder / _RESULT).read_text())
         except (OSError, ValueError):
-            return self.exit_codes.ERROR_STOPPED.format(cause=self._last_line())
+            last = stdout_of(self.node).strip().rpartition("\n")[2].removeprefix("error: ")
+            return self.exit_codes.ERROR_STOPPED.format(cause=last or "it was killed")
         if "nnkp_file" in self.node.inputs:
             with np.load(folder / POSITION) as arrays:
                 self.out("position", orm.ArrayData(dict(arrays)))
@@ -109,11 +108,3 @@ class ProjectParser(Parser):
             self.out("bands", bands)
         self.out("output_parameters", orm.Dict(found))
         return None
-
-    def _last_line(self) -> str:
-        files, name = self.retrieved.base.repository, self.node.get_option("output_filename")
-        log = (
-            files.get_object_content(str(name), "rb") if name in files.list_object_names() else b""
-        )
-        last = log.decode(errors="replace").strip().rpartition("\n")[2]
-        return last.removeprefix("error: ") or "it was killed"

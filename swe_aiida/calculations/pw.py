@@ -1,4 +1,4 @@
-"""What a hybrid functional changes in reading the output of pw.x."""
+"""Reads the output of pw.x with a hybrid functional, and the log of any program that stopped."""
 
 import contextlib
 import io
@@ -7,6 +7,9 @@ from typing import Any
 
 from aiida import orm
 from aiida_quantumespresso.parsers.pw import PwParser
+
+_LOGS = ".out", ".wout", ".werr"
+_STOP = re.compile(r"(Error in routine .*\n.*)|Exiting\.{4,}\s+(.+)")
 
 
 class HybridPwParser(PwParser):
@@ -23,15 +26,25 @@ class HybridPwParser(PwParser):
         return parsed, logs
 
 
-def stdout_of(job: orm.CalcJobNode) -> str:
-    """Empty if the job left none."""
-    name: Any = job.get_option("output_filename")
+def retrieved_text(job: orm.ProcessNode, name: Any) -> str:
+    """Empty if the job left no such file."""
     try:
-        return job.outputs.retrieved.base.repository.get_object_content(name, "rb").decode(
-            errors="replace"
-        )
+        return job.outputs.retrieved.get_object_content(name, "rb").decode(errors="replace")
     except (AttributeError, OSError):
         return ""
+
+
+def stdout_of(job: orm.CalcJobNode) -> str:
+    return retrieved_text(job, job.get_option("output_filename"))
+
+
+def last_words(job: orm.ProcessNode) -> str:
+    """The error message of Quantum ESPRESSO or Wannier90, which their parsers do not pass on."""
+    is_done = isinstance(job, orm.CalcJobNode) and "retrieved" in job.outputs
+    for name in job.outputs.retrieved.list_object_names() if is_done else ():
+        if name.endswith(_LOGS) and (found := _STOP.search(retrieved_text(job, name))):
+            return " ".join((found[1] or found[2]).split())
+    return ""
 
 
 def out_of_exchange_steps(job: orm.CalcJobNode) -> bool:

@@ -1,10 +1,9 @@
 """How many cores a job was given, whichever way its scheduler counts them, and may be given."""
 
-import contextlib
 import os
-from pathlib import Path
 from typing import Any
 
+import joblib
 import psutil
 from aiida import orm
 
@@ -40,20 +39,9 @@ def for_one_task(options: dict[str, Any] | None) -> dict[str, Any]:
     return options | {"resources": kept | dict.fromkeys(sorted(counts), 1)}
 
 
-def physical_cores() -> int:
-    """Of this machine, within the limit of its container."""
-    limits = [psutil.cpu_count(logical=False) or 1]
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        limits.append(max(quota // period, 1))
-    return min(limits)
-
-
 def usable_cores() -> int:
-    """Those that `taskset` and the variable SWE_CORES leave to this run."""
-    limits = [physical_cores()]
-    if hasattr(os, "sched_getaffinity"):
-        limits.append(len(os.sched_getaffinity(0)))
+    """The physical ones, within what a container, `taskset` and the variable SWE_CORES allow."""
+    limits = [psutil.cpu_count(logical=False) or 1, joblib.cpu_count()]
     if cap := os.environ.get("SWE_CORES", "").strip():
         if not cap.isdecimal() or int(cap) < 1:
             raise InputError(f"SWE_CORES should be a number of cores, such as 2; got {cap!r}")

@@ -22,6 +22,14 @@ def as_computed(structure: orm.StructureData, vacuum: orm.Float | None) -> orm.S
     return centre_sheet(structure, vacuum) if structure.pbc == SHEET else structure
 
 
+def volume_as_computed(structure: orm.StructureData, vacuum: float | None) -> float:
+    """In A^3, with the `vacuum` (A) that a sheet will be given."""
+    volume = structure.get_cell_volume()
+    if structure.pbc == SHEET and vacuum:
+        volume *= (np.ptp(heights(structure)) + vacuum) / abs(structure.cell[2][2])
+    return float(volume)
+
+
 @calcfunction
 def centre_sheet(
     structure: orm.StructureData, vacuum: orm.Float | None = None

@@ -13,7 +13,8 @@ from aiida.parsers import Parser
 from aiida.plugins import CalculationFactory
 
 from ..solver import InputError
-from .keywords import check_kinds, check_projections, check_win
+from .keywords import as_validator, check_kinds, check_projections, check_win
+from .pw import last_words, retrieved_text
 from .recipe import RECIPE_VERSION
 
 SEED = "aiida"
@@ -29,27 +30,20 @@ def wannier90_calculation() -> Any:
         return Wannier90Calculation
 
 
-def _check_settings(settings: orm.Dict | None, _: Any) -> str | None:
-    if settings is not None and (unknown := set(settings.keys()) - {"postproc_setup"}):
-        return f"the only setting is postproc_setup; got {', '.join(sorted(unknown))}"
-    return None
-
-
 def _is_set_up(inputs: Any) -> bool:
     return "settings" in inputs and bool(inputs["settings"].get("postproc_setup", False))
 
 
-def _check_inputs(inputs: Any, ports: Any) -> str | None:
+@as_validator
+def _check_inputs(inputs: Any, ports: Any) -> None:
+    if unknown := set(dict(inputs.get("settings", {}))) - {"postproc_setup"}:
+        raise InputError(f"the only setting is postproc_setup; got {', '.join(sorted(unknown))}")
     if "remote_input_folder" in ports and _is_set_up(inputs) == ("remote_input_folder" in inputs):
-        return "give either settings with postproc_setup, or remote_input_folder"
-    try:
-        if "structure" in ports:
-            check_kinds(inputs["structure"])
-            check_projections(inputs["projections"].get_list())
-        check_win(inputs["parameters"].get_dict(), "parameters")
-    except InputError as error:
-        return str(error)
-    return None
+        raise InputError("give either settings with postproc_setup, or remote_input_folder")
+    if "structure" in ports:
+        check_kinds(inputs["structure"])
+        check_projections(inputs["projections"].get_list())
+    check_win(inputs["parameters"].get_dict(), "parameters")
 
 
 class Wannier90Calculation(CalcJob):
@@ -68,7 +62,6 @@ class Wannier90Calculation(CalcJob):
             "settings",
             valid_type=orm.Dict,
             required=False,
-            validator=_check_settings,
             help="With postproc_setup, only the .nnkp file is written.",
         )
         spec.input(
@@ -143,13 +136,9 @@ def _ranges(indices: list[int]) -> str:
 
 class Wannier90Parser(Parser):
     def parse(self, **kwargs: Any) -> ExitCode | None:
-        files = self.retrieved.base.repository
-        names = files.list_object_names()
-        wout = files.get_object_content(f"{SEED}.wout", "r") if f"{SEED}.wout" in names else ""
-        errors = [files.get_object_content(name, "r") for name in names if name.endswith(".werr")]
-        for text in wout, *errors:
-            if stop := re.search(r"Exiting\.{4,}\s+(.+)", text):
-                return self.exit_codes.ERROR_STOPPED.format(cause=stop[1].strip())
+        if cause := last_words(self.node):
+            return self.exit_codes.ERROR_STOPPED.format(cause=cause)
+        wout = retrieved_text(self.node, f"{SEED}.wout")
         nnkp = Path(kwargs.get("retrieved_temporary_folder") or "", f"{SEED}.nnkp")
         if _is_set_up(self.node.inputs) and "nnkp written" in wout and nnkp.exists():
             self.out("nnkp_file", orm.SinglefileData(nnkp.absolute()))

@@ -1,1 +1,1 @@
-"""The pipeline over many materials: their sources, and campaigns (docs/howto/screening.md)."""
+"""The pipeline over many materials: their sources, and campaigns (docs/howto/campaigns.md)."""

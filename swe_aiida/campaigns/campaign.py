@@ -63,7 +63,7 @@ def check_candidates(found: Intake, stages: Sequence[Stage]) -> None:
             for stage in stages if structure.pbc not in proven else ():
                 stage.builder(structure)
         except InputError as error:
-            found.put_aside(candidate.entry, error)
+            found.set_aside.append(candidate.entry.set_aside(error))
             errors.append(f"{candidate.entry.source}: {error}")
         else:
             usable.append(candidate)

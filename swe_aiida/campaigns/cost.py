@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..calculations.sheet import heights
+from ..calculations.sheet import volume_as_computed
 from ..common.inputs import validate
 from ..solver.job import Pulse, Tasks, span, with_directions
 from ..solver.scan import scanned_jobs
 from ..solver.symmetry.group import ask_spglib
 from ..solver.units import EV, FS
 from ..workflows.wannierization import dft
-from ..workflows.wannierization.orbitals import count_orbitals, default_projections
+from ..workflows.wannierization.orbitals import count_orbitals, projection_choices
 from ..workflows.wannierization.projection_keys import Correction
 
 # For each k point, band and unit of the basis (A^3 Ry^1.5, twice that for spinors).
@@ -51,17 +51,12 @@ def _dielectric_seconds(builder: Any) -> float:
 
 
 def _filled_bands(builder: Any) -> float:
-    pseudos, kinds = builder.wannierize.scf.pw.pseudos, builder.structure.get_site_kindnames()
-    return float(sum(pseudos[kind].z_valence for kind in kinds) / 2)
+    return dft.electrons(builder.structure, builder.wannierize.scf.pw.pseudos) / 2
 
 
 def _volume(builder: Any) -> float:
-    """With the vacuum that a sheet will be given."""
-    structure, vacuum = builder.structure, builder.wannierize.vacuum
-    volume = structure.get_cell_volume()
-    if vacuum is not None:
-        volume *= (np.ptp(heights(structure)) + vacuum.value) / abs(structure.cell[2][2])
-    return float(volume)
+    vacuum = builder.wannierize.vacuum
+    return volume_as_computed(builder.structure, vacuum and vacuum.value)
 
 
 def _wannierize_seconds(builder: Any) -> float:
@@ -99,7 +94,7 @@ def expected_orbitals(builder: Any) -> tuple[int, str]:
     """
     inputs, structure = builder.wannierize, builder.structure
     if inputs.projections is None:
-        by_rule = count_orbitals(structure, default_projections(structure))
+        by_rule = count_orbitals(structure, projection_choices(structure)[0])
         return _spinor(builder) * by_rule, "chosen from the bands"
     projections = sorted(inputs.projections.get_list())
     return _spinor(builder) * count_orbitals(structure, projections), " ".join(projections)

@@ -10,8 +10,8 @@ from aiida.engine import ProcessBuilder, WorkChain, while_
 from plumpy.greenback_bridge import sync_await
 from plumpy.processes import PROCESS_STACK
 
+from ..calculations.keywords import as_validator
 from ..common.inputs import validate
-from ..solver import InputError
 from ..workflows.stored_model import response_on
 from . import ledger
 from .intake import source_of
@@ -33,12 +33,9 @@ def without_refused(plan: Plan, driver: orm.ProcessNode) -> Plan:
     return plan.model_copy(update={"structures": [x for x in plan.structures if x not in refused]})
 
 
-def _check_plan(plan: orm.Dict, _: Any) -> str | None:
-    try:
-        validate(Plan, plan.get_dict(), "plan")
-    except InputError as error:
-        return str(error)
-    return None
+@as_validator
+def _check_plan(plan: orm.Dict, _: Any) -> None:
+    validate(Plan, plan.get_dict(), "plan")
 
 
 @contextlib.contextmanager

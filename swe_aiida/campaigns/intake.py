@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from aiida import orm
 from aiida.engine import calcfunction
@@ -35,10 +35,6 @@ class Intake:
     def warnings(self) -> list[str]:
         return [f"{c.entry.source}: {words}" for c in self.candidates for words in c.warnings]
 
-    def put_aside(self, entry: Entry, error: InputError | str) -> None:
-        reason = str(error).removeprefix(f"{entry.source}: ")
-        self.set_aside.append(replace(entry, reason=reason))
-
 
 def take_in(
     entries: Iterable[Entry],
@@ -58,11 +54,11 @@ def take_in(
             checked = as_crystal(entry.atoms, entry.source, keys)
             crystal = standardise(checked, entry.source)
         except InputError as error:
-            intake.put_aside(entry, error)
+            intake.set_aside.append(entry.set_aside(error))
             continue
         alike = seen[crystal.get_chemical_formula()]
         if first := next((e for other, e in alike if is_same_crystal(crystal, other)), None):
-            intake.put_aside(entry, f"is a duplicate of {first.source}")
+            intake.set_aside.append(entry.set_aside(f"is a duplicate of {first.source}"))
             continue
         alike.append((crystal, entry))
         structure = _known(crystal) or orm.StructureData(ase=crystal, label=entry.name)

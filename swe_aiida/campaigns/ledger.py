@@ -102,18 +102,13 @@ def models_made(stage: Stage) -> Iterator[tuple[int, orm.StructureData, ModelDat
 
     First come those with the same screening, and among equals the latest.
     """
-    models = _models(stage.model_key)
+    models, wanted = _models(stage.model_key), stage.screening_key
     query = _runs(stage.model_key, f"extras.{_KEYS}.screening")
     query.append(orm.StructureData, with_outgoing="run", project="*")
-    rows = sorted(query.all(), key=lambda row: (row[1] != stage.screening_key, -row[0]))
-    for run, screening_key, structure in rows:
+    for run, key, structure in sorted(query.all(), key=lambda row: (row[1] != wanted, -row[0])):
         if run in models:
             model: Any = orm.load_node(models[run])
-            yield (
-                run,
-                structure,
-                model if screening_key == stage.screening_key else unscreened(model),
-            )
+            yield run, structure, model if key == wanted else unscreened(model)
 
 
 def unscreened(model: ModelData) -> ModelData:
@@ -123,9 +118,7 @@ def unscreened(model: ModelData) -> ModelData:
 
 def adopt(group: orm.Group, tasks: Iterable[Task]) -> None:
     """A run that another campaign made serves this one too."""
-    query = orm.QueryBuilder().append(orm.Group, filters={"id": group.pk}, tag="group")
-    members = set(query.append(orm.WorkChainNode, with_group="group", project="id").all(flat=True))
-    if missing := {task.run for task in tasks if task.run} - members:
+    if missing := {task.run for task in tasks if task.run} - _members(group, {}).keys():
         group.add_nodes([orm.load_node(pk) for pk in missing])
 
 
@@ -134,13 +127,16 @@ def latest_pk() -> int:
     return int(query.order_by({"node": {"id": "desc"}}).first(flat=True) or 0)
 
 
-def active_members(group: orm.Group) -> Active:
+def _members(group: orm.Group, filters: dict[str, Any]) -> dict[int, str]:
+    """The process type of each work chain, by its PK."""
     query = orm.QueryBuilder().append(orm.Group, filters={"id": group.pk}, tag="group")
-    filters = {"attributes.process_state": {"in": ACTIVE}}
-    query.append(
-        orm.WorkChainNode, with_group="group", filters=filters, project=["id", "process_type"]
-    )
-    kinds = dict(query.all())
+    columns = ["id", "process_type"]
+    query.append(orm.WorkChainNode, with_group="group", filters=filters, project=columns)
+    return dict(query.all())
+
+
+def active_members(group: orm.Group) -> Active:
+    kinds = _members(group, {"attributes.process_state": {"in": ACTIVE}})
     drivers = {pk for pk, kind in kinds.items() if kind == "aiida.workflows:swe.campaign"}
     return Active(kinds.keys() - drivers, drivers)
 

@@ -27,7 +27,7 @@ from ..workflows import (
     WannierizeWorkChain,
 )
 from ..workflows.response_job import awaits_screening, wants_own_screening
-from ..workflows.wannierization.inputs import WannierizeKeys, choose_family
+from ..workflows.wannierization.inputs import Setup, WannierizeKeys
 
 Protocol = Literal["fast", "balanced", "stringent"]
 Program = Literal["pw", "open_grid", "pw2wannier90", "ph", "wannier90", "swe"]
@@ -102,7 +102,7 @@ class Stage(Section):
 
     def check_elements(self, structure: orm.StructureData) -> None:
         """What most often stops one structure among many, far cheaper to find than by `builder`."""
-        choose_family(structure, validate(WannierizeKeys, self._wannierize_keys, "wannierize"))
+        Setup(structure, validate(WannierizeKeys, self._wannierize_keys, "wannierize"))
 
     def cheaper(self) -> "Stage":
         """PBE and independent particles, for the wide end of a funnel."""

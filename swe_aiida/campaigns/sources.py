@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,13 +37,12 @@ class Entry:
             if words := getattr(self, key):
                 object.__setattr__(self, key, as_text(words))
 
+    def set_aside(self, error: InputError | str) -> "Entry":
+        return replace(self, reason=str(error).removeprefix(f"{self.source}: "))
+
 
 def _is_url(source: str) -> bool:
     return source.lower().startswith(("http://", "https://"))
-
-
-def _is_database(source: str) -> bool:
-    return not _is_url(source) and Path(source).suffix.lower() == ".db"
 
 
 def read_sources(
@@ -75,7 +74,7 @@ def _read(source: str, selection: str | None) -> list[Entry]:
     if path.is_dir():
         return list(_folder(path, selection))
     if path.is_file():
-        return _database(path, selection) if _is_database(source) else _file(path)
+        return _file(path, selection)
     if source.startswith(GROUP_PREFIX):
         return _group(source.removeprefix(GROUP_PREFIX))
     if source.lower() in _BUILT_IN:
@@ -92,20 +91,18 @@ def _folder(folder: Path, selection: str | None) -> Iterator[Entry]:
         if hidden or path.is_dir():
             continue
         try:
-            yield from _database(path, selection) if _is_database(str(path)) else _file(path)
-        except InputError as error:
-            yield _set_aside(path, error)
+            yield from _file(path, selection)
+        except InputError as error:  # a bad database spoils no folder
+            yield Entry(str(path), path.stem).set_aside(error)
 
 
-def _set_aside(path: Path, error: InputError) -> Entry:
-    return Entry(str(path), path.stem, reason=str(error).removeprefix(f"{path}: "))
-
-
-def _file(path: Path) -> list[Entry]:
+def _file(path: Path, selection: str | None) -> list[Entry]:
+    if path.suffix.lower() == ".db":
+        return _database(path, selection)
     try:
         found = read_all(path)
     except InputError as error:
-        return [_set_aside(path, error)]
+        return [Entry(str(path), path.stem).set_aside(error)]
     # Each material may have a folder of its own, with a file of the same name in each.
     generic = path.name in ("POSCAR", "CONTCAR") or path.stem == "structure"
     name = path.absolute().parent.name if generic else path.stem

@@ -7,14 +7,14 @@ import shutil
 import subprocess
 import sysconfig
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import psutil
 from aiida import orm
 from aiida.manage import get_config, get_manager
 
-from ..calculations.resources import physical_cores
 from ..solver import InputError
 from .mpi import can_start, own_mpirun
 
@@ -54,8 +54,9 @@ def find_program(name: str) -> str:
     )
 
 
-def is_installed(name: str) -> bool:
-    return _which(PROGRAMS[name][0]) is not None
+def find_programs(names: Iterable[str]) -> dict[str, str]:
+    """Their paths, less the optional ones that are not installed."""
+    return {n: find_program(n) for n in names if n not in OPTIONAL or _which(PROGRAMS[n][0])}
 
 
 def _which(executable: str) -> str | None:
@@ -102,7 +103,9 @@ def _new_computer(label: str, mpirun: str | None, like: orm.Computer | None) -> 
         scheduler_type="core.direct",
         workdir=_workdir(),
     )
-    computer.set_default_mpiprocs_per_machine(min(physical_cores(), _MOST_RANKS))
+    # Each run lowers this to the cores that it may use.
+    cores = psutil.cpu_count(logical=False) or 1
+    computer.set_default_mpiprocs_per_machine(min(cores, _MOST_RANKS))
     computer.set_minimum_job_poll_interval(1)
     if like is not None:  # with the folder and the cores that the user may have set
         computer.metadata = dict(like.metadata)
@@ -127,13 +130,16 @@ def check_folder(folder: str) -> None:
         )
 
 
+def codes_on(computer: orm.Computer) -> list[orm.InstalledCode]:
+    query = orm.QueryBuilder().append(orm.InstalledCode, filters={"dbcomputer_id": computer.pk})
+    return query.all(flat=True)
+
+
 def local_code(
     name: str, path: str, computer: orm.Computer, say: Callable[[str], Any]
 ) -> orm.AbstractCode:
     """A program that has moved gets a new code: the old one is part of past runs' provenance."""
-    query = orm.QueryBuilder().append(orm.Computer, filters={"id": computer.pk}, tag="computer")
-    codes = query.append(orm.InstalledCode, with_computer="computer").all(flat=True)
-    plugin = PROGRAMS[name][1]
+    codes, plugin = codes_on(computer), PROGRAMS[name][1]
     for code in codes:
         if (str(code.filepath_executable), code.default_calc_job_plugin) == (path, plugin):
             return code

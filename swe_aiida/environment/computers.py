@@ -7,7 +7,7 @@ from aiida import orm
 from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 
 from ..solver import InputError
-from .codes import COMPUTER, OPTIONAL, PROGRAMS
+from .codes import COMPUTER, OPTIONAL, PROGRAMS, codes_on
 from .profile import set_up
 
 # Codes that were set up for other plugins run the same programs.
@@ -30,49 +30,41 @@ def find_codes(
     if computer is None or computer == COMPUTER:
         return set_up(programs, say)
     set_up((), say)
-    return _codes_on(computer, programs)
+    codes = [code for code in codes_on(_configured(computer)) if not code.is_hidden]
+    found = {name: _code(name, codes, computer) for name in programs}
+    return {name: code for name, code in found.items() if code is not None}
 
 
-def _codes_on(label: str, programs: Iterable[str]) -> dict[str, orm.AbstractCode]:
-    """For each program the code that has its name, or else the only one for its plugin."""
+def _configured(label: str) -> orm.Computer:
     computers = {computer.label: computer for computer in orm.Computer.collection.all()}
-    if label not in computers:
+    if (computer := computers.get(label)) is None:
         known = ", ".join(computers) or "none"
         raise InputError(
             f"AiiDA has no computer {label!r}; it has {known}. See docs/howto/cluster.md"
         )
-    if not computers[label].is_configured:
-        transport = computers[label].transport_type
-        raise InputError(
-            f"{label} is not configured: `verdi computer configure {transport} {label}`"
-        )
-    query = orm.QueryBuilder().append(orm.Computer, filters={"label": label}, tag="computer")
-    codes = query.append(orm.InstalledCode, with_computer="computer").all(flat=True)
-    visible = [code for code in codes if not code.is_hidden]
-    present = [name for name in programs if name not in OPTIONAL or _candidates(name, visible)]
-    return {name: _code(name, visible, label) for name in present}
+    if not computer.is_configured:
+        command = f"verdi computer configure {computer.transport_type} {label}"
+        raise InputError(f"{label} is not configured: `{command}`")
+    return computer
 
 
-def _candidates(name: str, codes: list[orm.AbstractCode]) -> list[orm.AbstractCode]:
-    plugin = PROGRAMS[name][1]
+def _code(name: str, codes: list[orm.InstalledCode], computer: str) -> orm.AbstractCode | None:
+    """That which has the program's name, or else the only one for its plugin."""
+    executable, plugin = PROGRAMS[name]
     plugins = plugin, _OTHER_PLUGINS.get(name, plugin)
-    named = [code for code in codes if code.label == name]
-    return named or [code for code in codes if code.default_calc_job_plugin in plugins]
-
-
-def _code(name: str, codes: list[orm.AbstractCode], computer: str) -> orm.AbstractCode:
-    (executable, plugin), found = PROGRAMS[name], _candidates(name, codes)
-    if len(found) == 1:
-        return found[0]
-    if found:
+    found = [code for code in codes if code.label == name]
+    found = found or [code for code in codes if code.default_calc_job_plugin in plugins]
+    if len(found) > 1:
         labels = ", ".join(code.full_label for code in found)
         raise InputError(
             f"{computer} has several codes for {executable} ({labels}): name one as codes.{name}"
         )
-    raise InputError(
-        f"{computer} has no code for {executable}. Add it with `verdi code create "
-        f"core.code.installed -n -L {name} -Y {computer} -P {plugin} -X /PATH/TO/{executable}`"
-    )
+    if not found and name not in OPTIONAL:
+        raise InputError(
+            f"{computer} has no code for {executable}. Add it with `verdi code create "
+            f"core.code.installed -n -L {name} -Y {computer} -P {plugin} -X /PATH/TO/{executable}`"
+        )
+    return found[0] if found else None
 
 
 def with_step_options(overrides: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:

@@ -13,16 +13,7 @@ from aiida.plugins import BrokerFactory
 
 from ..data.pseudos import install_family
 from ..solver import InputError
-from .codes import (
-    OPTIONAL,
-    PROGRAMS,
-    QE_PROGRAMS,
-    check_folder,
-    find_program,
-    is_installed,
-    local_code,
-    local_computer,
-)
+from .codes import PROGRAMS, QE_PROGRAMS, check_folder, find_programs, local_code, local_computer
 
 PROFILE = "swe"
 
@@ -34,8 +25,7 @@ def set_up(
 
     It adds only what is missing, changes nothing that exists, and tells `say` of each addition.
     """
-    wanted = [name for name in programs if name not in OPTIONAL or is_installed(name)]
-    paths = {name: find_program(name) for name in wanted}
+    paths = find_programs(programs)
     # Two first runs at once must not both make the profile.
     with (AiiDAConfigDir.get() / "swe.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from aiida import orm
 from aiida.common import MultipleObjectsError, NotExistent
-from aiida.engine import ExitCode, ToContext, WorkChain
+from aiida.engine import ExitCode, WorkChain
 from aiida_quantumespresso.workflows.protocols.utils import ProtocolMixin, recursive_merge
 
 from ..calculations.keywords import check_options
@@ -45,11 +45,16 @@ class ProtocolWorkChain(ProtocolMixin, WorkChain):
             raise InputError(f"protocol should be one of {names}; got {protocol!r}") from None
 
     def _run(self, step: str, words: str, process: Any, inputs: dict[str, Any]) -> Any:
-        """Submits a child, which the next step finds in the context as `step`."""
+        """Submits a child, which the context holds as `step`, and as `child` until the next."""
         metadata = {**inputs.get("metadata", {}), "call_link_label": step}
         child = self.submit(process, **{**inputs, "metadata": metadata})
         self.report(f"running {words} ({child.process_label} {child.pk})")
-        return ToContext(**{step: child})
+        self.ctx.step, self.ctx.child = step, child
+        self.to_context(**{step: child})
+
+    def inspect_child(self) -> ExitCode | None:
+        """Ends the chain, with the exit code of that step, if the latest child has failed."""
+        return self._check(self.ctx.child, f"ERROR_SUB_PROCESS_FAILED_{self.ctx.step.upper()}")
 
     def _check(self, child: orm.ProcessNode, failure: str) -> ExitCode | None:
         """The exit code named `failure`, with the cause, unless `child` succeeded."""

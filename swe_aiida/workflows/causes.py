@@ -1,14 +1,12 @@
 """Why a process failed, in the words of the program that stopped."""
 
-import re
-
 from aiida import orm
 from aiida.engine import BaseRestartWorkChain
 
+from ..calculations.pw import last_words
 from ..common.wording import first_exception
 
 _RESTART = BaseRestartWorkChain.exit_codes
-_STOP = re.compile(r"(Error in routine .*\n.*)|Exiting\.{4,}\s+(.+)")
 
 
 def cause_of(process: orm.ProcessNode) -> str:
@@ -33,16 +31,3 @@ def _gave_up(process: orm.ProcessNode) -> bool:
 
 def last_job(chain: orm.ProcessNode) -> orm.ProcessNode:
     return max(chain.called, key=lambda child: child.ctime)
-
-
-def last_words(job: orm.ProcessNode) -> str | None:
-    """The error message of Quantum ESPRESSO or Wannier90, which their parsers do not pass on."""
-    if not isinstance(job, orm.CalcJobNode) or "retrieved" not in job.outputs:
-        return None
-    files = job.outputs.retrieved.base.repository
-    for name in files.list_object_names():
-        if name.endswith((".out", ".wout", ".werr")):
-            text = files.get_object_content(name, "rb").decode(errors="replace")
-            if found := _STOP.search(text):
-                return " ".join((found[1] or found[2]).split())
-    return None

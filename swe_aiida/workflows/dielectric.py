@@ -7,7 +7,7 @@ from aiida.engine import ExitCode, ProcessBuilder
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 from pydantic import Field
 
-from ..calculations.keywords import check_keywords
+from ..calculations.keywords import as_validator, check_keywords
 from ..calculations.ph import PhCalculation
 from ..calculations.recipe import UNCACHED
 from ..calculations.screening import add_screening
@@ -16,10 +16,10 @@ from ..common.inputs import Section, validate
 from ..common.key_types import Positive, Shape
 from ..data import ModelData
 from ..solver import InputError
-from .base import ProtocolWorkChain, check_beside_pw, job_options, load_codes, refusing
+from .base import ProtocolWorkChain, check_beside_pw, load_codes, refusing
 from .electric_field import ElectricFieldWorkChain
 from .wannierization import dft, families, grids, ranks
-from .wannierization.inputs import StepKeys, WannierizeKeys, cheap_cutoff, check_jobs, choose_family
+from .wannierization.inputs import Setup, StepKeys, WannierizeKeys, check_jobs
 from .wannierize import WannierizeWorkChain
 
 # Above this direct gap the response is local enough for a mesh that is coarser by this factor.
@@ -70,21 +70,13 @@ def dielectric_inputs(
         structure, distance, halves=False, key="dielectric.kpoints_distance"
     )
     grids.check_grids(structure.pbc, grid, None, key="dielectric.kpoints")
-    cutoff = cheap_cutoff(structure, model_keys, choose_family(structure, model_keys))
-    pw, code = of_model["scf"]["pw"], load_codes(codes, ["ph"])["ph"]
-    parameters = dft.insulator_parameters(
-        pw["parameters"],
-        cutoff if keys.cheap_cutoff else None,
-        spinors=bool(families.needing_spinors(pw["pseudos"])),
-    )
-    scf = {"kpoints": grids.shifted_mesh(structure, grid), "pw": pw | {"parameters": parameters}}
+    cutoff, pw = Setup(structure, model_keys).cheap_cutoff, of_model["scf"]["pw"]
+    run = dft.for_electric_field(pw["parameters"].get_dict(), cutoff if keys.cheap_cutoff else None)
+    if not families.needing_spinors(pw["pseudos"]):
+        run = dft.without_spin_orbit(run)
+    scf = {"kpoints": grids.shifted_mesh(structure, grid), "pw": pw | {"parameters": orm.Dict(run)}}
     with refusing("dielectric"):
-        job = job_options(code, {"withmpi": True}, options, keys.ph.metadata.get("options"))
-        ph = {
-            "code": code,
-            "parameters": orm.Dict(keys.ph.parameters),
-            "metadata": keys.ph.metadata | {"options": job},
-        }
+        ph = keys.ph.job(load_codes(codes, ["ph"])["ph"], True, options)
     inputs = {
         "scf": of_model["scf"] | scf,
         "linear_response": {"ph": ranks.with_pencils(ph, structure, cutoff)},
@@ -98,13 +90,10 @@ def dielectric_inputs(
     return inputs
 
 
-def _validate(inputs: Any, ports: Any) -> str | None:
-    try:
-        if "structure" in ports:
-            check_dielectric(inputs)
-    except InputError as error:
-        return str(error)
-    return None
+@as_validator
+def _validate(inputs: Any, ports: Any) -> None:
+    if "structure" in ports:
+        check_dielectric(inputs)
 
 
 class DielectricWorkChain(ProtocolWorkChain):
@@ -134,7 +123,7 @@ class DielectricWorkChain(ProtocolWorkChain):
         )
         del spec.inputs["linear_response"]["ph"]["parent_folder"]
         spec.inputs.validator = _validate
-        spec.outline(cls.run_scf, cls.inspect_scf, cls.run_ph, cls.results)
+        spec.outline(cls.run_scf, cls.inspect_child, cls.run_ph, cls.inspect_child, cls.results)
         spec.output("model", valid_type=ModelData, help="The same, with its screening.")
         spec.exit_code(401, "ERROR_SUB_PROCESS_FAILED_SCF", "The SCF run of pw.x failed: {cause}")
         spec.exit_code(402, "ERROR_SUB_PROCESS_FAILED_PH", "ph.x failed: {cause}")
@@ -171,20 +160,17 @@ class DielectricWorkChain(ProtocolWorkChain):
             builder._update(inputs, structure=structure)
         return builder
 
-    def run_scf(self) -> Any:
+    def run_scf(self) -> None:
         self.ctx.structure = as_computed(self.inputs.structure, self.inputs.get("vacuum"))
         inputs: dict[str, Any] = self.exposed_inputs(PwBaseWorkChain, "scf", agglomerate=False)
         inputs["pw"]["structure"] = self.ctx.structure
         gap_eV = self.inputs.model.base.attributes.get("direct_gap_eV") or 0
         if "wide_gap_kpoints" in self.inputs and gap_eV > _WIDE_GAP_EV:
             inputs["kpoints"] = self.inputs.wide_gap_kpoints
-        inputs = ranks.with_fewer_pools(inputs, grids.shape_of(inputs["kpoints"]))
-        return self._run("scf", "pw.x, PBE for the screening", PwBaseWorkChain, inputs)
+        inputs = ranks.with_fewer_pools(inputs)
+        self._run("scf", "pw.x, PBE for the screening", PwBaseWorkChain, inputs)
 
-    def inspect_scf(self) -> ExitCode | None:
-        return self._check(self.ctx.scf, "ERROR_SUB_PROCESS_FAILED_SCF")
-
-    def run_ph(self) -> Any:
+    def run_ph(self) -> None:
         inputs = self.exposed_inputs(ElectricFieldWorkChain, "linear_response", agglomerate=False)
         grid = grids.shape_of(self.ctx.scf.inputs.kpoints)
         if (pools := ranks.pools(ranks.ranks_of(inputs["ph"]), self.ctx.structure, grid)) > 1:
@@ -193,11 +179,9 @@ class DielectricWorkChain(ProtocolWorkChain):
         inputs["qpoints"] = gamma = orm.KpointsData()
         gamma.set_cell_from_structure(self.ctx.structure)
         gamma.set_kpoints([[0.0, 0.0, 0.0]])
-        return self._run("ph", "ph.x, for the dielectric tensor", ElectricFieldWorkChain, inputs)
+        self._run("ph", "ph.x, for the dielectric tensor", ElectricFieldWorkChain, inputs)
 
     def results(self) -> ExitCode | None:
-        if failure := self._check(self.ctx.ph, "ERROR_SUB_PROCESS_FAILED_PH"):
-            return failure
         _, node = add_screening.run_get_node(
             self.inputs.model, self.ctx.structure, self.ctx.ph.outputs.retrieved, **UNCACHED
         )

@@ -7,8 +7,8 @@ from aiida.engine import ProcessHandlerReport, process_handler
 from aiida_quantumespresso.workflows.ph.base import PhBaseWorkChain
 
 from ..calculations.ph import PhCalculation, has_converged
-from ..calculations.pw import stdout_of
-from .causes import cause_of, last_words
+from ..calculations.pw import last_words, stdout_of
+from .causes import cause_of
 
 _PH = PhCalculation.exit_codes
 _KILLED = [

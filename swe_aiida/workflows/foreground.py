@@ -33,14 +33,10 @@ class _PatientJobs(JobsList):
 
 
 class _PatientManager(JobManager):
-    def __init__(self, transports: Any) -> None:
-        super().__init__(transports)
-        self._transports, self._lists = transports, dict[int, JobsList]()
-
     def get_jobs_list(self, authinfo: Any) -> JobsList:
-        if authinfo.pk not in self._lists:
-            self._lists[authinfo.pk] = _PatientJobs(authinfo, self._transports)
-        return self._lists[authinfo.pk]
+        if authinfo.pk not in self._job_lists:
+            self._job_lists[authinfo.pk] = _PatientJobs(authinfo, self._transport_queue)
+        return self._job_lists[authinfo.pk]
 
 
 class _ForegroundRunner(Runner):
@@ -49,11 +45,7 @@ class _ForegroundRunner(Runner):
     def __init__(self) -> None:
         super().__init__(poll_interval=_POLL_SECONDS, persister=get_manager().get_persister())
         self._unfinished: dict[int, Any] = {}
-        self._jobs = _PatientManager(self.transport)
-
-    @property
-    def job_manager(self) -> JobManager:
-        return self._jobs
+        self._job_manager = _PatientManager(self.transport)
 
     def instantiate_process(self, process: Any, **inputs: Any) -> Any:
         made = super().instantiate_process(process, **inputs)

@@ -9,9 +9,9 @@ from aiida_quantumespresso.calculations.pw import PwCalculation
 from aiida_quantumespresso.common.types import RestartType
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
-from ..calculations.pw import exchange_errors, out_of_exchange_steps, reached_exchange
-from .causes import cause_of, last_words
-from .wannierization import grids
+from ..calculations.pw import exchange_errors, last_words, out_of_exchange_steps, reached_exchange
+from .causes import cause_of
+from .wannierization import dft, grids
 
 _PW = PwCalculation.exit_codes
 _KILLED = [
@@ -43,9 +43,7 @@ class HybridScfWorkChain(PwBaseWorkChain):
     @_handler(priority=730)
     def handle_missing_exchange(self, job: orm.CalcJobNode) -> ProcessHandlerReport | None:
         """The same lack in a folder that the user gave, or where pw.x could not save it."""
-        if "ACE potential not found" not in (last_words(job) or ""):
-            return None
-        if "parent_folder" not in job.inputs:
+        if "ACE potential not found" not in last_words(job) or "parent_folder" not in job.inputs:
             return None
         self.set_restart_type(RestartType.FROM_CHARGE_DENSITY, job.inputs.parent_folder)
         self.report(f"{cause_of(job)}; restarting from the charge density")
@@ -54,16 +52,15 @@ class HybridScfWorkChain(PwBaseWorkChain):
     @_handler(priority=720)
     def handle_exchange_cholesky(self, job: orm.CalcJobNode) -> ProcessHandlerReport | None:
         """The compressed exchange operator must be negative, and on a coarse grid it is not."""
-        if job.is_finished_ok or "Cholesky failed in invchol" not in (last_words(job) or ""):
+        if job.is_finished_ok or "Cholesky failed in invchol" not in last_words(job):
             return None
         system, grid = self.ctx.inputs.parameters["SYSTEM"], grids.shape_of(self.ctx.inputs.kpoints)
-        keys = "nqx1", "nqx2", "nqx3"
-        coarse = tuple(system.get(key, points) for key, points in zip(keys, grid, strict=True))
+        coarse = dft.exchange_grid_of(system, grid)
         default = grids.exchange_grid(self.ctx.inputs.structure, grid)
         denser = default if math.prod(default) > math.prod(coarse) else grid
         if denser == coarse:
             return None
-        system.update(zip(keys, denser, strict=True))
+        system.update(dft.exchange_keys(denser))
         self.set_restart_type(RestartType.FROM_SCRATCH)
         self.report(f"{cause_of(job)}; trying the denser exchange grid {list(denser)}")
         return ProcessHandlerReport(True)

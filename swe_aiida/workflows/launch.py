@@ -7,6 +7,7 @@ import signal
 import sysconfig
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from aiida import engine, orm
@@ -18,6 +19,7 @@ from aiida.schedulers import JobState
 
 from ..calculations.propagate import PropagateCalculation
 from ..solver import InputError
+from .base import refusing
 from .foreground import foreground_runner
 from .propagate_base import remove_checkpoint
 
@@ -26,20 +28,15 @@ _STOP_SIGNALS = signal.SIGINT, signal.SIGTERM, signal.SIGHUP
 _RESTART_CHAIN = "aiida.workflows:swe.propagate.base"
 
 
-def _instantiate(runner: Any, builder: ProcessBuilder) -> Any:
-    try:
-        return runner.instantiate_process(builder)
-    except (ValueError, TypeError) as error:
-        raise InputError(str(error)) from None
-
-
 def run_here(builder: ProcessBuilder) -> orm.ProcessNode:
     """Returns the node however the run ends; after Ctrl-C no program of it is left running.
 
     Unlike `engine.run` it works in any cell of a notebook.
     """
     with foreground_runner() as runner:
-        return _run(runner, _instantiate(runner, builder))
+        with refusing("inputs"):
+            process = runner.instantiate_process(builder)
+        return _run(runner, process)
 
 
 def _run(runner: Any, process: Any) -> orm.ProcessNode:
@@ -73,7 +70,7 @@ def _kill_descendants(workflow: orm.ProcessNode) -> None:
                 scheduler.set_transport(transport)
                 scheduler.kill_job(job)
                 if node.process_class is PropagateCalculation:
-                    _wait_until_gone(scheduler, job)
+                    _wait_until(partial(_has_ended, scheduler, job), _STOP_SECONDS)
         node.set_process_state(ProcessState.KILLED)
         node.set_process_status("Killed with the work chain that called it")
         node.delete_checkpoint()
@@ -85,18 +82,21 @@ def _kill_descendants(workflow: orm.ProcessNode) -> None:
                 remove_checkpoint(solver)  # type: ignore[arg-type]
 
 
-def _wait_until_gone(scheduler: Any, job: str) -> None:
-    deadline = time.monotonic() + _STOP_SECONDS
-    while time.monotonic() < deadline:
-        if all(info.job_state == JobState.DONE for info in scheduler.get_jobs(jobs=[job])):
-            return
+def _has_ended(scheduler: Any, job: str) -> bool:
+    return all(info.job_state == JobState.DONE for info in scheduler.get_jobs(jobs=[job]))
+
+
+def _wait_until(condition: Callable[[], bool], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
         time.sleep(0.2)
 
 
 def submit(builder: ProcessBuilder, say: Callable[[str], Any]) -> orm.ProcessNode:
     """Hands the work to the daemon, which is started if need be."""
     manager = get_manager()
-    if (broker := manager.get_broker()) is None:
+    broker: Any = manager.get_broker()
+    if broker is None:
         raise InputError(
             "--submit needs the daemon, but this AiiDA profile has no broker. Add one with "
             "`verdi profile configure-broker core.zeromq`, or run without --submit"
@@ -112,12 +112,12 @@ def submit(builder: ProcessBuilder, say: Callable[[str], Any]) -> orm.ProcessNod
         if not _is_running(daemon):
             say("Starting the AiiDA daemon; `verdi daemon stop` stops it")
             daemon.start_daemon(timeout=_START_SECONDS)
-            _wait_for(broker)
-        return engine.submit(builder)
+            # The built-in broker starts with it, on a busy machine more slowly than AiiDA allows.
+            _wait_until(broker.check_service_reachable, _START_SECONDS)
+        with refusing("inputs"):
+            return engine.submit(builder)
     except (AiidaException, ConnectionError) as error:
         raise InputError(f"the AiiDA daemon cannot take the work: {error}") from None
-    except (ValueError, TypeError) as error:
-        raise InputError(str(error)) from None
 
 
 def _is_running(daemon: client.DaemonClient) -> bool:
@@ -131,10 +131,3 @@ def _is_running(daemon: client.DaemonClient) -> bool:
     except client.DaemonTimeoutException:
         pass  # alive, but busy
     return True
-
-
-def _wait_for(broker: Any) -> None:
-    """The built-in one starts with the daemon, on a busy machine more slowly than AiiDA allows."""
-    deadline = time.monotonic() + _START_SECONDS
-    while not broker.check_service_reachable() and time.monotonic() < deadline:
-        time.sleep(0.5)

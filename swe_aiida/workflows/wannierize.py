@@ -4,17 +4,101 @@ from typing import Any
 
 from aiida import orm
 from aiida.engine import ExitCode, ProcessBuilder, if_, while_
+from aiida_quantumespresso.calculations.pw2wannier90 import Pw2wannier90Calculation
+from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ..calculations.build_model import build_model
-from ..calculations.quality import describe
+from ..calculations.keywords import as_validator
+from ..calculations.open_grid import OpenGridCalculation
+from ..calculations.project import ProjectCalculation
+from ..calculations.quality import Limits, describe
 from ..calculations.recipe import UNCACHED
 from ..calculations.sheet import as_computed
+from ..calculations.wannier90 import Wannier90Calculation
 from ..common.inputs import validate
+from ..data import ModelData
 from .base import load_codes, refusing
 from .wannierization.by_projection import ByProjection
 from .wannierization.by_pw2wannier90 import ByPw2wannier90
 from .wannierization.inputs import PROGRAMS, WannierizeKeys, check_inputs, wannierize_inputs
-from .wannierization.ports import define_ports
+from .wannierization.projection_keys import Correction, Search
+from .wannierization.windows import Windows
+
+_OPTIONAL_INPUTS = {
+    "density_kpoints": (
+        orm.KpointsData,
+        "A coarser mesh for the PBE charge density, where swe project makes the orbitals. "
+        "With it, that density is made without spin-orbit coupling.",
+    ),
+    "projections": (
+        orm.List,
+        "Trial orbitals, such as Mo:d. Without them they are chosen from the bands.",
+    ),
+    "excluded_bands": (orm.Int, "The lowest bands, to leave out."),
+    "vacuum": (orm.Float, "Between a sheet's images, in A."),
+    "protocol": (orm.Str, "Its name, for the model."),
+}
+# The inputs that are mappings, and their keys.
+_KEYED_INPUTS: dict[str, tuple[Any, str]] = {
+    "orbital_search": (
+        Search,
+        "aim_eV for the distance from the DFT bands, and how many denser_grids to try for it.",
+    ),
+    "correction": (
+        Correction,
+        "With it a hybrid functional runs on a coarse grid, and corrects a PBE model.",
+    ),
+    "windows": (Windows, "In eV from the gap."),
+    "limits": (Limits, "Of a good model."),
+}
+_EXIT_CODES = (
+    (401, "ERROR_SUB_PROCESS_FAILED_SCF", "The SCF run of pw.x failed: {cause}"),
+    (402, "ERROR_EXCHANGE_NOT_CONVERGED", "The exact exchange did not converge in {cause}"),
+    (403, "ERROR_SUB_PROCESS_FAILED_OPEN_GRID", "open_grid.x failed: {cause}"),
+    (404, "ERROR_SUB_PROCESS_FAILED_NSCF", "The NSCF run of pw.x failed: {cause}"),
+    (405, "ERROR_SUB_PROCESS_FAILED_WANNIER90_SETUP", "The set-up of Wannier90 failed: {cause}"),
+    (406, "ERROR_SUB_PROCESS_FAILED_PW2WANNIER90", "pw2wannier90.x failed: {cause}"),
+    (407, "ERROR_SUB_PROCESS_FAILED_WANNIER90", "Wannier90 failed: {cause}"),
+    (408, "ERROR_SUB_PROCESS_FAILED_BANDS", "pw.x failed on the bands off the grid: {cause}"),
+    (409, "ERROR_SUB_PROCESS_FAILED_PROJECT", "The projection on orbitals failed: {cause}"),
+    (410, "ERROR_BAD_MODEL", "The Wannier model is not good enough: {cause}"),
+)
+
+
+@as_validator
+def _validate(inputs: Any, ports: Any) -> None:
+    for name, (keys, _) in _KEYED_INPUTS.items():
+        if name in inputs:
+            validate(keys, inputs[name].get_dict(), name)
+    if "structure" in ports:
+        check_inputs(inputs)
+
+
+def _define_inputs(spec: Any) -> None:
+    spec.input("structure", valid_type=orm.StructureData, help="Bulk, or a sheet in xy.")
+    spec.input("kpoints", valid_type=orm.KpointsData, help="A mesh through Gamma.")
+    spec.input("off_grid_kpoints", valid_type=orm.KpointsData, help="Where to test the model.")
+    for name, (kind, words) in _OPTIONAL_INPUTS.items():
+        spec.input(name, valid_type=kind, required=False, help=words)
+    for name, (_, words) in _KEYED_INPUTS.items():
+        absent = {"required": False} if name == "correction" else {"default": orm.Dict}
+        spec.input(name, valid_type=orm.Dict, help=words, **absent)
+    words = "Average the model over the crystal's operations and time reversal."
+    spec.input("symmetrise", valid_type=orm.Bool, default=lambda: orm.Bool(True), help=words)
+    words = "Marks the model, and so its spectra, as too coarse to quote."
+    spec.input("preview", valid_type=orm.Bool, default=lambda: orm.Bool(False), help=words)
+
+    ours = "kpoints", "kpoints_distance", "kpoints_force_parity", "clean_workdir"
+    expose = spec.expose_inputs
+    expose(PwBaseWorkChain, "scf", exclude=(*ours, "pw.structure", "pw.parent_folder"))
+    expose(OpenGridCalculation, "open_grid", exclude=("parent_folder",))
+    expose(ProjectCalculation, "project", include=("code", "metadata"))
+    expose(Pw2wannier90Calculation, "pw2wannier90", exclude=("parent_folder", "nnkp_file"))
+    expose(Wannier90Calculation, "wannier90", include=("code", "parameters", "metadata"))
+    for step in "open_grid", "project":
+        spec.inputs[step].required = spec.inputs[step].populate_defaults = False
+    # Each of the two Wannier90 calculations brings its own parser.
+    del spec.inputs["wannier90"]["metadata"]["options"]["parser_name"]
 
 
 class WannierizeWorkChain(ByProjection, ByPw2wannier90):
@@ -30,13 +114,18 @@ class WannierizeWorkChain(ByProjection, ByPw2wannier90):
     @classmethod
     def define(cls: Any, spec: Any) -> None:
         super().define(spec)
-        define_ports(spec)
+        _define_inputs(spec)
+        spec.inputs.validator = _validate
         spec.outline(
             cls.setup,
             if_(cls.projects)(*cls.steps_by_projection()).else_(*cls.steps_by_pw2wannier90()),
             while_(cls.lacks_orbitals)(cls.run_wannier90, cls.inspect_wannier90),
             cls.results,
         )
+        spec.output("model", valid_type=ModelData, help="Only if it is within the limits.")
+        spec.output("quality", valid_type=orm.Dict, help="Spreads, distances, symmetry, faults.")
+        for status, label, message in _EXIT_CODES:
+            spec.exit_code(status, label, message)
 
     @classmethod
     def get_builder_from_protocol(
@@ -66,16 +155,13 @@ class WannierizeWorkChain(ByProjection, ByPw2wannier90):
         _, node = build_model.run_get_node(
             structure=self.ctx.structure,
             kpoints=self.ctx.kpoints,
-            scf=self.ctx.scf.outputs.output_parameters,
-            grid_bands=self.ctx.grid_bands,
             wannier90=self.ctx.wannier90.outputs.output_parameters,
             files=self.ctx.wannier90.outputs.retrieved,
             limits=self.inputs.limits,
             preview=self.inputs.preview,
-            off_grid=self.ctx.off_grid,
             projections=self.ctx.projections if self.inputs.symmetrise else None,
             protocol=self.inputs.get("protocol"),
-            **self.ctx.get("projected", {}),
+            **(self._found_by_projection() if self.projects() else self._found_by_pw2wannier90()),
             **UNCACHED,
         )
         if failure := self._check(node, "ERROR_SUB_PROCESS_FAILED_WANNIER90"):

@@ -1,11 +1,10 @@
-"""The way to Wannier90's files through `swe project`, which chooses the orbitals by itself."""
+"""The route to Wannier90's files through `swe project`, which chooses the orbitals by itself."""
 
 from typing import Any
 
 import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, if_, while_
-from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
 from ...calculations.project import ProjectCalculation
 from ...calculations.quality import Limits
@@ -32,20 +31,18 @@ class ByProjection(Steps):
             cls.run_pbe,
             cls.inspect_scf,
             while_(cls.lacks_choice)(
-                cls.run_states, cls.inspect_states, cls.run_choice, cls.inspect_choice
+                cls.run_states, cls.inspect_child, cls.run_choice, cls.inspect_choice
             ),
             if_(cls.is_hybrid)(
                 cls.check_choice,
-                if_(cls.corrects)(
-                    cls.run_coarse_pbe,
-                    cls.inspect_coarse_pbe,
-                    cls.run_coarse_hybrid,
-                    cls.inspect_coarse_hybrid,
-                ).else_(cls.run_hybrid, cls.inspect_hybrid),
+                if_(cls.corrects)(cls.run_coarse_pbe, cls.inspect_scf, cls.run_coarse_hybrid).else_(
+                    cls.run_hybrid
+                ),
+                cls.inspect_scf,
             ),
             while_(cls.lacks_setup)(cls.run_wannier90_setup, cls.inspect_wannier90_setup),
             cls.run_projection,
-            cls.inspect_projection,
+            cls.inspect_child,
         )
 
     def projects(self) -> bool:
@@ -58,40 +55,28 @@ class ByProjection(Steps):
         """Without a gap, PBE does not say which states the exact exchange will lower."""
         return "correction" in self.inputs and self.ctx.chosen["direct_gap_eV"] > 0
 
-    def run_pbe(self) -> Any:
+    def run_pbe(self) -> None:
         self.ctx.refinements, self.ctx.off_grid_kpoints = 0, self.inputs.off_grid_kpoints
-        parameters = dft.density_parameters(self._pbe_parameters())
-        kpoints = self.inputs.get("density_kpoints", self.ctx.kpoints)
+        run, kpoints = dft.for_density(self._pbe_namelists), self.ctx.kpoints
         if "density_kpoints" in self.inputs:
-            parameters = dft.scalar_parameters(parameters)
-        inputs = with_fewer_pools(self._pw_inputs(kpoints, parameters), grids.shape_of(kpoints))
-        return self._run_scf("scf", inputs)
+            run, kpoints = dft.without_spin_orbit(run), self.inputs.density_kpoints
+        self._run_scf("scf", with_fewer_pools(self._pw_inputs(kpoints, run)))
 
-    def run_states(self) -> Any:
+    def run_states(self) -> None:
         irreducible = grids.irreducible_points(self.ctx.structure, self._grid)
         points = grids.listed(np.vstack([irreducible, self.ctx.off_grid_kpoints.get_kpoints()]))
-        inputs = self._pw_inputs(points, dft.states_parameters(self._pbe_parameters()))
-        inputs["pw"]["parent_folder"] = self.ctx.scf.outputs.remote_folder
         grid = " x ".join(map(str, self._grid))
-        words = (
-            f"pw.x, bands at the {len(irreducible)} irreducible points of {grid}, and between them"
-        )
-        return self._run("bands", words, PwBaseWorkChain, inputs)
+        words = f"bands at the {len(irreducible)} irreducible points of {grid}, and between them"
+        self._run_in_density("bands", words, points, dft.for_states(self._pbe_namelists))
+        self.ctx.states = self.ctx.child
 
-    def inspect_states(self) -> ExitCode | None:
-        if failure := self._check(self.ctx.bands, "ERROR_SUB_PROCESS_FAILED_BANDS"):
-            return failure
-        self.ctx.states = self.ctx.bands.outputs.remote_folder
-        self.ctx.grid_bands = self.ctx.off_grid = self.ctx.bands.outputs.output_band
-        return None
-
-    def run_choice(self) -> Any:
+    def run_choice(self) -> None:
         limits = self._limits
         inputs = self._project_inputs(
             band_distance_eV=min(self._search.aim_eV, _SHARE_OF_LIMIT * limits.band_distance_eV),
             edge_hopping_eV=_SHARE_OF_LIMIT * limits.edge_hopping_eV,
         )
-        return self._run("choice", "swe project, to choose orbitals", ProjectCalculation, inputs)
+        self._run("choice", "swe project, to choose orbitals", ProjectCalculation, inputs)
 
     def inspect_choice(self) -> ExitCode | None:
         if failure := self._check(self.ctx.choice, "ERROR_SUB_PROCESS_FAILED_PROJECT"):
@@ -104,7 +89,6 @@ class ByProjection(Steps):
             self.ctx.kpoints = grids.mesh(grid).store()
             self.ctx.off_grid_kpoints = grids.off_grid_points(self.ctx.structure, grid).store()
             return None
-        self.ctx.scf = self.ctx.bands  # the run that describes the model's states
         self.ctx.chosen, self.ctx.full_grid = found, self._all_points().store()
         self.ctx.projections = orm.List(found["projections"]).store()
         self.ctx.keywords = _WANNIER90 | dict.fromkeys(("num_wann", "num_bands"), found["orbitals"])
@@ -112,7 +96,7 @@ class ByProjection(Steps):
 
     def check_choice(self) -> ExitCode | None:
         """Stops before the costly run if the model would be refused after it."""
-        self.ctx.off_grid = chosen = self.ctx.chosen
+        chosen = self.ctx.chosen
         distances = [chosen[place] for place in ("on_grid", "off_grid")]
         if all(d and d["rms_eV"] <= self._limits.band_distance_eV for d in distances):
             return None
@@ -121,40 +105,25 @@ class ByProjection(Steps):
             cause=f"with PBE, the best is {chosen['summary']} ({limit})"
         )
 
-    def run_coarse_pbe(self) -> Any:
-        inputs = self._coarse_inputs()
-        inputs["pw"]["parameters"] = dft.twin_parameters(inputs["pw"]["parameters"])
-        return self._run_scf("coarse_pbe", inputs, "k points, to compare the hybrid with")
+    def run_coarse_pbe(self) -> None:
+        self._run_coarse("coarse_pbe", "to compare the hybrid with", hybrid=False)
 
-    def inspect_coarse_pbe(self) -> ExitCode | None:
-        return self._check_scf(self.ctx.coarse_pbe)
+    def run_coarse_hybrid(self) -> None:
+        self._run_coarse("coarse_hybrid", "as a correction", hybrid=True)
 
-    def run_coarse_hybrid(self) -> Any:
-        return self._run_scf("coarse_hybrid", self._coarse_inputs(), "k points, as a correction")
-
-    def inspect_coarse_hybrid(self) -> ExitCode | None:
-        return self._check_scf(self.ctx.coarse_hybrid)
-
-    def run_hybrid(self) -> Any:
+    def run_hybrid(self) -> None:
         system: dict[str, Any] = {"nbnd": self.ctx.chosen["bands_needed"]}
         if "correction" in self.inputs:
             system |= dft.exchange_keys(self._correction.exchange(self.ctx.structure, self._grid))
         elif self.ctx.refinements:
             system |= dft.exchange_keys(grids.exchange_grid(self.ctx.structure, self._grid))
-        parameters = dft.changed(self.inputs.scf.pw.parameters, {"SYSTEM": system})
+        run = dft.changed(self._namelists, SYSTEM=system)
         if self.ctx.chosen["direct_gap_eV"] == 0:
-            parameters = dft.gapless_parameters(parameters)
-        return self._run_scf("hybrid_scf", self._pw_inputs(self.ctx.kpoints, parameters))
+            run = dft.for_no_gap(run)
+        self._run_scf("hybrid_scf", self._pw_inputs(self.ctx.kpoints, run))
+        self.ctx.states = self.ctx.child
 
-    def inspect_hybrid(self) -> ExitCode | None:
-        if failure := self._check_scf(self.ctx.hybrid_scf):
-            return failure
-        self.ctx.scf = self.ctx.hybrid_scf
-        self.ctx.states = self.ctx.scf.outputs.remote_folder
-        self.ctx.grid_bands = self.ctx.scf.outputs.output_band
-        return None
-
-    def run_projection(self) -> Any:
+    def run_projection(self) -> None:
         keys, folders = {"recipe": self.ctx.chosen["recipe"]}, {}
         if "coarse_hybrid" in self.ctx:
             keys["coarse_kpoints"] = grids.shape_of(self.ctx.coarse_hybrid.inputs.kpoints)
@@ -162,19 +131,23 @@ class ByProjection(Steps):
             folders = {name: self.ctx[name].outputs.remote_folder for name in runs}
         inputs = self._project_inputs(**keys) | folders
         inputs["nnkp_file"] = self.ctx.wannier90_setup.outputs.nnkp_file
-        return self._run("project", "swe project, for the overlaps", ProjectCalculation, inputs)
+        self._run("project", "swe project, for the overlaps", ProjectCalculation, inputs)
+        self.ctx.overlaps = self.ctx.child
 
-    def inspect_projection(self) -> ExitCode | None:
-        if failure := self._check(self.ctx.project, "ERROR_SUB_PROCESS_FAILED_PROJECT"):
-            return failure
-        outputs = self.ctx.project.outputs
-        self.ctx.overlaps = outputs.remote_folder
-        self.ctx.projected = {"choice": self.ctx.chosen, "position": outputs.position}
-        if "bands" in outputs:
-            self.ctx.grid_bands = outputs.bands
-            self.ctx.projected["correction"] = outputs.output_parameters
-            self.ctx.projected["hybrid_scf"] = self.ctx.coarse_hybrid.outputs.output_parameters
-        return None
+    def _found_by_projection(self) -> dict[str, Any]:
+        """This route's inputs of `build_model`."""
+        states, projected = self.ctx.states.outputs, self.ctx.project.outputs
+        found = {
+            "scf": states.output_parameters,
+            "grid_bands": states.output_band,
+            "off_grid": self.ctx.chosen if self.is_hybrid() else states.output_band,
+            "choice": self.ctx.chosen,
+            "position": projected.position,
+        }
+        if "coarse_hybrid" in self.ctx:
+            found["grid_bands"], found["correction"] = projected.bands, projected.output_parameters
+            found["hybrid_scf"] = self.ctx.coarse_hybrid.outputs.output_parameters
+        return found
 
     @property
     def _limits(self) -> Limits:
@@ -188,26 +161,27 @@ class ByProjection(Steps):
     def _correction(self) -> Correction:
         return Correction(**self.inputs.correction.get_dict())
 
-    def _pbe_parameters(self) -> orm.Dict:
-        parameters = self.inputs.scf.pw.parameters
-        return dft.twin_parameters(parameters) if self.is_hybrid() else parameters
+    @property
+    def _pbe_namelists(self) -> dft.Namelists:
+        return dft.with_pbe(self._namelists) if self.is_hybrid() else self._namelists
 
-    def _coarse_inputs(self) -> dict[str, Any]:
+    def _run_coarse(self, step: str, purpose: str, hybrid: bool) -> None:
         structure, keys, chosen = self.ctx.structure, self._correction, self.ctx.chosen
         grid = keys.grid(structure, chosen["direct_gap_eV"])
-        parameters = dft.correction_parameters(
-            self.inputs.scf.pw.parameters,
+        run = dft.for_correction(
+            self._namelists,
             cutoff_Ry=keys.ecutwfc_Ry,
             bands=chosen["bands_needed"],
             exchange=keys.exchange(structure, grid),
             atoms=len(structure.sites),
         )
-        return with_fewer_pools(self._pw_inputs(grids.mesh(grid), parameters), grid)
+        inputs = self._pw_inputs(grids.mesh(grid), run if hybrid else dft.with_pbe(run))
+        self._run_scf(step, with_fewer_pools(inputs), f"k points, {purpose}")
 
     def _project_inputs(self, **keys: Any) -> dict[str, Any]:
         if "projections" in self.inputs:
             keys["projections"] = self.inputs.projections.get_list()
         return self.exposed_inputs(ProjectCalculation, "project", agglomerate=False) | {
             "parameters": orm.Dict({"kpoints": self._grid, **keys}),
-            "parent_folder": self.ctx.states,
+            "parent_folder": self.ctx.states.outputs.remote_folder,
         }

@@ -114,32 +114,15 @@ def have_plain_orbitals(pseudos: Mapping[str, UpfData]) -> bool:
     return all(kind.has_states and not kind.ultrasoft for kind in _kinds(pseudos).values())
 
 
-def has_cutoffs(family: PseudoPotentialFamily) -> bool:
-    return bool(getattr(family, "get_cutoff_stringencies", tuple)())
-
-
-def suggested_cutoff(
+def cutoffs(
     family: PseudoPotentialFamily, structure: orm.StructureData, stringency: str
-) -> float:
-    """The wave functions' cutoff in Ry."""
-    if not has_cutoffs(family):
-        raise InputError(f"the family {family.label!r} suggests no cutoffs: give ecutwfc_Ry")
-    return _suggested(family, structure, stringency)[0]
-
-
-def density_ratio(
-    family: PseudoPotentialFamily, structure: orm.StructureData, stringency: str
-) -> float:
-    """The density's cutoff over the wave functions'. Ultrasoft and PAW files need more than 4."""
-    if has_cutoffs(family):
-        waves, density = _suggested(family, structure, stringency)
-        return max(density / waves, _NORM_CONSERVING_RATIO)
+) -> tuple[float | None, float]:
+    """The wave functions' cutoff in Ry, if the family suggests one, and the density's over it."""
+    known: tuple[str, ...] = getattr(family, "get_cutoff_stringencies", tuple)()
+    if known:
+        waves, density = family.get_recommended_cutoffs(
+            structure=structure, stringency=stringency if stringency in known else None, unit="Ry"
+        )
+        return waves, max(density / waves, _NORM_CONSERVING_RATIO)
     ultrasoft = any(x.ultrasoft for x in _kinds(family.get_pseudos(structure=structure)).values())
-    return _ULTRASOFT_RATIO if ultrasoft else _NORM_CONSERVING_RATIO
-
-
-def _suggested(
-    family: PseudoPotentialFamily, structure: orm.StructureData, stringency: str
-) -> tuple[float, float]:
-    known = stringency if stringency in family.get_cutoff_stringencies() else None
-    return family.get_recommended_cutoffs(structure=structure, stringency=known, unit="Ry")
+    return None, _ULTRASOFT_RATIO if ultrasoft else _NORM_CONSERVING_RATIO

@@ -1,6 +1,7 @@
 """The k grid, the exchange grid within it, and the points between on which a model is tested."""
 
 import math
+from typing import Any
 
 import numpy as np
 from aiida import orm
@@ -15,6 +16,7 @@ from ...solver.units import ANGSTROM
 
 _TEST_POINTS = 24
 _MOST_POINTS = 1_000_000
+_shape: Any = tuple  # of three counts, which mypy cannot tell
 
 
 def _steps(structure: orm.StructureData) -> list[int]:
@@ -27,11 +29,10 @@ def _steps(structure: orm.StructureData) -> list[int]:
 def _rounded_up(structure: orm.StructureData, counts: np.ndarray, halves: bool) -> Shape:
     """Even, and with K on it; if `halves`, such that a grid of half the density has K too."""
     steps = [2 * step if halves or step == 1 else step for step in _steps(structure)]
-    first, second, third = (
+    return _shape(
         step * math.ceil(count / step) if periodic else 1
         for count, step, periodic in zip(counts, steps, structure.pbc, strict=True)
     )
-    return first, second, third
 
 
 def k_grid(
@@ -53,21 +54,19 @@ def k_grid(
 def spanning(structure: orm.StructureData, width: float) -> Shape:
     """The coarsest grid that keeps K, and whose supercell is `width` (A) along each vector."""
     axes = zip(structure.cell_lengths, _steps(structure), structure.pbc, strict=True)
-    first, second, third = (
+    return _shape(
         max(step * math.ceil(width / length / step), 2) if periodic else 1
         for length, step, periodic in axes
     )
-    return first, second, third
 
 
 def divisor_spanning(structure: orm.StructureData, grid: Shape, width: float) -> Shape:
     """The coarsest grid within `grid` that is no coarser than `spanning`, or else `grid`."""
     axes = zip(grid, spanning(structure, width), _steps(structure), strict=True)
-    first, second, third = (
+    return _shape(
         next((n for n in range(least, points, step) if points % n == 0), points)
         for points, least, step in axes
     )
-    return first, second, third
 
 
 def exchange_grid(structure: orm.StructureData, grid: Shape) -> Shape:
@@ -78,8 +77,7 @@ def exchange_grid(structure: orm.StructureData, grid: Shape) -> Shape:
         fitting = [n for n in range(2, points) if points % n == 0 and n % step == 0]
         return max(fitting, default=points)
 
-    first, second, third = map(divisor, grid, _steps(structure))
-    return first, second, third
+    return _shape(map(divisor, grid, _steps(structure)))
 
 
 def check_grids(
@@ -105,10 +103,8 @@ def denser_grid(
 def shape_of(kpoints: orm.KpointsData) -> Shape:
     """Of a mesh, or of the list of all its points."""
     if "mesh" in kpoints.base.attributes.all:
-        first, second, third = kpoints.get_kpoints_mesh()[0]
-    else:
-        first, second, third = (len(set(axis.round(8))) for axis in kpoints.get_kpoints().T)
-    return first, second, third
+        return _shape(kpoints.get_kpoints_mesh()[0])
+    return _shape(len(set(axis.round(8))) for axis in kpoints.get_kpoints().T)
 
 
 def listed(k_reduced: np.ndarray) -> orm.KpointsData:
@@ -122,9 +118,9 @@ def irreducible_points(structure: orm.StructureData, grid: Shape) -> np.ndarray:
     return Stars(operations, grid).k
 
 
-def mesh(grid: Shape) -> orm.KpointsData:
+def mesh(grid: Shape, offset: Any = None) -> orm.KpointsData:
     points = orm.KpointsData()
-    points.set_kpoints_mesh(grid)
+    points.set_kpoints_mesh(grid, offset)
     return points
 
 
@@ -134,9 +130,7 @@ def shifted_mesh(structure: orm.StructureData, grid: Shape) -> orm.KpointsData:
     Not within a hexagonal plane, where that would triple the points that symmetry leaves.
     """
     axes = zip(grid, _steps(structure), strict=True)
-    points = orm.KpointsData()
-    points.set_kpoints_mesh(grid, [0.5 if count > 1 and step == 1 else 0 for count, step in axes])
-    return points
+    return mesh(grid, [0.5 if count > 1 and step == 1 else 0 for count, step in axes])
 
 
 def off_grid_points(structure: orm.StructureData, grid: Shape) -> orm.KpointsData:

@@ -1,11 +1,11 @@
 """Turns a protocol and its overrides into the inputs of `swe.wannierize`."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from aiida import orm
-from aiida_pseudo.groups.family import PseudoPotentialFamily as Family
 from aiida_quantumespresso.workflows.protocols.utils import recursive_merge
 from ase.data import atomic_numbers
 from pydantic import Field
@@ -13,7 +13,7 @@ from pydantic import Field
 from ...calculations.keywords import check_keywords, check_kinds, check_projections, check_settings
 from ...calculations.quality import Limits
 from ...calculations.resources import for_one_task
-from ...calculations.sheet import SHEET, heights
+from ...calculations.sheet import SHEET, volume_as_computed
 from ...common.inputs import Section
 from ...common.key_types import Count, Positive, Shape
 from ...solver import InputError
@@ -32,10 +32,19 @@ _PROJECTION_DISTANCE = 0.3
 _CHEAP_CUTOFF = 0.75
 _CHEAP_CUTOFF_RY = 40.0  # for a family that suggests none
 
+Options = dict[str, Any] | None
+
 
 class StepKeys(Section):
     parameters: dict[str, Any] = Field(default_factory=dict)
     metadata: dict[str, Any] = Field(default_factory=dict)
+
+    def job(self, code: orm.AbstractCode, mpi: bool, options: Options) -> dict[str, Any]:
+        """The inputs of this step's calculation. Its own options come before `options`."""
+        common = options if mpi else for_one_task(options)
+        own = job_options(code, {"withmpi": mpi}, common, self.metadata.get("options"))
+        metadata = self.metadata | {"options": own}
+        return {"code": code, "parameters": orm.Dict(self.parameters), "metadata": metadata}
 
 
 class WannierizeKeys(Section):
@@ -69,6 +78,14 @@ class WannierizeKeys(Section):
     pw2wannier90: StepKeys = StepKeys()
     wannier90: StepKeys = StepKeys()
 
+    @property
+    def system(self) -> dict[str, Any]:
+        return self.scf["pw"]["parameters"].get("SYSTEM", {})
+
+    @property
+    def fixes_exchange(self) -> bool:
+        return bool(self.exchange_grid) or "nqx1" in self.system
+
 
 def check_structure(structure: orm.StructureData) -> None:
     if structure.is_alloy or structure.has_vacancies:
@@ -84,256 +101,188 @@ def check_structure(structure: orm.StructureData) -> None:
         )
 
 
+class Setup:
+    """What follows from the keys for one structure: its pseudopotentials, cutoffs and bands."""
+
+    def __init__(self, structure: orm.StructureData, keys: WannierizeKeys) -> None:
+        self.structure, self.keys = structure, keys
+        heavy = any(atomic_numbers[symbol] >= _HEAVY for symbol in structure.get_symbols_set())
+        spin_orbit = heavy if keys.spin_orbit is None else keys.spin_orbit
+        self.hybrid, self.spin = keys.functional == "hse06", 2 if spin_orbit else 1
+        self.family = families.find_family(keys.pseudo_family, structure)
+        self.pseudos = self.family.get_pseudos(structure=structure)
+        families.check_pseudos(self.pseudos, spin_orbit, self.hybrid)
+        self.filled_bands = math.ceil(self.spin * dft.electrons(structure, self.pseudos) / 2)
+        self.volume = volume_as_computed(structure, keys.vacuum_angstrom)
+
+    @cached_property
+    def cutoffs(self) -> tuple[float, float]:
+        """In Ry: of the wave functions, and of the density."""
+        preview = self.keys.cutoff_stringency == "preview"
+        stringency = "low" if preview else self.keys.cutoff_stringency
+        suggested, ratio = families.cutoffs(self.family, self.structure, stringency)
+        if not (waves := self.keys.ecutwfc_Ry or (self._preview_cutoff if preview else suggested)):
+            label = self.family.label
+            raise InputError(f"the family {label!r} suggests no cutoffs: give ecutwfc_Ry")
+        return waves, ratio * waves
+
+    @property
+    def cheap_cutoff(self) -> float:
+        """In Ry, for the runs that need less than the bands do."""
+        return min(self.cutoffs[0], self._preview_cutoff)
+
+    @cached_property
+    def _preview_cutoff(self) -> float:
+        low, _ = families.cutoffs(self.family, self.structure, "low")
+        return float(round(_CHEAP_CUTOFF * low)) if low else _CHEAP_CUTOFF_RY
+
+    def counts(self, projections: list[str]) -> tuple[int, int]:
+        """The bands to leave out at the bottom, and the model's bands."""
+        deep = self.spin * orbitals.count_deep_bands(self.structure, projections, self.pseudos)
+        excluded = deep if self.keys.excluded_bands is None else self.keys.excluded_bands
+        return excluded, self.spin * orbitals.count_orbitals(self.structure, projections)
+
+    def bands_for_wannier90(self, projections: list[str], ample: bool = False) -> int:
+        """How many to compute, where Wannier90 is to disentangle these orbitals from them."""
+        excluded, size = self.counts(projections)
+        # The empty bands of a pi model lie among free-electron states, whose number grows with the
+        # volume: one for each 4 A^3 reaches 15 eV above the gap.
+        free = self.spin * math.ceil(self.volume / 4)
+        if ample:
+            return max(self.filled_bands, excluded + size) + max(free, size)
+        if excluded + size > self.filled_bands:
+            return excluded + size + 2 * max(2, size // 6)
+        return self.filled_bands + free
+
+    def bands_for_projection(self) -> int:
+        # Free-electron states fill the cell at a rate of one in about 3.5 A^3 up to 15 eV above the
+        # gap. In a sheet most of them lie in the vacuum, and are of no use.
+        empty = max(10, math.ceil(self.volume / (3.5 if all(self.structure.pbc) else 6)))
+        least = sum(self.counts(self.keys.projections)) if self.keys.projections else 0
+        return max(self.filled_bands + self.spin * empty, least + 2 * self.spin)
+
+    def scf_overrides(self, grid: Shape, bands: int) -> dict[str, Any]:
+        """The overrides of `PwBaseWorkChain`."""
+        keys, (waves, density) = self.keys, self.cutoffs
+        system: dict[str, Any] = {"ecutwfc": waves, "ecutrho": density, "nbnd": keys.bands or bands}
+        if self.spin == 2:
+            system |= {"noncolin": True, "lspinorb": True}
+        if self.hybrid:
+            exchange = keys.exchange_grid or grids.exchange_grid(self.structure, grid)
+            system |= {"input_dft": "hse", "ecutfock": keys.ecutfock_ratio * waves}
+            system |= dft.exchange_keys(exchange)
+        ours = {"pseudo_family": self.family.label, "pw": {"parameters": {"SYSTEM": system}}}
+        return recursive_merge(ours, keys.scf)
+
+
 def wannierize_inputs(
     codes: dict[str, orm.AbstractCode],
     structure: orm.StructureData,
     keys: WannierizeKeys,
     protocol: str | None,
-    options: dict[str, Any] | None,
+    options: Options,
 ) -> dict[str, Any]:
     check_structure(structure)
     steps = {name: step for name in PROGRAMS[1:] if (step := getattr(keys, name))}
     # Before they become nodes, which would refuse some of them in less helpful words.
     keywords = {name: step.parameters for name, step in steps.items()}
     check_keywords(keywords | {"scf.pw": keys.scf["pw"]["parameters"]})
-    family = choose_family(structure, keys)
-    projects = _projects(codes, structure, keys, family)
-    grid = keys.kpoints or _first_grid(structure, keys, projects)
+    setup = Setup(structure, keys)
+    projects = _projects(codes, setup)
+    grid = keys.kpoints or _first_grid(setup, projects)
     grids.check_grids(structure.pbc, grid, keys.exchange_grid)
     if projects:
-        bands, orbital_inputs = _projection_inputs(codes["swe"], structure, keys, family, options)
+        bands, inputs = setup.bands_for_projection(), _for_projection(codes["swe"], setup, options)
     else:
-        projections = keys.projections or orbitals.default_projections(structure)
-        excluded, bands = _band_counts(structure, keys, family, projections)
-        orbital_inputs = {"projections": orm.List(projections), "excluded_bands": orm.Int(excluded)}
-    overrides = _scf_overrides(structure, keys, family, grid, bands)
+        projections = keys.projections or orbitals.projection_choices(structure)[0]
+        bands, (excluded, _) = setup.bands_for_wannier90(projections), setup.counts(projections)
+        inputs = {"projections": orm.List(projections), "excluded_bands": orm.Int(excluded)}
+    overrides = setup.scf_overrides(grid, bands)
     pw_metadata = overrides["pw"].setdefault("metadata", {})
     pw_metadata["options"] = job_options(
         codes["pw"], {"parser_name": "swe.pw"}, options, pw_metadata.get("options")
     )
-    inputs = {
+    inputs |= {
         "structure": structure,
         "kpoints": grids.mesh(grid),
         "off_grid_kpoints": grids.off_grid_points(structure, grid),
-        **orbital_inputs,
         "windows": orm.Dict(keys.windows.model_dump(exclude_none=True)),
         "limits": orm.Dict(keys.limits.model_dump()),
         "symmetrise": orm.Bool(keys.symmetrise),
         "preview": orm.Bool(keys.preview),
         "protocol": orm.Str(protocol or "balanced"),
         "clean_workdir": orm.Bool(keys.clean_workdir),
-        "scf": dft.scf_inputs(
-            codes["pw"], structure, protocol=protocol, overrides=overrides, grid=grid
-        ),
+        "scf": dft.scf_inputs(codes["pw"], structure, protocol, overrides, grid),
     }
     if structure.pbc == SHEET and keys.vacuum_angstrom:
         inputs["vacuum"] = orm.Float(keys.vacuum_angstrom)
-    cutoff = cheap_cutoff(structure, keys, family)
-    inputs["scf"]["pw"] = ranks.with_pencils(inputs["scf"]["pw"], structure, cutoff)
+    inputs["scf"]["pw"] = ranks.with_pencils(inputs["scf"]["pw"], structure, setup.cheap_cutoff)
+    # Wannier90 is quick on one core, and often built without MPI.
+    code = codes["wannier90"]
+    inputs["wannier90"] = steps.pop("wannier90").job(code, bool(code.with_mpi), options)
     for name, step in steps.items():
-        # Wannier90 is quick on one core, and often built without MPI.
-        parallel = name != "wannier90" or bool(codes[name].with_mpi)
-        common = options if parallel else for_one_task(options)
-        own = job_options(codes[name], {"withmpi": parallel}, common, step.metadata.get("options"))
-        inputs[name] = {
-            "code": codes[name],
-            "parameters": orm.Dict(step.parameters),
-            "metadata": step.metadata | {"options": own},
-        }
-        if name != "wannier90":
-            inputs[name] = ranks.with_pencils(inputs[name], structure, cutoff)
+        job = step.job(codes[name], True, options)
+        inputs[name] = ranks.with_pencils(job, structure, setup.cheap_cutoff)
     return inputs
 
 
-def _system_overrides(keys: WannierizeKeys) -> dict[str, Any]:
-    return keys.scf["pw"]["parameters"].get("SYSTEM", {})
-
-
-def _fixes_exchange(keys: WannierizeKeys) -> bool:
-    return bool(keys.exchange_grid) or "nqx1" in _system_overrides(keys)
-
-
-def _projects(
-    codes: dict[str, orm.AbstractCode],
-    structure: orm.StructureData,
-    keys: WannierizeKeys,
-    family: Family,
-) -> bool:
+def _projects(codes: dict[str, orm.AbstractCode], setup: Setup) -> bool:
     """Whether `swe project` makes the orbitals, as `can_project` will find from the inputs."""
+    keys = setup.keys
     by_hand = (
         keys.projector == "pw2wannier90"
         or keys.excluded_bands is not None
         or keys.windows != Windows()
-        or any(step and step.parameters for step in (keys.wannier90, keys.pw2wannier90))
         or keys.open_grid is None
-        or keys.open_grid.parameters
+        or any(step.parameters for step in (keys.open_grid, keys.pw2wannier90, keys.wannier90))
     )
-    computers = {name: code.computer and code.computer.uuid for name, code in codes.items()}
-    pseudos = family.get_pseudos(structure=structure)
-    return (
-        not by_hand
-        and computers.get("swe") == computers["pw"]
-        and suits_projection(keys.projections or (), keys.scf["pw"]["parameters"], pseudos)
-    )
+    pw = {"code": codes["pw"], "parameters": keys.scf["pw"]["parameters"], "pseudos": setup.pseudos}
+    return not by_hand and suits_projection(codes.get("swe"), pw, keys.projections or ())
 
 
-def _first_grid(structure: orm.StructureData, keys: WannierizeKeys, projects: bool) -> Shape:
-    if not projects or _fixes_exchange(keys):
-        return grids.k_grid(structure, keys.kpoints_distance)
-    direct = keys.functional == "hse06" and keys.correction is None
-    return grids.k_grid(structure, min(keys.kpoints_distance, _PROJECTION_DISTANCE), halves=direct)
+def _first_grid(setup: Setup, projects: bool) -> Shape:
+    distance, halves = setup.keys.kpoints_distance, True
+    if projects and not setup.keys.fixes_exchange:
+        distance = min(distance, _PROJECTION_DISTANCE)
+        halves = setup.hybrid and setup.keys.correction is None
+    return grids.k_grid(setup.structure, distance, halves)
 
 
-def _projection_inputs(
-    code: orm.AbstractCode,
-    structure: orm.StructureData,
-    keys: WannierizeKeys,
-    family: Family,
-    options: dict[str, Any] | None,
-) -> tuple[int, dict[str, Any]]:
-    """The bands to compute, and the inputs that only the way through `swe project` has."""
+def _for_projection(code: orm.AbstractCode, setup: Setup, options: Options) -> dict[str, Any]:
+    """The inputs that only the route through `swe project` has."""
+    keys, job = setup.keys, setup.keys.project.job(code, False, options)
+    del job["parameters"]
+    job["metadata"]["options"]["withmpi"] = False
     search = keys.orbital_search.model_dump()
-    if keys.kpoints or _fixes_exchange(keys):
+    if keys.kpoints or keys.fixes_exchange:
         search["denser_grids"] = 0
-    own = keys.project.metadata.get("options")
-    job = job_options(code, for_one_task(options), own) | {"withmpi": False}
-    inputs: dict[str, Any] = {
-        "project": {"code": code, "metadata": keys.project.metadata | {"options": job}},
-        "orbital_search": orm.Dict(search),
-    }
+    inputs: dict[str, Any] = {"project": job, "orbital_search": orm.Dict(search)}
     if (distance := keys.density_kpoints_distance) and not keys.kpoints:
-        grid = grids.k_grid(structure, distance, halves=False, key="density_kpoints_distance")
+        grid = grids.k_grid(setup.structure, distance, halves=False, key="density_kpoints_distance")
         inputs["density_kpoints"] = grids.mesh(grid)
-    if keys.functional == "hse06" and keys.correction and not _fixes_exchange(keys):
-        cheap = cheap_cutoff(structure, keys, family)
-        inputs["correction"] = orm.Dict(
-            {"ecutwfc_Ry": cheap} | keys.correction.model_dump(exclude_none=True)
-        )
-    # Free-electron states fill the cell at a rate of one in about 3.5 A^3 up to 15 eV above the
-    # gap. In a sheet most of them lie in the vacuum, and are of no use.
-    empty = max(10, math.ceil(_volume(structure, keys) / (3.5 if all(structure.pbc) else 6)))
-    bands = _filled_bands(structure, keys, family) + _spinor(structure, keys) * empty
+    if setup.hybrid and keys.correction and not keys.fixes_exchange:
+        given = keys.correction.model_dump(exclude_none=True)
+        inputs["correction"] = orm.Dict({"ecutwfc_Ry": setup.cheap_cutoff} | given)
     if keys.projections:
         inputs["projections"] = orm.List(keys.projections)
-        excluded, _ = _band_counts(structure, keys, family, keys.projections)
-        size = _spinor(structure, keys) * (orbitals.count_orbitals(structure, keys.projections) + 2)
-        bands = max(bands, excluded + size)
-    return keys.bands or bands, inputs
-
-
-def cheap_cutoff(structure: orm.StructureData, keys: WannierizeKeys, family: Family) -> float:
-    """In Ry, for the runs that need less than the bands do."""
-    return min(_cutoff(structure, keys, family), _cutoff(structure, keys, family, "preview"))
-
-
-def _cutoff(
-    structure: orm.StructureData,
-    keys: WannierizeKeys,
-    family: Family,
-    stringency: str | None = None,
-) -> float:
-    """In Ry: that of `keys`, or else the pseudopotentials' at `stringency`."""
-    if keys.ecutwfc_Ry and not stringency:
-        return keys.ecutwfc_Ry
-    stringency = stringency or keys.cutoff_stringency
-    if stringency != "preview":
-        return families.suggested_cutoff(family, structure, stringency)
-    if not families.has_cutoffs(family):
-        return _CHEAP_CUTOFF_RY
-    return float(round(_CHEAP_CUTOFF * families.suggested_cutoff(family, structure, "low")))
-
-
-def _scf_overrides(
-    structure: orm.StructureData, keys: WannierizeKeys, family: Family, grid: Shape, bands: int
-) -> dict[str, Any]:
-    """The overrides of `PwBaseWorkChain`."""
-    cutoff = _cutoff(structure, keys, family)
-    stringency = "low" if keys.cutoff_stringency == "preview" else keys.cutoff_stringency
-    density = families.density_ratio(family, structure, stringency) * cutoff
-    system: dict[str, Any] = {"ecutwfc": cutoff, "ecutrho": density, "nbnd": bands}
-    if _spinor(structure, keys) == 2:
-        system |= {"noncolin": True, "lspinorb": True}
-    if keys.functional == "hse06":
-        exchange = keys.exchange_grid or grids.exchange_grid(structure, grid)
-        system |= {"input_dft": "hse", "ecutfock": keys.ecutfock_ratio * cutoff}
-        system |= dft.exchange_keys(exchange)
-    ours = {"pseudo_family": family.label, "pw": {"parameters": {"SYSTEM": system}}}
-    return recursive_merge(ours, keys.scf)
-
-
-def choose_family(structure: orm.StructureData, keys: WannierizeKeys) -> Family:
-    """The family of `keys`, if it has every element and suits the run that they ask for."""
-    family = families.find_family(keys.pseudo_family, structure)
-    spin_orbit, hybrid = _spinor(structure, keys) == 2, keys.functional == "hse06"
-    families.check_pseudos(family.get_pseudos(structure=structure), spin_orbit, hybrid)
-    return family
-
-
-def _spinor(structure: orm.StructureData, keys: WannierizeKeys) -> int:
-    heavy = any(atomic_numbers[symbol] >= _HEAVY for symbol in structure.get_symbols_set())
-    return 2 if (heavy if keys.spin_orbit is None else keys.spin_orbit) else 1
-
-
-def _valence(structure: orm.StructureData, family: Family) -> dict[str, float]:
-    pseudos = family.get_pseudos(structure=structure)
-    return {kind: pseudo.z_valence for kind, pseudo in pseudos.items()}
-
-
-def _filled_bands(structure: orm.StructureData, keys: WannierizeKeys, family: Family) -> int:
-    valence = _valence(structure, family)
-    electrons = sum(valence[kind] for kind in structure.get_site_kindnames())
-    return math.ceil(_spinor(structure, keys) * electrons / 2)
-
-
-def _volume(structure: orm.StructureData, keys: WannierizeKeys) -> float:
-    """In A^3, with the vacuum that a sheet will be given."""
-    volume = structure.get_cell_volume()
-    if structure.pbc == SHEET and keys.vacuum_angstrom:
-        volume *= (np.ptp(heights(structure)) + keys.vacuum_angstrom) / abs(structure.cell[2][2])
-    return float(volume)
-
-
-def _band_counts(
-    structure: orm.StructureData,
-    keys: WannierizeKeys,
-    family: Family,
-    projections: list[str],
-    ample: bool = False,
-) -> tuple[int, int]:
-    """Bands to leave out at the bottom, and bands to compute."""
-    spinor, filled = _spinor(structure, keys), _filled_bands(structure, keys, family)
-    size = spinor * orbitals.count_orbitals(structure, projections)
-    excluded = keys.excluded_bands
-    if excluded is None:
-        excluded = spinor * orbitals.count_deep_bands(
-            structure, projections, _valence(structure, family)
-        )
-    if keys.bands:
-        return excluded, keys.bands
-    if excluded + size > filled and not ample:
-        return excluded, excluded + size + 2 * max(2, size // 6)
-    # The empty bands of a pi model lie among free-electron states, whose number grows with the
-    # volume: one for each 4 A^3 reaches 15 eV above the gap.
-    free = spinor * math.ceil(_volume(structure, keys) / 4)
-    return excluded, max(filled, excluded + size) + max(free, size) if ample else filled + free
+    return inputs
 
 
 def default_retries(structure: orm.StructureData, keys: WannierizeKeys) -> list[Retry]:
     """Other choices for a poor model from pw2wannier90.x. What the user chose is never changed."""
-    retries = []
-    if not (keys.kpoints or _fixes_exchange(keys)):
+    retries, setup = [], Setup(structure, keys)
+    if not (keys.kpoints or keys.fixes_exchange):
         grid = grids.denser_grid(structure, grids.k_grid(structure, keys.kpoints_distance))
-        exchange = grids.exchange_grid(structure, grid) if keys.functional == "hse06" else None
+        exchange = grids.exchange_grid(structure, grid) if setup.hybrid else None
         retries.append(Retry(kpoints=grid, exchange_grid=exchange))
-    chosen = keys.projections, keys.excluded_bands, keys.bands, _system_overrides(keys).get("nbnd")
+    chosen = keys.projections, keys.excluded_bands, keys.bands, keys.system.get("nbnd")
     by_hand = keys.windows != Windows() or keys.wannier90.parameters
     if by_hand or any(value is not None for value in chosen):
         return retries
-    family = choose_family(structure, keys)
     for projections in orbitals.projection_choices(structure)[:2]:
-        excluded, bands = _band_counts(structure, keys, family, projections, ample=True)
-        pi = projections[0].endswith(":pz")
-        windows = Windows(outer_above_eV=12.0) if pi else Windows()
+        excluded, _ = setup.counts(projections)
+        bands = setup.bands_for_wannier90(projections, ample=True)
+        windows = Windows(outer_above_eV=12.0) if projections[0].endswith(":pz") else Windows()
         retries.append(
             Retry(projections=projections, excluded_bands=excluded, bands=bands, windows=windows)
         )
@@ -367,18 +316,15 @@ def check_inputs(inputs: Any) -> None:
         raise InputError("kpoints should be a mesh, not a list") from None
     if any(offset):
         raise InputError(f"kpoints should be a mesh through Gamma; got the offset {offset}")
-    first, second, third = (system.get(f"nqx{axis + 1}", grid[axis]) for axis in range(3))
-    grids.check_grids(structure.pbc, grid, (first, second, third))
+    grids.check_grids(structure.pbc, grid, dft.exchange_grid_of(system, grid))
     if system.get("nspin") == 2:
         raise InputError("scf: a collinear magnet (nspin = 2) needs two models; we make one")
-    spinor = 2 if system.get("noncolin") else 1
-    projections, excluded = orbitals.given_or_by_rule(inputs)
-    size = spinor * orbitals.count_orbitals(structure, projections)
+    _, excluded, size = orbitals.given_or_by_rule(inputs)
     if "projections" not in inputs and can_project(inputs):
         size = 0  # not chosen yet
     pseudos = inputs["scf"]["pw"]["pseudos"]
     families.check_pseudos(pseudos, bool(system.get("lspinorb")), dft.is_hybrid(inputs["scf"]))
-    filled = spinor * sum(pseudos[kind].z_valence for kind in structure.get_site_kindnames()) / 2
+    filled = dft.spin_components(inputs["scf"]) * dft.electrons(structure, pseudos) / 2
     if excluded >= filled:
         raise InputError(f"excluded_bands is {excluded}, but only {filled:g} bands are filled")
     if system.get("nbnd", 0) < (least := max(excluded + size, int(filled) + 1)):

@@ -1,7 +1,7 @@
 """Counts a model's orbitals; and rules by element, for where `swe project` cannot choose them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ase.data import atomic_numbers
 
 from ...calculations.sheet import SHEET, heights
 from ...solver import InputError
+from .dft import spin_components
 
 _SHELLS = {"s": 1, "p": 3, "d": 5, "f": 7, "sp": 2, "sp2": 3, "sp3": 4, "sp3d": 5, "sp3d2": 6}
 _SINGLE = ("px", "py", "pz", "dz2", "dxz", "dyz", "dx2-y2", "dxy")
@@ -25,20 +26,15 @@ def _group(symbol: str) -> int:
     return z - before if z - before <= 2 else max(18 - (after - z), 3)
 
 
-def default_projections(structure: orm.StructureData) -> list[str]:
-    return projection_choices(structure)[0]
-
-
-def given_or_by_rule(inputs: Any) -> tuple[list[str], int]:
-    """The projections and the number of excluded bands, from the inputs of `swe.wannierize`."""
-    structure, pw = inputs["structure"], inputs["scf"]["pw"]
-    given = inputs.get("projections")
-    projections = default_projections(structure) if given is None else given.get_list()
-    if "excluded_bands" in inputs:
-        return projections, inputs["excluded_bands"].value
-    valence = {kind: pseudo.z_valence for kind, pseudo in pw["pseudos"].items()}
-    spinor = 2 if pw["parameters"]["SYSTEM"].get("noncolin") else 1
-    return projections, spinor * count_deep_bands(structure, projections, valence)
+def given_or_by_rule(inputs: Any) -> tuple[list[str], int, int]:
+    """From the inputs of `swe.wannierize`: the projections, the number of excluded bands, and that
+    of the orbitals. Both count each spinor."""
+    structure, scf, given = inputs["structure"], inputs["scf"], inputs.get("projections")
+    projections = projection_choices(structure)[0] if given is None else given.get_list()
+    spin = spin_components(scf)
+    deep = spin * count_deep_bands(structure, projections, scf["pw"]["pseudos"])
+    excluded = inputs["excluded_bands"].value if "excluded_bands" in inputs else deep
+    return projections, excluded, spin * count_orbitals(structure, projections)
 
 
 def projection_choices(structure: orm.StructureData) -> list[list[str]]:
@@ -92,7 +88,7 @@ def count_orbitals(structure: orm.StructureData, projections: list[str]) -> int:
 
 
 def count_deep_bands(
-    structure: orm.StructureData, projections: list[str], valence: dict[str, float]
+    structure: orm.StructureData, projections: list[str], pseudos: Mapping[str, Any]
 ) -> int:
     """Bands below the model's, spin not counted: semicore shells, and s under a whole p shell."""
     orbitals, electrons = list(_parse(structure, projections)), 0.0
@@ -101,5 +97,5 @@ def count_deep_bands(
         outer = group if group <= 12 else group - 10
         if group >= 15 and [name for owner, name in orbitals if owner == kind] == ["p"]:
             outer -= 2
-        electrons += max(valence[kind] - outer, 0)
+        electrons += max(pseudos[kind].z_valence - outer, 0)
     return int(electrons // 2)

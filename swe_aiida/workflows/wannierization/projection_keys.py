@@ -1,4 +1,4 @@
-"""The settings of the way through `swe project`, and when that way is open."""
+"""The settings of the route through `swe project`, and when that route is open."""
 
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
@@ -40,29 +40,20 @@ class Correction(Section):
         return grids.divisor_spanning(structure, grid, width)
 
 
-def suits_projection(
-    projections: Iterable[str], pw_parameters: Mapping[str, Any], pseudos: Mapping[str, Any]
-) -> bool:
-    """Whether `swe project` can read this run of pw.x, and knows these orbitals."""
-    keywords = {
-        key.lower().partition("(")[0]
-        for namelist in pw_parameters.values()
-        for key, value in namelist.items()
-        if value
-    }
+def suits_projection(code: Any, pw: Mapping[str, Any], projections: Iterable[str]) -> bool:
+    """Whether `swe project` can read the run of pw.x with these inputs, and knows the orbitals."""
+    if code is None or code.computer.uuid != pw["code"].computer.uuid:
+        return False
+    namelists = dict(pw["parameters"]).values()
+    given = {key.lower().partition("(")[0] for keys in namelists for key in keys if keys[key]}
     hybrids = any("sp" in line.partition(":")[2].replace(" ", "") for line in projections)
-    return not (hybrids or keywords & _LESS_SYMMETRY) and families.have_plain_orbitals(pseudos)
+    return not (hybrids or given & _LESS_SYMMETRY) and families.have_plain_orbitals(pw["pseudos"])
 
 
 def can_project(inputs: Any) -> bool:
-    """Of the inputs of `swe.wannierize`. What only Wannier90's own way can honour selects that."""
-    if "code" not in inputs.get("project", {}):
+    """Of the inputs of `swe.wannierize`. What only pw2wannier90.x can honour selects that."""
+    by_hand = [inputs[step].get("parameters") for step in ("wannier90", "pw2wannier90")]
+    if "excluded_bands" in inputs or any(dict(x or {}) for x in (inputs.get("windows"), *by_hand)):
         return False
-    by_hand = [inputs.get("windows"), inputs["wannier90"].get("parameters")]
-    by_hand.append(inputs["pw2wannier90"].get("parameters"))
-    if "excluded_bands" in inputs or any(keys and keys.get_dict() for keys in by_hand):
-        return False
-    pw = inputs["scf"]["pw"]
-    projections = inputs["projections"].get_list() if "projections" in inputs else []
-    beside_pw = inputs["project"]["code"].computer.uuid == pw["code"].computer.uuid
-    return beside_pw and suits_projection(projections, pw["parameters"].get_dict(), pw["pseudos"])
+    code = inputs.get("project", {}).get("code")
+    return suits_projection(code, inputs["scf"]["pw"], inputs.get("projections", ()))

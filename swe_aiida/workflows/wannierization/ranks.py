@@ -8,6 +8,7 @@ from aiida import orm
 from ...calculations.resources import mpi_ranks
 from ...common.key_types import Shape
 from ...solver.units import ANGSTROM
+from .grids import shape_of
 
 
 def ranks_of(job: dict[str, Any]) -> int:
@@ -23,11 +24,11 @@ def pools(ranks: int, structure: orm.StructureData, grid: Shape) -> int:
     return max(n for n in range(1, most + 1) if ranks % n == 0)
 
 
-def with_fewer_pools(inputs: dict[str, Any], grid: Shape) -> dict[str, Any]:
-    """The inputs of a run whose `grid` is coarser than that for which its pools were chosen."""
+def with_fewer_pools(inputs: dict[str, Any]) -> dict[str, Any]:
+    """The inputs of a run whose grid is coarser than that for which its pools were chosen."""
     pw = inputs["pw"]
     if "parallelization" in pw and (count := pw["parallelization"].get("npool")):
-        fewer = {"npool": pools(count, pw["structure"], grid)}
+        fewer = {"npool": pools(count, pw["structure"], shape_of(inputs["kpoints"]))}
         pw["parallelization"] = orm.Dict(pw["parallelization"].get_dict() | fewer)
     return inputs
 

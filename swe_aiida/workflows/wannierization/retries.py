@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from ...calculations.quality import Limits, needs_only_a_denser_grid
 from ...common.inputs import Section
 from ...common.key_types import Count, Shape
-from . import grids
+from . import dft, grids
 from .windows import Windows
 
 
@@ -49,11 +49,10 @@ class Retry(Section):
             changes["excluded_bands"] = orm.Int(self.excluded_bands)
         if self.windows:
             changes["windows"] = orm.Dict(self.windows.model_dump(exclude_none=True))
-        parameters = inputs["scf"]["pw"]["parameters"].get_dict()
-        system = {f"nqx{axis}": n for axis, n in enumerate(self.exchange_grid or (), start=1)}
+        system = dft.exchange_keys(self.exchange_grid) if self.exchange_grid else {}
         system |= {"nbnd": self.bands} if self.bands else {}
-        parameters["SYSTEM"] = parameters.get("SYSTEM", {}) | system
-        pw = {**inputs["scf"]["pw"], "parameters": orm.Dict(parameters)}
+        run = dft.changed(dft.namelists(inputs["scf"]), SYSTEM=system)
+        pw = {**inputs["scf"]["pw"], "parameters": orm.Dict(run)}
         return {**inputs, **changes, "scf": {**inputs["scf"], "pw": pw}}
 
 

@@ -1,25 +1,33 @@
 """What all steps of `swe.wannierize` share: running pw.x and Wannier90."""
 
+import re
 from typing import Any
 
 from aiida import orm
 from aiida.engine import ExitCode
 from aiida_quantumespresso.workflows.pw.base import PwBaseWorkChain
 
+from ...calculations.pw import last_words
 from ...calculations.wannier90 import Wannier90Calculation, wannier90_calculation
 from ...solver.model import k_grid
 from ..base import ProtocolWorkChain
 from ..causes import cause_of
 from ..hybrid_scf import HybridScfWorkChain
-from . import dft, grids, remedies
+from . import dft, grids
+from .windows import mended_windows
 
 # Projection alone: localising mixes the spins and can break the crystal's symmetry.
 _WANNIER90 = {"num_iter": 0, "use_ws_distance": True, "search_shells": 120}
+_NO_B_VECTORS = re.compile(r"kmesh|B1|neighbour|bk directions")
+# In turn: a long cell needs many shells; shells that nearly coincide must be told apart; and those
+# that the rounding of a cell has split must be joined.
+_B_VECTOR_REMEDIES = {"search_shells": 300}, {"kmesh_tol": 1e-8}, {"kmesh_tol": 1e-4}
 
 
 class Steps(ProtocolWorkChain):
-    """The context holds the `structure`, its `kpoints` and the orbitals' `projections`; before
-    Wannier90 runs, also the `full_grid` as a list, and its own way's `keywords` for it."""
+    """The context holds the `structure` and its `kpoints`. Before Wannier90 runs, each route adds
+    `states`, the run of pw.x that has the model's Bloch states; the `full_grid` as a list; the
+    orbitals' `projections`; its `keywords` for Wannier90; and the job that wrote the `overlaps`."""
 
     def is_hybrid(self) -> bool:
         return dft.is_hybrid(self.inputs.scf)
@@ -31,66 +39,71 @@ class Steps(ProtocolWorkChain):
         return not ("wannier90" in self.ctx and self.ctx.wannier90.is_finished_ok)
 
     def inspect_scf(self) -> ExitCode | None:
-        return self._check_scf(self.ctx.scf)
+        stalled = HybridScfWorkChain.exit_codes.ERROR_EXCHANGE_NOT_CONVERGED
+        if self.ctx.child.exit_status == stalled.status:
+            return self._check(self.ctx.child, "ERROR_EXCHANGE_NOT_CONVERGED")
+        return self._check(self.ctx.child, "ERROR_SUB_PROCESS_FAILED_SCF")
 
-    def run_wannier90_setup(self) -> Any:
+    def run_wannier90_setup(self) -> None:
         if "wannier90_parameters" not in self.ctx:
-            spinors = bool(dft.system(self.inputs.scf).get("noncolin"))
+            spinors = dft.spin_components(self.inputs.scf) == 2
             ours = _WANNIER90 | self.ctx.keywords | {"mp_grid": self._grid, "spinors": spinors}
             theirs = self.inputs.wannier90.parameters.get_dict()
             self.ctx.wannier90_parameters = orm.Dict(ours | theirs).store()
+            self.ctx.remedies = list(_B_VECTOR_REMEDIES)
         inputs = self._wannier90_inputs() | {"settings": orm.Dict({"postproc_setup": True})}
-        return self._run("wannier90_setup", "wannier90.x -pp", wannier90_calculation(), inputs)
+        self._run("wannier90_setup", "wannier90.x -pp", wannier90_calculation(), inputs)
 
     def inspect_wannier90_setup(self) -> ExitCode | None:
-        job, tried = self.ctx.wannier90_setup, self.ctx.get("b_vector_remedies", 0)
-        if remedies.found_no_b_vectors(job) and tried < len(remedies.B_VECTOR_REMEDIES):
-            self.ctx.b_vector_remedies = tried + 1
-            return self._retry_wannier90(job, remedies.B_VECTOR_REMEDIES[tried])
-        return self._check(job, "ERROR_SUB_PROCESS_FAILED_WANNIER90_SETUP")
+        if self.ctx.remedies and _NO_B_VECTORS.search(last_words(self.ctx.child)):
+            return self._retry_wannier90(self.ctx.remedies.pop(0))
+        return self.inspect_child()
 
-    def run_wannier90(self) -> Any:
-        inputs = self._wannier90_inputs() | {"remote_input_folder": self.ctx.overlaps}
-        return self._run("wannier90", "wannier90.x", wannier90_calculation(), inputs)
+    def run_wannier90(self) -> None:
+        inputs = self._wannier90_inputs()
+        inputs["remote_input_folder"] = self.ctx.overlaps.outputs.remote_folder
+        self._run("wannier90", "wannier90.x", wannier90_calculation(), inputs)
 
     def inspect_wannier90(self) -> ExitCode | None:
-        job, keywords = self.ctx.wannier90, self.ctx.wannier90_parameters.get_dict()
-        if changes := remedies.mended_windows(job, keywords, self.ctx.grid_bands.get_bands()):
-            return self._retry_wannier90(job, changes)
-        return self._check(job, "ERROR_SUB_PROCESS_FAILED_WANNIER90")
+        keywords, bands = self.ctx.wannier90_parameters, self.ctx.states.outputs.output_band
+        changes = mended_windows(last_words(self.ctx.child), keywords.get_dict(), bands.get_bands())
+        return self._retry_wannier90(changes) if changes else self.inspect_child()
 
     @property
     def _grid(self) -> Any:
         return self.ctx.kpoints.get_kpoints_mesh()[0]
 
+    @property
+    def _namelists(self) -> dft.Namelists:
+        return dft.namelists(self.inputs.scf)
+
     def _all_points(self) -> orm.KpointsData:
         return grids.listed(k_grid(self._grid))
 
-    def _scf_inputs(self) -> dict[str, Any]:
-        return self.exposed_inputs(PwBaseWorkChain, "scf", agglomerate=False)
-
-    def _pw_inputs(self, kpoints: orm.KpointsData, parameters: orm.Dict) -> dict[str, Any]:
-        inputs = self._scf_inputs()
+    def _pw_inputs(self, kpoints: orm.KpointsData, run: dft.Namelists) -> dict[str, Any]:
+        inputs: dict[str, Any] = self.exposed_inputs(PwBaseWorkChain, "scf", agglomerate=False)
         inputs["kpoints"] = kpoints
-        inputs["pw"] |= {"structure": self.ctx.structure, "parameters": parameters}
+        inputs["pw"] |= {"structure": self.ctx.structure, "parameters": orm.Dict(run)}
         return inputs
 
-    def _run_scf(self, step: str, inputs: dict[str, Any], words: str = "k points") -> Any:
+    def _run_scf(self, step: str, inputs: dict[str, Any], words: str = "k points") -> None:
         functional = dft.system(inputs).get("input_dft", "pbe").upper()
         grid = " x ".join(map(str, grids.shape_of(inputs["kpoints"])))
         chain = HybridScfWorkChain if dft.is_hybrid(inputs) else PwBaseWorkChain
-        return self._run(step, f"pw.x, {functional} on {grid} {words}", chain, inputs)
+        self._run(step, f"pw.x, {functional} on {grid} {words}", chain, inputs)
 
-    def _check_scf(self, scf: orm.ProcessNode) -> ExitCode | None:
-        if scf.exit_status == HybridScfWorkChain.exit_codes.ERROR_EXCHANGE_NOT_CONVERGED.status:
-            return self._check(scf, "ERROR_EXCHANGE_NOT_CONVERGED")
-        return self._check(scf, "ERROR_SUB_PROCESS_FAILED_SCF")
+    def _run_in_density(
+        self, step: str, words: str, kpoints: orm.KpointsData, run: dft.Namelists
+    ) -> None:
+        inputs = self._pw_inputs(kpoints, run)
+        inputs["pw"]["parent_folder"] = self.ctx.scf.outputs.remote_folder
+        self._run(step, f"pw.x, {words}", PwBaseWorkChain, inputs)
 
-    def _retry_wannier90(self, job: orm.ProcessNode, changes: dict[str, Any]) -> Any:
+    def _retry_wannier90(self, changes: dict[str, Any]) -> Any:
         keywords = self.ctx.wannier90_parameters.get_dict() | changes
         self.ctx.wannier90_parameters = orm.Dict(keywords).store()
         tried = ", ".join(f"{key} = {value:.6g}" for key, value in changes.items())
-        self.report(f"{cause_of(job)}; trying {tried}")
+        self.report(f"{cause_of(self.ctx.child)}; trying {tried}")
 
     def _wannier90_inputs(self) -> dict[str, Any]:
         return self.exposed_inputs(Wannier90Calculation, "wannier90", agglomerate=False) | {

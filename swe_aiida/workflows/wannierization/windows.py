@@ -71,18 +71,50 @@ def _disentanglement(
     # sigma bands, which are smoother.
     keywords: dict[str, Any] = {"dis_num_iter": 40}
     if windows.outer_above_eV:
-        least = energies[:, orbitals - 1].max() + _MARGIN_EV
+        least = _least_outer(energies, -np.inf, orbitals)
         keywords["dis_win_max"] = float(max(edges.bottom + windows.outer_above_eV, least))
     if windows.frozen_above_eV or windows.frozen_below_eV:
         floor = energies.min() - _MARGIN_EV
         if windows.frozen_below_eV:
             floor = max(floor, edges.top - windows.frozen_below_eV)
-        # No k point may have more frozen levels than there are orbitals.
-        surplus = np.sort(np.where(energies >= floor, energies, np.inf))[:, orbitals].min()
         ceiling = min(
             edges.bottom + (windows.frozen_above_eV or 0.0),
-            surplus - _MARGIN_EV,
+            _most_frozen(energies, floor, orbitals),
             keywords.get("dis_win_max", np.inf),
         )
         keywords |= {"dis_froz_min": float(floor), "dis_froz_max": float(ceiling)}
     return keywords
+
+
+def mended_windows(words: str, keywords: dict[str, Any], energies: np.ndarray) -> dict[str, float]:
+    """The least change to absolute windows that do not fit `energies` (k points, bands; eV).
+
+    Empty if Wannier90's last `words` give another reason, such as a window that misses the bands.
+    """
+    if not isinstance(excluded := keywords.get("exclude_bands", []), list):
+        return {}
+    kept = np.delete(energies, [band - 1 for band in excluded], axis=1)
+    orbitals, floor = keywords["num_wann"], keywords.get("dis_win_min", -np.inf)
+    if "More states in the frozen window" in words:
+        frozen_floor = max(floor, keywords.get("dis_froz_min", floor))
+        key, end = "dis_froz_max", _most_frozen(kept, frozen_floor, orbitals)
+    elif "fewer states than number of target" in words:
+        key, end = "dis_win_max", _least_outer(kept, floor, orbitals)
+    else:
+        return {}
+    # A change that was made already would be asked for without end.
+    return {key: end} if np.isfinite(end) and not np.isclose(end, keywords.get(key, np.nan)) else {}
+
+
+def _most_frozen(energies: np.ndarray, floor: float, orbitals: int) -> float:
+    """No k point may have more levels in the frozen window than there are orbitals."""
+    return float(_levels_from(floor, energies)[:, orbitals].min() - _MARGIN_EV)
+
+
+def _least_outer(energies: np.ndarray, floor: float, orbitals: int) -> float:
+    """And none may have fewer in the outer window."""
+    return float(_levels_from(floor, energies)[:, orbitals - 1].max() + _MARGIN_EV)
+
+
+def _levels_from(floor: float, energies: np.ndarray) -> np.ndarray:
+    return np.sort(np.where(energies >= floor, energies, np.inf))
