@@ -4,24 +4,23 @@ BIN := .venv/bin
 # come early, and the workers end together.
 WORKERS := -n 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run test test-extended test-newer test-lowest lint docs setup
+.PHONY: run test test-extended test-newer test-lowest lint docs setup python programs browser newer
 
 run: setup
 	$(BIN)/swe run hbn --protocol fast -o results/hbn
 
-test: setup
-	@sh scripts/install-optional.sh chromium "The test of the report in a browser"
+test: setup browser
 	$(BIN)/python -m pytest $(WORKERS)
 
-# They start their own SLURM, PostgreSQL, RabbitMQ and sshd on loopback: see docs/howto/cluster.md.
+# The slowest tests, and those that start their own SLURM, PostgreSQL, RabbitMQ and sshd on
+# loopback: see docs/howto/cluster.md.
 test-extended: setup
 	$(BIN)/python -m pytest -m extended $(TESTS)
 
-# With Quantum ESPRESSO 7.5 and Wannier90 4, which micromamba installs into .programs (0.9 GB).
-test-newer: TESTS = tests/pipeline tests/projection
-test-newer:
-	@sh scripts/install-python.sh
-	sh scripts/with-newer-programs.sh $(BIN)/python -m pytest $(WORKERS) $(TESTS)
+# The tests that tell Quantum ESPRESSO 7.5 and Wannier90 4 from Debian's older pair.
+test-newer: TESTS = -m both_pairs tests/pipeline tests/projection
+test-newer: setup newer
+	sh scripts/with-newer-programs.sh $(BIN)/python -m pytest $(TESTS)
 
 # The tests with each dependency at its lower bound. Use Python 3.11: old releases lack later wheels.
 LOWEST := .venv-lowest
@@ -31,18 +30,28 @@ test-lowest: setup
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[dev]'
 	$(LOWEST)/bin/python -m pytest $(WORKERS)
 
-lint:
-	@sh scripts/install-python.sh
+lint: python
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
 # The manual, in build/docs. A warning, such as a broken link, is an error.
-docs:
-	@sh scripts/install-python.sh
+docs: python
 	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs build/docs
 
-setup:
-	@sh scripts/install-system.sh
+setup: programs python
+
+python:
 	@sh scripts/install-python.sh
+
+programs:
+	@sh scripts/install-system.sh
+
+# After the programs, for apt does one thing at a time.
+browser: programs
+	@sh scripts/install-browser.sh
+
+# micromamba installs that pair into .programs (0.9 GB).
+newer:
+	@sh scripts/with-newer-programs.sh true

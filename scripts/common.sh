@@ -1,4 +1,4 @@
-# What the two install scripts share.
+# What the install scripts share.
 
 have() { command -v "$1" >/dev/null 2>&1; }
 

@@ -30,6 +30,9 @@ if ! .venv/bin/pip --version >/dev/null 2>&1 ||
 fi
 echo "Installing swe-aiida and the Python packages that it needs into .venv"
 .venv/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
-# On all cores, unlike pip. Some packages ship files that do not compile.
-.venv/bin/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib swe_aiida >/dev/null 2>&1 || true
+# Python compiles what it imports, a small part of all this, unless it is told to keep nothing.
+# Some packages ship files that do not compile.
+if [ -n "${PYTHONDONTWRITEBYTECODE:-}" ]; then
+    .venv/bin/python -m compileall -qq -j 0 -x '/tests?/' .venv/lib swe_aiida >/dev/null 2>&1 || true
+fi
 echo "$wanted" >$stamp

@@ -1,5 +1,7 @@
 """Tests that need AiiDA run the real programs, in a profile that our own set-up makes."""
 
+import functools
+import gc
 import os
 import shutil
 import subprocess
@@ -18,7 +20,11 @@ HOME = Path(tempfile.mkdtemp(prefix="swe tests "))
 (HOME / ".aiida").mkdir()
 os.environ["AIIDA_PATH"] = str(HOME)
 # Test files run side by side, and ranks or threads that share a core spin.
-os.environ["SWE_CORES"] = "1"
+os.environ["SWE_CORES"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would go through all that was imported
 
 
 def pytest_unconfigure():
@@ -34,13 +40,35 @@ def shared():
     return folder
 
 
+def spare_aiidas_bookkeeping():
+    """AiiDA spends more time on a small job than the program does, and a third of it on this.
+
+    The commands that the tests start, and the daemon, run AiiDA as it is.
+    """
+    import sqlalchemy
+    from aiida.engine import Process
+    from aiida_quantumespresso.parsers.parse_xml import parse
+
+    def do_not_wait_for_the_disk(connection, _):
+        connection.execute("PRAGMA synchronous = OFF")
+
+    sqlalchemy.event.listen(sqlalchemy.Engine, "connect", do_not_wait_for_the_disk)
+    parse.XMLSchema = functools.cache(parse.XMLSchema)
+    # Only the daemon ever loads a checkpoint.
+    Process._save_checkpoint = lambda _: None
+    # It asks the database at each step, also when there is nothing to attach.
+    update_outputs = Process.update_outputs
+    Process.update_outputs = lambda process: process.outputs and update_outputs(process)
+
+
 @pytest.fixture(scope="session")
 def codes():
     from swe_aiida.environment import set_up
 
+    spare_aiidas_bookkeeping()
     found = set_up(say=lambda _: None)
-    # Most of the tests' jobs take less than the second for which AiiDA would wait.
-    found["swe"].computer.set_minimum_job_poll_interval(0.1)
+    # Most jobs take less than the second for which AiiDA would wait, but each look costs 50 ms.
+    found["swe"].computer.set_minimum_job_poll_interval(0.5)
     return found
 
 
@@ -66,7 +94,7 @@ def cheap():
         "ecutwfc_Ry": 20,
         "vacuum_angstrom": 7,
         "kpoints": [3, 3, 1],
-        "windows": {"outer_above_eV": 14},
+        "projections": ["B:pz", "N:pz"],
         "limits": {"band_distance_eV": 5, "edge_hopping_eV": 5, "gap_error_eV": 5},
     }
 

@@ -53,6 +53,8 @@ def home(tmp_path, swe):
 
 @pytest.fixture
 def cheap_settings(cheap, small_response):
-    """With no interaction, so that it is estimated."""
+    """For any crystal: the fewest orbitals are chosen, and the screening is estimated."""
+    cheap |= {"projections": None, "orbital_search": {"aim_eV": 1}}
+    cheap["limits"]["spread_angstrom2"] = 30
     response = {key: value for key, value in small_response.items() if key != "interaction"}
     return {"protocol": "fast", "wannierize": cheap, "dielectric": None, "response": response}

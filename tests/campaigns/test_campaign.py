@@ -1,9 +1,14 @@
 """`swe screen` as users type it, with the daemon and the real programs."""
 
 import json
+import os
 import re
+import shlex
+import shutil
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
+from pathlib import Path
 
 import pytest
 from aiida import orm
@@ -11,16 +16,16 @@ from aiida.common import LinkType
 from ase.build import bulk, graphene, mx2
 from click.testing import CliRunner
 
-from swe_aiida.campaigns import ledger
+from swe_aiida.campaigns import cost, ledger
 from swe_aiida.campaigns.ledger import Need, Task
 from swe_aiida.campaigns.settings import Plan, Settings, Stage
 from swe_aiida.cli.main import main
 from swe_aiida.data import ModelData
 from swe_aiida.data.pseudos import unpack_elements
 from swe_aiida.solver import preset
-from tests.daemon import wait_for
+from tests.daemon import daemons, is_worker, stop_daemon, wait_for
 
-HBN = graphene("BN", a=2.504, vacuum=5)
+HBN = graphene("BN", a=2.53, vacuum=5)  # stretched, so that no other test has made it
 
 
 def write(folder, crystals):
@@ -33,10 +38,10 @@ def write(folder, crystals):
 @pytest.fixture
 def mixed(tmp_path):
     crystals = {
-        "1 fails": graphene("B2", a=3.2, vacuum=5),
-        "2 mos2": mx2("MoS2", vacuum=6),
-        "3 hbn": HBN,
-        "4 again": graphene("NB", a=2.504, vacuum=8).repeat((2, 1, 1)),
+        "1 hbn": HBN,
+        "2 fails": graphene(vacuum=5),
+        "3 mos2": mx2("MoS2", vacuum=6),
+        "4 again": graphene("NB", a=2.53, vacuum=8).repeat((2, 1, 1)),
         "5 platinum": bulk("Pt"),
     }
     folder = write(tmp_path / "crystals", crystals)
@@ -56,40 +61,98 @@ def count(kind):
     return orm.QueryBuilder().append(kind).count()
 
 
-def test_a_campaign_then_nothing_new_then_another_pulse(home, mixed, cheap_settings):
-    cheap_settings["wannierize"]["bands"] = 14  # too few for MoS2
-    cheap_settings["wannierize"]["limits"]["spread_angstrom2"] = 1.3  # too little for boron alone
-    command = "screen", mixed, "--settings", home.write("cheap.yaml", cheap_settings)
-    first = home.swe(*command)
+def jobs_after(pk):
+    query = orm.QueryBuilder().append(orm.CalcJobNode, filters={"id": {">": pk}})
+    return query.all(flat=True)
+
+
+class Gate:
+    """Holds the jobs that have a certain input file, so that a worker dies while one is running."""
+
+    def __init__(self, folder, *files):
+        self.folder = folder
+        folder.mkdir()
+        for name in *files, "started":
+            (folder / name).touch()
+        here = shlex.quote(str(folder))
+        self.script = f"pwd >> {here}/started\n" + "".join(
+            f"while [ -e {name} -a -e {here}/{name} ]; do sleep 0.1; done\n" for name in files
+        )
+
+    @property
+    def started(self):
+        return [Path(line) for line in (self.folder / "started").read_text().splitlines()]
+
+    def kill_worker_during(self, name, since):
+        try:
+            wait_for(lambda: any((job / name).exists() for job in self.started), 600)
+            wait_for(lambda: all(job.get_job_id() for job in jobs_after(since)), 300)
+            (worker,) = filter(is_worker, daemons(os.environ["AIIDA_PATH"])[0].children())
+            worker.kill()
+        finally:
+            (self.folder / name).unlink()
+
+
+@pytest.fixture
+def gate(codes, tmp_path):
+    made, computer = Gate(tmp_path / "gate", "aiida.in", "job.yaml"), codes["swe"].computer
+    pause = computer.get_minimum_job_poll_interval()
+    computer.set_minimum_job_poll_interval(1)  # as for a user: these jobs wait for long
+    yield made
+    computer.set_minimum_job_poll_interval(pause)
+    shutil.rmtree(made.folder)
+    stop_daemon(os.environ["AIIDA_PATH"])
+
+
+def test_a_campaign_outlives_its_workers_and_then_serves_other_pulses(
+    swe, gate, mixed, cheap_settings, tmp_path
+):
+    cheap_settings["wannierize"]["bands"] = 12  # too few for MoS2
+    # Without its pseudopotential, pw.x fails for the first crystal.
+    cheap_settings["options"] = {"prepend_text": gate.script + "rm -f pseudo/C.upf"}
+    (tmp_path / "cheap.yaml").write_text(json.dumps(cheap_settings))
+    command, since = (mixed, "--settings", tmp_path / "cheap.yaml"), ledger.latest_pk()
+    with ThreadPoolExecutor() as beside:
+        running = beside.submit(swe, "screen", *command)
+        gate.kill_worker_during("aiida.in", since)
+        gate.kill_worker_during("job.yaml", since)
+    first = running.result()
     assert first.returncode == 1, first.stdout + first.stderr
     for line in (
-        r"3 hbn +BN +finished .*r0 \S+ A \(estimate\)",
-        r"1 fails, run \d+: .*not good enough: the largest spread",
-        "2 mos2.extxyz: .*at least 34",
+        r"1 hbn +BN +finished .*r0 \S+ A \(estimate\)",
+        r"2 fails, run \d+: .*pw.x failed: .*C.upf",
+        "3 mos2.extxyz: .*at least 27",
         "4 again.extxyz: is a duplicate of .*hbn",
         "5 platinum.extxyz: .*aiida-pseudo install",
         "6 broken.cif: holds no structure",
     ):
         assert re.search(line, first.stdout), first.stdout
 
-    (mixed / "2 mos2.extxyz").unlink()
-    again = home.swe(*command)
-    assert re.search(r" 2  done already\n\nRanked.*3 hbn +BN +finished", again.stdout, re.S)
+    (mixed / "3 mos2.extxyz").unlink()
+    again = screen_here(*command)
+    assert re.search(r" 2  done already\n\nRanked.*1 hbn +BN +finished", again.output, re.S)
 
-    other = home.swe(*command, "--wavelength", 1.2, "--campaign", "other")
+    other = swe("screen", *command, "--wavelength", 1.2, "--campaign", "other")
     assert other.returncode == 1, other.stdout + other.stderr
-    assert re.search("3 hbn +BN +finished .* 1.2 um.* other ", other.stdout), other.stdout
-    jobs = home.jobs("ctime", "mtime")
-    labels = Counter(job[0] for job in jobs)
-    assert (labels["PwCalculation"], labels["PropagateCalculation"]) == (2 * 3, 2)
-    assert most_at_once(jobs) == 1
+    assert re.search("1 hbn +BN +finished .* 1.2 um.* other ", other.stdout), other.stdout
 
-    alone = home.write("alone.yaml", cheap_settings | {"material": str(mixed / "3 hbn.extxyz")})
-    assert json.loads(home.swe("run", alone, "--dry-run", "--json").stdout)["reuses_run"]
+    alone = cheap_settings | {"material": str(mixed / "1 hbn.extxyz")}
+    (tmp_path / "alone.yaml").write_text(json.dumps(alone))
+    submitted = swe("run", tmp_path / "alone.yaml", "--submit")
+    assert "reusing that of run" in submitted.stdout, submitted.stdout + submitted.stderr
+    node = orm.load_node(int(re.search(r"process (\d+)", submitted.stdout)[1]))
+    wait_for(lambda: node.is_terminated, 300)
+    assert abs(node.outputs.hhg.get_array("current_au")).max() > 0
+
+    # No step was made twice, no job started twice, and only one ran at a time.
+    jobs = jobs_after(since)
+    labels = Counter(job.process_label.removesuffix("Calculation") for job in jobs)
+    assert labels == {"Pw": 2 + 1, "Project": 2, "Wannier90": 2, "Propagate": 3}
+    assert sorted(gate.started) == sorted(Path(job.get_remote_workdir()) for job in jobs)
+    assert most_at_once([(job.ctime, job.mtime) for job in jobs]) == 1
 
 
-def most_at_once(jobs):
-    spans = [[datetime.fromisoformat(text) for text in job[1:]] for job in jobs]
+def most_at_once(spans):
     return max(sum(start <= t < end for start, end in spans) for t, _ in spans)
 
 
@@ -118,9 +181,9 @@ def test_a_funnel_that_is_killed_and_taken_up_again(home, cheap_settings):
         ("C2", "finished", False),
     ]
     jobs = home.jobs("ctime", "mtime")[earlier:]
-    assert most_at_once(jobs) == 2
+    assert most_at_once([[*map(datetime.fromisoformat, job[1:])] for job in jobs]) == 2
     # Both stages are PBE here, so the second needs the solver alone.
-    assert [job[0] for job in jobs].count("PwCalculation") == 2 * 3
+    assert [job[0] for job in jobs].count("PwCalculation") == 2 * 2
 
 
 @pytest.mark.parametrize(
@@ -171,7 +234,7 @@ def test_a_run_that_was_killed_during_ph_leaves_its_model(codes):
 def test_a_dry_run_stores_nothing(codes, mixed):
     unpack_elements(["B", "N", "Mo", "S"])
     before = count(orm.Node), count(orm.Group)
-    (mixed / "1 fails.extxyz").unlink()
+    (mixed / "2 fails.extxyz").unlink()
     dry = screen_here(mixed, "--protocol", "fast", "--dry-run")
     assert dry.exit_code == 0, dry.output
     minutes = {
@@ -216,23 +279,9 @@ def test_a_dry_run_prices_a_measured_field(codes, tmp_path):
     assert (run.exit_code, "on one core" in run.output) == (0, True), run.output
 
 
-def hours(tmp_path, **response):
-    keys = {"response": {"hhg": None, "conductivity": None} | response}
-    keys["wannierize"] = {"functional": "pbe", "ecutwfc_Ry": 20, "kpoints": [3, 3, 1]}
-    (tmp_path / "s.yaml").write_text(json.dumps(keys))
-    run = screen_here("mos2", "--settings", tmp_path / "s.yaml", "--dry-run")
-    assert run.exit_code == 0, run.output
-    amount, unit = re.search(r"About (\S+) (h|min) on one core", run.output).groups()
-    return float(amount) / (60 if unit == "min" else 1)
-
-
-def test_a_dry_run_prices_every_point_of_a_scan(codes, tmp_path):
-    scan = {
-        "key": "hhg.pulses[0].peak_field_MV_cm",
-        "values": {"start": 5, "stop": 50, "count": 10},
-    }
-    one, ten = hours(tmp_path, hhg={}), hours(tmp_path, hhg={}, scan=scan)
-    assert ten == pytest.approx(10 * one, rel=0.05)
+def price(**tasks):
+    tasks = {"interaction": {"dielectric": 1, "r0_angstrom": 40}} | tasks
+    return cost.solver_seconds(tasks, 22, mx2("MoS2", vacuum=6).cell[:], (True, True, False), False)
 
 
 PUMP = [{"wavelength_um": 3, "peak_field_MV_cm": 5, "fwhm_fs": 20, "direction": "y"}]
@@ -246,8 +295,14 @@ PUMP = [{"wavelength_um": 3, "peak_field_MV_cm": 5, "fwhm_fs": 20, "direction": 
         ("excitons", {"count": 10}, {"count": 40}),
     ],
 )
-def test_a_dry_run_prices_every_task(codes, tmp_path, task, keys, more):
-    assert hours(tmp_path, **{task: keys | more}) > 2 * hours(tmp_path, **{task: keys})
+def test_a_dry_run_prices_every_task(task, keys, more):
+    assert price(**{task: keys | more}) > 2 * price(**{task: keys})
+
+
+def test_a_dry_run_prices_every_point_of_a_scan():
+    scan = {"key": "hhg.pulses[0].angle_deg", "values": {"start": 5, "stop": 50, "count": 10}}
+    hhg = {"pulses": PUMP}
+    assert price(hhg=hhg, scan=scan) == pytest.approx(10 * price(hhg=hhg))
 
 
 def test_a_wavelength_takes_the_place_of_a_photon_energy():

@@ -115,6 +115,7 @@ def test_the_fault_decides_what_is_tried(on_grid, chosen, without):
 @pytest.mark.extended
 def test_a_poor_model_is_made_again_on_a_denser_grid(codes, cheap_settings):
     wannierize = cheap_settings["wannierize"] | {"limits": {"band_distance_eV": 0.15}}
+    wannierize |= {"projections": None, "windows": {"outer_above_eV": 14}}
     wannierize["limits"] |= {"edge_hopping_eV": 5, "gap_error_eV": 5}
     builder = build(
         codes, wannierize=wannierize, dielectric=None, response=cheap_settings["response"]

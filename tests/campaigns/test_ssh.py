@@ -71,8 +71,6 @@ def add_computer(home, work):
 def test_hbn_from_structure_to_spectrum(sshd, home, tmp_path, cheap_settings):
     home.variables |= sshd
     add_computer(home, tmp_path / "remote" / "work")
-    del cheap_settings["wannierize"]["windows"]  # which would call for pw2wannier90.x
-    cheap_settings["wannierize"]["projections"] = ["B:pz", "N:pz"]
     cheap_settings["response"]["hhg"] = None
     workflow = home.write("hbn.yaml", {"material": "hbn"} | cheap_settings)
     run = home.swe("run", workflow, "--computer", "cluster", "-o", "out")

@@ -25,15 +25,16 @@ def wannierize_builder(codes, structure, cheap):
 
 
 @pytest.fixture
-def run(wannierize_builder):
-    """Runs `swe.wannierize` under the cheap overrides and these."""
+def by_hand(wannierize_builder):
+    """Runs `swe.wannierize` under the cheap overrides and these, through pw2wannier90.x."""
     from aiida.manage.caching import enable_caching
 
     from swe_aiida.workflows.launch import run_here
 
     def run(material="hbn", **overrides):
+        route = {"projections": None, "windows": {"outer_above_eV": 14}}
         # The tests share their first steps.
         with enable_caching():
-            return run_here(wannierize_builder(material, **overrides))
+            return run_here(wannierize_builder(material, **route | overrides))
 
     return run

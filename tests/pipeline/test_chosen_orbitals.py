@@ -40,6 +40,7 @@ def steps(node):
     return [(link.link_label, link.node) for link in sorted(links, key=lambda link: link.node.pk)]
 
 
+@pytest.mark.extended  # CI runs it once, with the newer pair
 @pytest.mark.both_pairs
 def test_the_anions_s_band_below_the_cations_p_is_left_out_with_them(build):
     """KCl: K 3s, Cl 3s and K 3p, in this order. Its first grid is too coarse for the aim."""
@@ -99,7 +100,8 @@ def test_the_corrected_model_has_the_bands_of_the_direct_hybrid_run(build):
     assert corrected.outputs.quality["dft_direct_gap_eV"] > pbe + 1
 
 
-def test_where_swe_project_stops_its_cause_is_given(build):
+@pytest.mark.extended
+def test_where_swe_project_stops_the_chain_gives_its_cause(build):
     builder = build(bulk("Si"), ecutwfc_Ry=10, kpoints=[2, 2, 2])
     builder.project.metadata.options.prepend_text = "rm states.save"
     node = run(builder)
@@ -111,6 +113,10 @@ def test_a_poor_choice_stops_a_hybrid_before_its_costly_run(build):
     node = run(build(bulk("Si"), ecutwfc_Ry=10, kpoints=[2, 2, 2]))
     assert node.exit_status == EXIT.ERROR_BAD_MODEL.status
     assert [name for name, _ in steps(node)] == ["scf", "bands", "choice"]
+
+    again = dict(steps(node))["choice"].get_builder_restart()
+    again.metadata.options.prepend_text = "rm states.save"
+    assert "holds no finished run of pw.x" in run_here(again).exit_message
 
 
 @pytest.mark.parametrize(
@@ -126,8 +132,12 @@ def test_a_poor_choice_stops_a_hybrid_before_its_costly_run(build):
     ],
 )
 def test_what_only_pw2wannier90_can_honour_selects_it(build, by_hand):
-    assert "project" in build(HBN)._inputs(prune=True)
     assert not {"project", "correction"} & set(build(HBN, **by_hand)._inputs(prune=True))
+
+
+def test_by_default_swe_project_makes_the_orbitals(build, cheap):
+    assert {"project", "correction"} <= set(build(HBN)._inputs(prune=True))
+    assert "project" in build(HBN, **cheap)._inputs(prune=True)
 
 
 @pytest.mark.extended

@@ -4,13 +4,14 @@ import re
 
 import numpy as np
 import pytest
-from aiida.manage.caching import enable_caching
+from aiida import orm
 
 from swe_aiida.calculations.ph import has_converged
 from swe_aiida.calculations.pw import stdout_of
 from swe_aiida.calculations.recipe import RECIPE_VERSION
 from swe_aiida.calculations.screening import pair_spread, read_epsilon, slab_epsilon
 from swe_aiida.data import ModelData
+from swe_aiida.materials import read_workflow
 from swe_aiida.solver import InputError, preset
 from swe_aiida.workflows import DielectricWorkChain, MaterialWorkChain, run_here
 
@@ -84,52 +85,69 @@ def test_ph_runs_for_the_excitons_or_for_the_gap(codes, structure, overrides, ru
         assert build(without, structure("hbn"), **overrides).dielectric.scf.kpoints is None
 
 
-def test_a_coulomb_cutoff_does_not_reach_ph(codes, structure):
+def test_the_model_and_ph_each_keep_their_own_keywords(codes, structure):
     scf = {"pw": {"parameters": {"SYSTEM": {"assume_isolated": "2D"}}}}
     builder = build(codes, structure("hbn"), wannierize={"scf": scf})
     assert builder.wannierize.scf.pw.parameters["SYSTEM"]["assume_isolated"] == "2D"
     assert "assume_isolated" not in builder.dielectric.scf.pw.parameters["SYSTEM"]
+    assert builder.wannierize.scf.pw.parameters["ELECTRONS"]["diago_full_acc"]
+    assert "diago_full_acc" not in builder.dielectric.scf.pw.parameters["ELECTRONS"]
 
 
-EPSILON = {2: 10.778}  # of `screen`, by the version of the recipe
+EPSILON = {2: 10.778}  # of `screened`, by the version of the recipe
 
 
-@pytest.fixture
-def screen(codes, structure, cheap):
-    """Runs `swe.dielectric` with these keywords of ph.x. Gives its tensor and its jobs of ph.x."""
+def ph_jobs(node):
+    jobs = [job for job in node.called_descendants if job.process_label == "PhCalculation"]
+    return sorted(jobs, key=lambda job: job.pk)
+
+
+@pytest.fixture(scope="module")
+def screened(codes):
+    """A run of `swe.dielectric`, whose threshold two iterations of ph.x reach."""
     model = ModelData.from_solver_model(
         preset("hbn"), spin_degeneracy=2, filled_bands=1, functional="pbe"
     )
     model.base.attributes.set("quality", {"spreads_angstrom2": [1, 1]})
+    overrides = {"kpoints": [2, 2, 1], "ph": {"parameters": {"INPUTPH": {"tr2_ph": 2e-5}}}}
+    structure = orm.StructureData(ase=read_workflow("hbn").atoms)
+    builder = DielectricWorkChain.get_builder_from_protocol(
+        codes, structure, "fast", overrides, wannierize={"ecutwfc_Ry": 20, "vacuum_angstrom": 7}
+    )
+    builder.model = model
+    node = run_here(builder)
+    assert node.is_finished_ok, node.exit_message
+    return node
 
-    def screen(**keywords):
-        keywords["tr2_ph"] = 2e-5  # which two iterations reach
-        overrides = {"kpoints": [2, 2, 1], "ph": {"parameters": {"INPUTPH": keywords}}}
-        builder = DielectricWorkChain.get_builder_from_protocol(
-            codes, structure("hbn"), "fast", overrides, wannierize=cheap
-        )
-        builder.model = model
-        with enable_caching():
-            node = run_here(builder)
-        assert node.is_finished_ok, node.exit_message
-        jobs = [job for job in node.called_descendants if job.process_label == "PhCalculation"]
-        return np.array(node.outputs.model.screening.epsilon), sorted(jobs, key=lambda x: x.pk)
 
-    return screen
+def again(screened, **keywords):
+    """Its ph.x once more, with these keywords: the jobs, and their tensor over the first."""
+    (whole,) = ph_jobs(screened)
+    builder = whole.caller.get_builder_restart()
+    builder.ph.parameters = orm.Dict({"INPUTPH": builder.ph.parameters["INPUTPH"] | keywords})
+    node = run_here(builder)
+    assert node.is_finished_ok, node.exit_message
+    jobs = ph_jobs(node)
+    new, first = (read_epsilon(stdout_of(job)).diagonal() for job in (jobs[-1], whole))
+    return jobs, new / first
 
 
 @pytest.mark.both_pairs
-def test_ph_continues_after_its_wall_time(screen):
-    whole, _ = screen()
+def test_the_recipe_still_gives_its_screening(screened):
+    found = screened.outputs.model.screening.epsilon[0][0]
+    assert found == pytest.approx(EPSILON[RECIPE_VERSION], rel=1e-3), "raise RECIPE_VERSION"
+
+
+@pytest.mark.both_pairs
+def test_ph_continues_after_its_wall_time(screened):
     # It looks at the clock after each iteration, and so stops in the last one too.
-    pieced, jobs = screen(max_seconds=0.1)
+    jobs, ratio = again(screened, max_seconds=0.1)
     assert [job.exit_status for job in jobs[:2]] == [400, 400]
     assert [re.findall(r"iter # +(\d+)", stdout_of(job)) for job in jobs[:2]] == [["1"], ["2"]]
-    assert pieced == pytest.approx(whole, rel=1e-6, abs=1e-9)
-    assert whole[0, 0] == pytest.approx(EPSILON[RECIPE_VERSION], rel=1e-3), "raise RECIPE_VERSION"
+    assert ratio == pytest.approx(1, rel=1e-6)
 
 
-def test_ph_that_runs_out_of_iterations_is_mended(screen):
-    mended, (first, second) = screen(niter_ph=1)
+def test_ph_that_runs_out_of_iterations_is_mended(screened):
+    (first, second), ratio = again(screened, niter_ph=1)
     assert (has_converged(first), has_converged(second)) == (False, True)
-    assert mended[0, 0] == pytest.approx(EPSILON[RECIPE_VERSION], rel=0.05)
+    assert ratio[0] == pytest.approx(1, rel=0.05)

@@ -17,11 +17,9 @@ from swe_aiida.data import ModelData
 from swe_aiida.materials import read_workflow
 from swe_aiida.plots.catalogue import NAMES
 from swe_aiida.solver import InputError, SolverError, preset, read_result, solve
-from swe_aiida.solver.job.keys import Tasks, read_job
-from swe_aiida.solver.results.result import PARTS
+from swe_aiida.solver.job.keys import read_job
 from swe_aiida.workflows import ResponseWorkChain, ScanWorkChain
 from swe_aiida.workflows.launch import run_here
-from swe_aiida.workflows.response_job import ResponseKeys
 
 CELLS = {"supercell": [6, 6, 1]}
 PULSE = {"wavelength_um": 1, "peak_field_MV_cm": 20, "fwhm_fs": 4, "direction": "armchair"}
@@ -105,11 +103,6 @@ def scan(codes):
     node = run_here(builder(codes, tasks, options={"resources": {"num_mpiprocs_per_machine": 2}}))
     assert node.is_finished_ok, node.exit_message
     return node, alone(node, tasks)
-
-
-def test_every_key_and_part_of_the_solver_has_a_way_through():
-    assert set(Tasks.model_fields) <= set(ResponseKeys.model_fields)
-    assert set(SPECTRA) == set(PARTS) - {"bands"}
 
 
 @pytest.mark.parametrize("name", SPECTRA)

@@ -8,10 +8,10 @@ import pytest
 from aiida import orm
 from aiida.plugins import WorkflowFactory
 
-from swe_aiida.calculations.pw import stdout_of
+from swe_aiida.calculations.pw import last_words, stdout_of
 from swe_aiida.solver.units import EV
 from swe_aiida.workflows import WannierizeWorkChain
-from swe_aiida.workflows.causes import cause_of, last_words
+from swe_aiida.workflows.causes import cause_of
 from swe_aiida.workflows.launch import run_here
 
 TINY = {"functional": "hse06", "ecutwfc_Ry": 15, "vacuum_angstrom": 6, "bands": 8}
@@ -41,7 +41,7 @@ def scf(wannierize_builder):
     """Runs `swe.pw.base` alone, on the inputs that `swe.wannierize` would give it."""
 
     def run(height=6, scf=None, parent_folder=None, **overrides):
-        given = wannierize_builder(**TINY | overrides, scf=scf or {})
+        given = wannierize_builder(**TINY | overrides, correction=None, scf=scf or {})
         atoms = given.structure.get_ase()
         atoms.cell[2] = 0, 0, height
         builder = WorkflowFactory("swe.pw.base").get_builder()
@@ -79,18 +79,13 @@ def test_a_run_that_stops_in_its_first_loop_goes_on_from_its_density(scf, tmp_pa
     assert "The initial density is read from file" in stdout_of(second)
     assert second.inputs.parameters["CONTROL"]["restart_mode"] == "from_scratch"
 
-
-@pytest.mark.extended
-def test_a_full_restart_that_the_user_asks_for_needs_no_exchange_operator(scf):
-    pbe = {"ELECTRONS": {"electron_maxstep": 3}}
-    (stopped,) = children(scf(scf={"max_iterations": 1, "pw": {"parameters": pbe}}))
+    # A full restart, which a user may ask for, would look for the exchange operator there.
     full = {"CONTROL": {"restart_mode": "restart"}}
-    node = scf(scf={"pw": {"parameters": full}}, parent_folder=stopped.outputs.remote_folder)
+    node = scf(scf={"pw": {"parameters": full}}, parent_folder=first.outputs.remote_folder)
     assert_converged(node)
     assert "The initial density is read from file" in stdout_of(children(node)[-1])
 
 
-@pytest.mark.extended
 def test_a_run_that_stops_in_its_exchange_loop_is_restarted_in_full(scf, tmp_path):
     watch = "until grep -qs 'EXX: now go back' aiida.out; do sleep 0.05; done; touch aiida.EXIT"
     stop = only_once(tmp_path, f'timeout 300 sh -c "{watch}"')
@@ -135,9 +130,9 @@ def test_an_exchange_loop_that_never_ends_is_no_success(scf):
 
 
 @pytest.mark.extended
-def test_wannier90_gets_more_shells_and_windows_that_fit(run):
+def test_wannier90_gets_more_shells_and_windows_that_fit(by_hand):
     keywords = {"search_shells": 1, "dis_win_max": 0.0, "dis_froz_max": 99.0}
-    node = run(projections=["B:s;p", "N:s;p"], wannier90={"parameters": keywords})
+    node = by_hand(projections=["B:s;p", "N:s;p"], wannier90={"parameters": keywords})
     assert node.is_finished_ok, node.exit_message
     setups, builds = children(node, "wannier90_setup"), children(node, "wannier90")
     assert [job.is_finished_ok for job in setups + builds] == [False, True, False, False, True]
@@ -149,11 +144,11 @@ def test_wannier90_gets_more_shells_and_windows_that_fit(run):
 
 
 @pytest.mark.extended
-def test_without_memory_for_open_grid_the_scf_runs_on_the_full_grid(run):
+def test_without_memory_for_open_grid_the_scf_runs_on_the_full_grid(by_hand):
     starved = {"metadata": {"options": {"prepend_text": "ulimit -v 100000"}}}
     # On so coarse a grid disentanglement amplifies rounding, while a projection alone does not.
     hybrid = TINY | {"bands": None, "wannier90": {"parameters": {"dis_num_iter": 0}}}
-    node, usual = run(**hybrid, open_grid=starved), run(**hybrid)
+    node, usual = by_hand(**hybrid, open_grid=starved), by_hand(**hybrid)
     assert node.is_finished_ok, node.exit_message
     assert children(node, "open_grid")[0].is_failed
     assert [job.outputs.output_band.get_bands().shape[0] for job in children(node, "scf")] == [3, 9]
@@ -163,10 +158,10 @@ def test_without_memory_for_open_grid_the_scf_runs_on_the_full_grid(run):
 
 
 @pytest.mark.extended
-def test_an_exchange_loop_that_never_ends_stops_the_chain(run):
+def test_an_exchange_loop_that_never_ends_stops_the_chain(by_hand):
     unmark = {"append_text": "sed -i.old 's/^!!/  /' aiida.out"}
     # The second try has a keyword that only pw.x 7 knows.
     unmark["prepend_text"] = "sed -i.old '/exx_maxstep/d' aiida.in"
-    node = run(**TINY | {"bands": None}, scf={"pw": {"metadata": {"options": unmark}}})
+    node = by_hand(**TINY | {"bands": None}, scf={"pw": {"metadata": {"options": unmark}}})
     assert node.exit_status == WannierizeWorkChain.exit_codes.ERROR_EXCHANGE_NOT_CONVERGED.status
     assert len(children(children(node, "scf")[0])) == 2

@@ -35,7 +35,14 @@ def builder(codes, model):
     return build
 
 
-def test_a_models_sites_and_its_preview_mark_reach_the_spectra(builder):
+def test_a_models_sites_and_its_preview_mark_reach_the_spectra(builder, monkeypatch):
+    asked, poll = [], Runner._poll_process
+
+    def counted(runner, node, callback):
+        asked.append(node.is_terminated)
+        poll(runner, node, callback)
+
+    monkeypatch.setattr(Runner, "_poll_process", counted)
     mos2 = ModelData.from_solver_model(
         preset("mos2"), spin_degeneracy=1, filled_bands=14, preview=True
     )
@@ -46,6 +53,8 @@ def test_a_models_sites_and_its_preview_mark_reach_the_spectra(builder):
     assert node.outputs.independent_conductivity.preview
     # Who fixes the supercell is warned, and no more.
     assert (node.is_finished_ok, node.outputs.conductivity.converged) == (True, False)
+    # The foreground does not poll. It asks after the job and its chain once they have ended.
+    assert asked == [True, True]
 
 
 def test_a_budget_that_runs_out_is_a_failure_that_keeps_its_evidence(builder, tmp_path):
@@ -120,15 +129,3 @@ def test_a_newer_format_is_refused_by_name(model):
 def test_a_model_needs_an_occupation(codes):
     with pytest.raises(InputError, match="filled_bands"):
         ModelData.from_solver_model(preset("hbn"), spin_degeneracy=2)
-
-
-def test_a_run_in_the_foreground_does_not_poll_for_its_children(builder, monkeypatch):
-    asked, poll = [], Runner._poll_process
-
-    def counted(runner, node, callback):
-        asked.append(node.is_terminated)
-        poll(runner, node, callback)
-
-    monkeypatch.setattr(Runner, "_poll_process", counted)
-    assert run_here(builder()).is_finished_ok
-    assert asked == [True, True]  # the job and its restart chain, each once it has ended

@@ -125,10 +125,13 @@ def test_jobs_that_gain_nothing_end_the_run_but_spare_its_checkpoint(builder, sh
 
 def test_the_cache_answers_until_the_numerics_change(builder, monkeypatch):
     def from_cache(**options):
+        given = builder(HHG | {"supercell": [6, 6, 1]}, **options)
+        job = PropagateCalculation.get_builder()
+        job._update(given.propagate._inputs(prune=True), model=given.model)
         with enable_caching(identifier="aiida.calculations:swe.propagate"):
-            node = run_here(builder(HHG | {"supercell": [6, 6, 1]}, **options))
+            node = run_here(job)
         assert node.outputs.hhg.get_harmonics().supercell == (6, 6, 1)
-        return jobs(node)[0].base.caching.is_created_from_cache
+        return node.base.caching.is_created_from_cache
 
     assert PropagateCalculation.CACHE_VERSION == NUMERICS_VERSION
     assert [from_cache(), from_cache(max_wallclock_seconds=600)] == [False, True]
@@ -141,7 +144,7 @@ def test_a_material_with_too_little_wall_time_runs_no_step_twice(codes, cheap, s
     solver = {"metadata": {"options": {"max_wallclock_seconds": 2}}}
     response = small_response | {"hhg": HHG | {"supercell": [96, 96, 1]}, "propagate": solver}
     structure = orm.StructureData(ase=read_workflow("hbn").atoms)
-    overrides = {"wannierize": cheap | {"projections": ["B:pz", "N:pz"]}, "response": response}
+    overrides = {"wannierize": cheap, "response": response}
     node = run_here(
         MaterialWorkChain.get_builder_from_protocol(codes, structure, "fast", overrides)
     )

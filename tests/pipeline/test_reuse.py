@@ -1,4 +1,4 @@
-"""`swe run` makes a model once, with the real programs."""
+"""`swe run` makes hBN's model once, with the real programs, and later runs reuse it."""
 
 import json
 import re
@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 import yaml
 from aiida import orm
+from aiida.common import LinkType
+from aiida.tools.graph.graph_traversers import traverse_graph
 from click.testing import CliRunner
 
 from swe_aiida.calculations.recipe import RECIPE_VERSION
@@ -15,8 +17,6 @@ from swe_aiida.data import ModelData
 from swe_aiida.materials import read_workflow
 from swe_aiida.solver import InputError, preset, read_result, solve
 from swe_aiida.solver.model.model_file import write_model
-
-FOLDERS = "first", "second", "third"
 
 
 def pw_jobs():
@@ -35,38 +35,66 @@ def run(codes, tmp_path):
     return invoke
 
 
-def test_another_pulse_needs_only_the_solver(run, tmp_path, cheap, small_response, monkeypatch):
-    sheet = read_workflow("hbn").atoms
-    sheet.set_cell(sheet.cell * [[1.011], [1.011], [1]], scale_atoms=True)  # no other test's
-    sheet.write(tmp_path / "a.extxyz")
-    response = small_response | {"conductivity": None, "bands": None, "compare_independent": False}
-    keys = {"material": "a.extxyz", "wannierize": cheap, "response": response}
-    keys["dielectric"] = {"kpoints": [3, 3, 1]}
-    del response["scissor_eV"]
-    # ph.x refuses this, and no estimate takes its place.
-    broken = keys | {
-        "dielectric": {"kpoints": [2, 2, 1], "ph": {"parameters": {"INPUTPH": {"tr2_ph": -1}}}}
-    }
-    failed = run(broken, "-o", tmp_path / "failed", status=1)
-    assert re.search(r"error: .*ph\.x failed: .*Wrong tr2_ph.*scissor_eV", failed)
-    assert not (tmp_path / "failed").exists()
+@pytest.fixture(scope="module")
+def first(codes, swe, tmp_path_factory):
+    """The README's first run, as a user types it: what it printed, its folder and its node."""
+    here = tmp_path_factory.mktemp("first")
+    run = swe("run", "hbn", "--protocol", "fast", "--fresh", "-o", "my results", cwd=here)
+    assert run.returncode == 0, run.stderr
+    pk = int(re.search(r"Run (\d+) finished", run.stdout)[1])
+    return run, here / "my results", orm.load_node(pk)
 
-    # The model was kept, and only the steps to its screening are added.
-    response["interaction"] = {"dielectric": 2}
-    first = run(keys, "-o", tmp_path / "first")
-    assert "running ph.x" in first
-    assert "wannier90.x" not in first
-    pk, jobs = int(re.search(r"Run (\d+) finished", first)[1]), pw_jobs()
 
-    response["hhg"]["pulses"][0]["wavelength_um"] = 1.3
-    assert f"reusing that of run {pk}" in run(keys, "-o", tmp_path / "second")
-    run({"material": "first/model.npz", "response": response}, "-o", tmp_path / "third")
+def test_hbn_from_its_atoms(first):
+    run, folder, node = first
+    assert "PREVIEW" in run.stdout
+    assert "Traceback" not in run.stdout + run.stderr
+    assert {path.stem for path in folder.glob("*.png")} >= {"bands", "conductivity", "hhg"}
+
+    result = read_result(folder / "result.h5")
+    assert result.preview
+    # PBE has 4.7 eV at K.
+    assert 5.8 < result.conductivity.dft_gap_eV < 6.5
+    # Measured: 6.1 eV.
+    assert result.conductivity.optical_gap_eV == pytest.approx(6.1, abs=0.3)
+    assert result.hhg.excited_share < 1e-4  # with a T2 of 4 fs it is 8e-3
+    sigma = result.conductivity.sigma
+    # Unsymmetrised, Wannier90's position matrix would break the threefold symmetry by 2.5 %.
+    assert abs(sigma[:, 0, 0] - sigma[:, 1, 1]).max() < 1e-5 * abs(sigma).max()
+    exciton = result.conductivity.energy_eV[sigma[:, 0, 0].real.argmax()]
+    assert 1 < result.conductivity.gap_eV - exciton < 2.5
+    independent = result.independent_conductivity
+    assert independent.energy_eV[independent.sigma[:, 0, 0].real.argmax()] > independent.gap_eV
+    across, along = abs(result.hhg.current_au[:, :2]).max(axis=0)
+    assert across < 1e-6 * along
+
+    assert np.array_equal(node.outputs.hhg.get_array("current_au"), result.hhg.current_au)
+    backward = [LinkType.CREATE, LinkType.INPUT_CALC]
+    ancestors = traverse_graph([node.outputs.hhg.pk], links_backward=backward)["nodes"]
+    assert {node.inputs.structure.pk, node.outputs.model.pk} <= ancestors
+    assert node.outputs.model.screening.r0_angstrom == pytest.approx(6.0, rel=0.15)  # C2DB's
+    assert node.outputs.quality["off_grid_from_twin"]
+    assert node.outputs.quality["off_grid"]["rms_eV"] < 0.06
+
+
+def test_another_pulse_needs_only_the_solver(first, run, tmp_path, small_response):
+    (_, folder, node), jobs = first, pw_jobs()
+    response = {"hhg": small_response["hhg"], "conductivity": None, "bands": None}
+    response["compare_independent"] = False
+    said = run({"material": "hbn", "response": response}, "-o", tmp_path / "reused")
+    assert f"reusing that of run {node.pk}" in said
+    run({"material": str(folder / "model.npz"), "response": response}, "-o", tmp_path / "file")
     assert pw_jobs() == jobs
-    old, new, from_file = (read_result(tmp_path / x / "result.h5") for x in FOLDERS)
-    assert new.hhg.photon_energy_eV == pytest.approx(old.hhg.photon_energy_eV / 1.3)
+    folders = folder, tmp_path / "reused", tmp_path / "file"
+    old, new, from_file = (read_result(x / "result.h5") for x in folders)
+    assert new.hhg.photon_energy_eV == pytest.approx(1.23984)
     assert new.job["interaction"] == pytest.approx(old.job["interaction"])
     assert np.allclose(from_file.hhg.current_au, new.hhg.current_au, rtol=0, atol=1e-12)
     assert abs(new.hhg.current_au).max() > 1e-6
+
+
+def test_what_else_a_model_serves(first, run, tmp_path, monkeypatch):
+    pk, sheet, keys = first[2].pk, read_workflow("hbn").atoms, {"material": "hbn"}
 
     def plan(keys, *flags):
         return json.loads(run(keys, "--dry-run", "--json", *flags))
@@ -74,7 +102,7 @@ def test_another_pulse_needs_only_the_solver(run, tmp_path, cheap, small_respons
     numbered = plan({"material": pk})
     assert (numbered["composition"], numbered["core_seconds"]["model"]) == ({"B": 1, "N": 1}, 0)
     assert plan(keys, "--fresh")["reuses_run"] is None
-    assert plan(keys | {"wannierize": cheap | {"ecutwfc_Ry": 21}})["reuses_run"] is None
+    assert plan(keys | {"wannierize": {"ecutwfc_Ry": 21}})["reuses_run"] is None
     # The screening is that of its settings; the model beneath it serves all.
     assert "estimated from the model" in run(keys | {"dielectric": None}, "--dry-run")
     finer = plan(keys | {"dielectric": {"kpoints": [6, 6, 1]}})
@@ -87,10 +115,24 @@ def test_another_pulse_needs_only_the_solver(run, tmp_path, cheap, small_respons
     sheet.translate([0.3, 0.2, 4])
     sheet.cell[2, 2] = 20
     sheet[::-1].write(tmp_path / "a.extxyz")
-    assert plan(keys)["reuses_run"] == pk
+    assert plan({"material": "a.extxyz"})["reuses_run"] == pk
     sheet.positions *= [-1, -1, 1]
     sheet.write(tmp_path / "a.extxyz")
-    assert plan(keys)["reuses_run"] is None
+    assert plan({"material": "a.extxyz"})["reuses_run"] is None
+
+
+def test_other_settings_of_ph_run_on_the_model_and_a_failure_keeps_it(first, run, tmp_path):
+    # ph.x refuses this, and no estimate takes its place.
+    broken = {"kpoints": [2, 2, 1], "ph": {"parameters": {"INPUTPH": {"tr2_ph": -1}}}}
+    keys = {"material": "hbn", "dielectric": broken}
+    said = run(keys, "-o", tmp_path / "failed", status=1)
+    assert re.search(
+        r"running ph\.x.*error: .*ph\.x failed: .*Wrong tr2_ph.*scissor_eV", said, re.S
+    )
+    assert "wannier90.x" not in said
+    assert not (tmp_path / "failed").exists()
+    # The latest run with these settings is the one that failed.
+    assert json.loads(run(keys, "--dry-run", "--json"))["reuses_run"] > first[2].pk
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""`swe.wannierize` with the real programs: models that hold, and each way to fail."""
+"""`swe.wannierize` through pw2wannier90.x: models that hold, and each way to fail."""
 
 import importlib.util
 
@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from aiida import orm
 
+from swe_aiida.calculations.wannier90 import Wannier90Calculation
 from swe_aiida.solver.units import ANGSTROM, EV
-from swe_aiida.workflows import WannierizeWorkChain, wannierize
+from swe_aiida.workflows import WannierizeWorkChain
+from swe_aiida.workflows.wannierization import steps
 
 K = [1 / 3, 1 / 3, 0]
 EXIT = WannierizeWorkChain.exit_codes
@@ -18,10 +20,10 @@ def step(node, name):
 
 
 @pytest.mark.extended
-def test_graphene_is_a_neutral_semimetal_wherever_it_lies_in_its_cell(run, structure):
+def test_graphene_is_a_neutral_semimetal_wherever_it_lies_in_its_cell(by_hand, structure):
     atoms = structure("graphene").get_ase()
     atoms.translate(atoms.cell[2] / 2)
-    node = run(orm.StructureData(ase=atoms), kpoints=[6, 6, 1], clean_workdir=True)
+    node = by_hand(orm.StructureData(ase=atoms), kpoints=[6, 6, 1], clean_workdir=True)
     model, occupation = node.outputs.model.get_model(), node.outputs.model.occupation
     assert "filled_bands" not in occupation
     assert model.energies(K)[0] / EV == pytest.approx(occupation["chemical_potential_eV"], abs=0.02)
@@ -33,8 +35,8 @@ STAR = [[0.1, 0.23, 0], [0.23, -0.33, 0], [-0.1, -0.23, 0]]  # a third of a turn
 
 
 @pytest.mark.both_pairs
-def test_spin_orbit_coupling_gives_a_symmetric_model_with_kramers_pairs(run):
-    node = run(spin_orbit=True)
+def test_spin_orbit_coupling_gives_a_symmetric_model_with_kramers_pairs(by_hand):
+    node = by_hand(spin_orbit=True)
     assert node.outputs.model.occupation == {"spin_degeneracy": 1, "filled_bands": 2}
     model = node.outputs.model.get_model()
     at_m = model.energies([0.5, 0, 0])[0] / EV
@@ -46,15 +48,15 @@ def test_spin_orbit_coupling_gives_a_symmetric_model_with_kramers_pairs(run):
 
 
 @pytest.mark.extended
-def test_symmetrisation_can_be_turned_off(run):
-    node = run(spin_orbit=True, symmetrise=False)
+def test_symmetrisation_can_be_turned_off(by_hand):
+    node = by_hand(spin_orbit=True, symmetrise=False)
     assert np.ptp(node.outputs.model.get_model().energies(STAR), axis=0).max() > 1e-9
     assert node.outputs.quality["symmetry"] is None
 
 
 @pytest.mark.extended
-def test_a_model_that_holds_only_on_its_grid_is_refused(run):
-    node = run(limits={"band_distance_eV": 0.1})
+def test_a_model_that_holds_only_on_its_grid_is_refused(by_hand):
+    node = by_hand(limits={"band_distance_eV": 0.1})
     assert node.exit_status == EXIT.ERROR_BAD_MODEL.status
     assert "off the grid" in node.exit_message
     assert "model" not in node.outputs
@@ -63,8 +65,8 @@ def test_a_model_that_holds_only_on_its_grid_is_refused(run):
 
 
 @pytest.mark.extended
-def test_wrong_orbitals_stop_a_hybrid_before_its_costly_run(run):
-    node = run(functional="hse06", projections=["N:s"])
+def test_wrong_orbitals_stop_a_hybrid_before_its_costly_run(by_hand):
+    node = by_hand(functional="hse06", projections=["N:s"])
     assert node.exit_status == EXIT.ERROR_BAD_MODEL.status
     assert "PBE twin" in node.exit_message
     assert "all its bands are filled" in node.exit_message
@@ -84,20 +86,18 @@ NONSENSE = {"parameters": {"INPUTPP": {"nonsense": 1}}}
         ({"functional": "hse06", "open_grid": NONSENSE}, "OPEN_GRID", "Error in routine"),
     ],
 )
-def test_a_failed_step_is_named_with_its_cause(run, overrides, label, cause):
-    node = run(**overrides)
+def test_a_failed_step_is_named_with_its_cause(by_hand, overrides, label, cause):
+    node = by_hand(**overrides)
     assert node.exit_status == EXIT[f"ERROR_SUB_PROCESS_FAILED_{label}"].status
     assert cause in node.exit_message
     assert "model" not in node.outputs
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("aiida_wannier90"), reason="no aiida-wannier90")
-def test_aiida_wannier90_is_preferred_and_gives_the_same_model(run, monkeypatch):
-    theirs = run()
-    monkeypatch.setattr(
-        wannierize, "wannier90_calculation", lambda: wannierize.Wannier90Calculation
-    )
-    ours = run()
+def test_aiida_wannier90_is_preferred_and_gives_the_same_model(by_hand, monkeypatch):
+    theirs = by_hand()
+    monkeypatch.setattr(steps, "wannier90_calculation", lambda: Wannier90Calculation)
+    ours = by_hand()
     assert step(theirs, "wannier90").process_class.__module__.startswith("aiida_wannier90")
     assert step(ours, "wannier90").process_type.endswith(":swe.wannier90")
     k = np.random.default_rng(0).random((9, 3))

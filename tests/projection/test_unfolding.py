@@ -3,6 +3,7 @@
 The crystal is sulfur in the structure of selenium: screw axes, no inversion, a general origin.
 """
 
+import os
 import subprocess
 from dataclasses import replace
 
@@ -43,10 +44,12 @@ def folder(codes, tmp_path_factory):
     family = find_family(FAMILY, orm.StructureData(ase=atoms))
     (folder / "S.upf").write_text(family.get_pseudo("S").get_content("r"))
 
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1"}
+
     def run(program, text, *arguments):
         (folder / "in").write_text(text)
         command = [str(codes[program].filepath_executable), *(arguments or ("-in", "in"))]
-        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        subprocess.run(command, cwd=folder, env=one_thread, check=True, capture_output=True)
 
     def pw(calculation, outdir, more, points):
         run(
