@@ -1,5 +1,0 @@
-"""Where `symmetrise` was."""
-
-from ..symmetrisation import symmetrise
-
-__all__ = ["symmetrise"]
