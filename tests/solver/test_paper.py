@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from calculations.paper.bloch import bloch_current
+from calculations.paper import bloch
 from calculations.paper.figures import coherences, envelope
 from swe_aiida.solver import preset, solve
 from swe_aiida.solver.model.occupation import Occupation
@@ -43,13 +43,15 @@ def test_coherences_decay_exponentially_but_in_cold_graphene():
     )
 
 
-def test_finite_differences_reach_the_same_current_far_more_slowly():
-    numba.set_num_threads(1)  # on shared cores, its threads would spin for minutes
+def test_finite_differences_reach_the_same_current_far_more_slowly(monkeypatch):
+    # With no threads: they are slow to compile, and on shared cores they spin for minutes.
+    monkeypatch.setattr(bloch, "_stage", numba.njit(bloch._stage.py_func, fastmath=True))
     keys = {"decoherence": {"t2_fs": 5}}
     exact, small = hbn(120, **keys), hbn(48, **keys)
     pulse, j = Pulse.from_keys(PulseKeys(**PULSE)), exact.current_au[:, 1]
     coarse, fine = (
-        bloch_current(preset("hbn"), pulse, 5 * FS, n, exact.time_fs * FS, 2) for n in (60, 120)
+        bloch.bloch_current(preset("hbn"), pulse, 5 * FS, n, exact.time_fs * FS, 2)
+        for n in (60, 120)
     )
     errors = [abs(x - j).max() / abs(j).max() for x in (small.current_au[:, 1], coarse, fine)]
     assert errors[0] < errors[2] < 0.1
@@ -72,8 +74,8 @@ def test_mos2_s_excitons_lie_in_the_gap_and_raise_the_harmonics_below_it():
         "model": {"preset": "mos2"},
         "interaction": {"dielectric": 2.5, "r0_angstrom": 13.55},
         "compare_independent": True,
-        "conductivity": {"supercell": [18, 18, 1], "max_energy_eV": 2.1},
-        "hhg": {"supercell": [24, 24, 1], "pulses": [pulse], "decoherence": {"t2_fs": 4}},
+        "conductivity": {"supercell": [12, 12, 1], "max_energy_eV": 2.1},
+        "hhg": {"supercell": [15, 15, 1], "pulses": [pulse], "decoherence": {"t2_fs": 4}},
     }
     result = solve(job, threads=1)
     bound, free = (

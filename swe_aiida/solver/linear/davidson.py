@@ -100,9 +100,7 @@ class BetheSalpeter:
     def _rough_modes(self, count: int, progress: Progress) -> np.ndarray:
         """Among the pairs near the gap, and with A x + B conj(x) for A x: half the work."""
         diagonal, followed = self.diagonal, count + _SPARE_MODES
-        if (room := _ROOM_PER_MODE * followed) >= len(
-            diagonal
-        ):  # there is room for every direction
+        if (room := _ROOM_PER_MODE * followed) >= len(diagonal):  # every direction has room
             return np.eye(len(diagonal), dtype=complex)
         assert self.crystal.interaction
         reach = 2 * self.crystal.interaction.strongest  # no exciton is bound by more than W(0)

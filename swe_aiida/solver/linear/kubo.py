@@ -105,8 +105,8 @@ class LineSpectrum:
         for a, b in np.argwhere(near.any(axis=2) | near.any(axis=2).T):
             total[a, b] = self._convolved(near[a, b], near[b, a])
         for i in np.flatnonzero(far.any(axis=(0, 1))):
-            at, line = self._near * np.exp((i - 1) / _BINS_PER_FACTOR_E), far[..., i, None]
-            total += line * (1j / (z - at)) + line.swapaxes(0, 1) * (1j / (z + at))
+            at, line = self._near * np.exp((i - 1) / _BINS_PER_FACTOR_E), far[..., i]
+            total += np.dstack([line, line.T]) @ (1j / (z - [[at], [-at]]))
         return ((1 - 1j) * total + (1 + 1j) * total.swapaxes(0, 1)).T / (2 * self._width)
 
     def _convolved(self, at_e: np.ndarray, at_minus_e: np.ndarray) -> np.ndarray:

@@ -14,8 +14,8 @@ from ..drive.clock import Clock
 from ..drive.driver import Trajectory
 from ..model import dagger
 from ..model.bands import default_grid, k_grid
+from ..model.bloch_states import BlochStates
 from ..model.transitions import pairs
-from ..model.velocity import velocity
 from ..pulses.pulse import Pulse
 from ..system import System
 from ..terms.decoherence import Decoherence
@@ -69,13 +69,12 @@ def _mean_damping(system: System, decoherence: Decoherence, direction: np.ndarra
     model, occupation = system.model, system.occupation
     first, second, third = (max(n // 3, 1) for n in default_grid(model))
     cell = system.supercell((first, second, third))
-    k = k_grid(cell.shape)
-    energies, U = np.linalg.eigh(model.bloch(model.hamiltonian, k))
-    frequency, amplitude = pairs(energies, occupation(energies), occupation)
-    v = dagger(U) @ np.tensordot(direction, velocity(model, k), 1) @ U
+    bands = BlochStates(model, occupation, k_grid(cell.shape))
+    U, (frequency, amplitude) = bands.vectors, pairs(bands.energies, bands.filling, occupation)
+    v = dagger(U) @ np.tensordot(direction, bands.velocity, 1) @ U
     # First-order perturbation theory: the dipole over the gap.
     X = U @ (1j * v * amplitude**2 / np.where(frequency > 0, frequency, np.inf)) @ dagger(U)
-    weights = abs(cell.to_real((X + dagger(X)).reshape(len(k), -1).T)) ** 2
+    weights = abs(cell.to_real((X + dagger(X)).reshape(cell.size, -1).T)) ** 2
     offsets = (model.centres[None] - model.centres[:, None]).reshape(-1, 3)
     rates = cell.radial(decoherence.damping, offsets)
     return float((weights * rates).sum() / (weights.sum() + 1e-300))

@@ -1,4 +1,4 @@
-"""Sums over a spectrum, and at single frequencies."""
+"""Spectra: the yield of each harmonic, Fourier sums at any frequencies, the density of states."""
 
 import numpy as np
 
@@ -22,3 +22,12 @@ def ohms_law(t: np.ndarray, field: np.ndarray, currents: np.ndarray, z: np.ndarr
     """j(z) / E(z), shape (2, m, 3), of a field (n,) and of both currents (n, 2, 3)."""
     E, j = np.split(fourier_sum(t, np.c_[field, currents.reshape(-1, 6)], z), [1], axis=1)
     return (j / E).reshape(-1, 2, 3).swapaxes(0, 1)
+
+
+def density_of_states(energies: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
+    """A fine histogram, smoothed by a Gaussian whose standard deviation is `width`."""
+    step = width / 10
+    edges = np.arange(energies.min() - 6 * width, energies.max() + 6 * width, step)
+    counts = np.histogram(energies, edges)[0] / (len(energies) * step)
+    gaussian = np.exp(-0.5 * np.linspace(-5, 5, 101) ** 2)
+    return edges[:-1] + step / 2, np.convolve(counts, gaussian / gaussian.sum(), mode="same")

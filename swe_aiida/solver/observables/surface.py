@@ -25,7 +25,7 @@ from .linear_optics import in_plane_axes, refractive_index
 from .window import Window
 
 _IMPEDANCE = 4 * np.pi / SPEED_OF_LIGHT
-# Of the Kubo sum: broad enough to smooth the default k grid, and up to where the index is 1.
+# Of the Kubo sum: broad enough to smooth the default k-point mesh, and up to where the index is 1.
 _BROADENING, _HIGHEST = 0.2 * EV, 100 * EV
 _TILT = 1e-4  # a field that leaves the plane by less lies in it
 _STRAY_FIELD, _FLUENCE_MISMATCH = 0.03, 0.1
@@ -41,11 +41,8 @@ class Surface:
         self.warnings: list[str] = []
         self.pulses = [self._entered(pulse, i) for i, pulse in enumerate(self._given)]
         self._plane = self._plane_of(self.pulses[0])
-
-    @property
-    def radiates(self) -> bool:
-        """Whether there is a surface that all pulses meet at right angles."""
-        return self._dimensions > 1 and _lie_in(self._plane, all_axes(self.pulses))
+        # Whether there is a surface that all pulses meet at right angles.
+        self.radiates = self._dimensions > 1 and _lie_in(self._plane, all_axes(self.pulses))
 
     def _plane_of(self, pulse: Pulse) -> np.ndarray:
         if self._dimensions == 2:
@@ -96,14 +93,12 @@ class Surface:
     @cached_property
     def _kubo(self) -> np.ndarray:
         """The model's own conductivity, of independent particles."""
-        system = self._system
-        cell = system.supercell(default_grid(system.model))
-        progress = system.progress("the refractive index", cell)
+        system, mesh = self._system, default_grid(self._system.model)
+        progress = system.progress("the refractive index", system.supercell(mesh))
 
         def compute() -> Arrays:
-            k = k_grid(cell.shape)
             limits = _BROADENING, _HIGHEST, system.threads, progress.pause
-            return {"sigma": kubo(system.model, system.occupation, k, *limits)[0]}
+            return {"sigma": kubo(system.model, system.occupation, k_grid(mesh), *limits)[0]}
 
         return progress.once(compute)["sigma"]
 

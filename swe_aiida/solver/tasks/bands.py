@@ -11,6 +11,7 @@ from ...common.inputs import Section
 from ...common.key_types import Shape, Vector
 from ..model.bands import default_grid, default_path, k_grid
 from ..model.grid_sums import grid_energies
+from ..observables.spectrum import density_of_states
 from ..system import System
 from ..units import ANGSTROM, EV
 from .keys import Broadening
@@ -65,7 +66,12 @@ def bands(system: System, keys: BandsKeys) -> Bands:
     k = np.transpose([np.interp(points, marks, axis) for axis in np.transpose(corners)])
     on_grid = grid_energies(model, k_grid(keys.grid or default_grid(model)))
     occupation.check(on_grid)
-    dos_energy, dos = _density_of_states(on_grid / EV, keys.broadening_eV)
+    if (span := np.ptp(on_grid) / EV) > _MOST_LINE_WIDTHS * keys.broadening_eV:
+        raise InputError(
+            f"the bands span {span:.3g} eV, which may be at most {_MOST_LINE_WIDTHS} times "
+            "bands.broadening_eV"
+        )
+    dos_energy, dos = density_of_states(on_grid / EV, keys.broadening_eV)
     return Bands(
         k_reduced=k,
         distance_per_angstrom=np.interp(points, marks, np.r_[0, np.cumsum(legs)]),
@@ -76,20 +82,6 @@ def bands(system: System, keys: BandsKeys) -> Bands:
         dos_per_eV=occupation.spin_degeneracy * dos,
         fermi_level_eV=occupation.fermi_level(on_grid) / EV,
     )
-
-
-def _density_of_states(energies: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
-    """A fine histogram, smoothed by a Gaussian whose standard deviation is `width`."""
-    if (span := np.ptp(energies)) > _MOST_LINE_WIDTHS * width:
-        raise InputError(
-            f"the bands span {span:.3g} eV, which may be at most {_MOST_LINE_WIDTHS} times "
-            "bands.broadening_eV"
-        )
-    step = width / 10
-    edges = np.arange(energies.min() - 6 * width, energies.max() + 6 * width, step)
-    counts = np.histogram(energies, edges)[0] / (len(energies) * step)
-    gaussian = np.exp(-0.5 * np.linspace(-5, 5, 101) ** 2)
-    return edges[:-1] + step / 2, np.convolve(counts, gaussian / gaussian.sum(), mode="same")
 
 
 TASK = Task(name="bands", keys=BandsKeys, part=Bands, solve=bands, interaction="ignored", rank=0)

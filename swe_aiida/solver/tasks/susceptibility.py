@@ -120,12 +120,14 @@ def susceptibility(system: System, keys: SusceptibilityKeys) -> Susceptibility:
     found, evidence = compared(system, "susceptibility", keys, keys.tolerance, on, _change)
     j = found["currents"] / model.cell_size
     E, length = field / 2, METRE ** (model.dimensions - 3)
+    # Of the paper's and the conserving current, along the first axis.
     P = {n: j[n] / (-1j * n * frequencies[:, None]) for n in (2, 3)}
     chi2, chi3 = (4 * np.pi * P[n] / E**n * _VOLTS_PER_METRE ** (n - 1) * length for n in P)
     shift = j[0].real / (2 * E**2) / SIEMENS * METRE * _VOLTS_PER_METRE * length
-    papers, conserving = zip(chi2, chi3, shift, strict=True)
+    responses = dict(zip(_RESPONSES, (chi2, chi3, shift), strict=True))
     return Susceptibility(
-        **dict(zip((*_RESPONSES, *_CONSERVING.values()), papers + conserving, strict=True)),
+        **{name: both[0] for name, both in responses.items()},
+        **{_CONSERVING[name]: both[1] for name, both in responses.items()},
         energy_eV=np.array(keys.energies_eV),
         direction=direction,
         units=_UNITS[model.dimensions],
