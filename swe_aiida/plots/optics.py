@@ -56,14 +56,6 @@ class Spectrum:
     unconverged_from: float = math.inf
     measured: set[int] = field(default_factory=set)  # which of the measurements it shows
 
-    @property
-    def logarithmic(self) -> bool:
-        return bool(self.decades)
-
-    @property
-    def curves(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        return {line.name: (line.x, line.y) for line in self.lines}
-
     def add_measured(self, number: int, name: str, x: np.ndarray, y: np.ndarray) -> None:
         if (within := x <= self.right).any():
             colour = _MEASURED_COLOURS[number % len(_MEASURED_COLOURS)]

@@ -8,9 +8,7 @@ from matplotlib.figure import Figure
 from ..solver import Result
 from .optics import Line, Spectrum, draw_spectra
 from .style import DECADES, conductivity_unit, last_order, result_caveats
-from .style import logarithmic_range as logarithmic_range
 
-Panel = Spectrum
 _PANEL_INCHES, _ENTRY_INCHES = 3.4, 0.18  # the heights of the axes, and of a line of their legend
 _ENERGY = "photon energy (eV)"
 

@@ -104,9 +104,11 @@ class LineSpectrum:
         total = np.zeros((3, 3, self._count), complex)
         for a, b in np.argwhere(near.any(axis=2) | near.any(axis=2).T):
             total[a, b] = self._convolved(near[a, b], near[b, a])
-        for i in np.flatnonzero(far.any(axis=(0, 1))):
-            at, line = self._near * np.exp((i - 1) / _BINS_PER_FACTOR_E), far[..., i]
-            total += np.dstack([line, line.T]) @ (1j / (z - [[at], [-at]]))
+        used = np.flatnonzero(far.any(axis=(0, 1)))
+        at = self._near * np.exp((used - 1) / _BINS_PER_FACTOR_E)
+        lines, poles = np.dstack([far[..., used], far[..., used].swapaxes(0, 1)]), np.r_[at, -at]
+        for part in np.array_split(np.arange(self._count), 1 + self._count * len(poles) // 2**16):
+            total[..., part] += lines @ (1j / (z[part] - poles[:, None]))
         return ((1 - 1j) * total + (1 + 1j) * total.swapaxes(0, 1)).T / (2 * self._width)
 
     def _convolved(self, at_e: np.ndarray, at_minus_e: np.ndarray) -> np.ndarray:
