@@ -32,5 +32,5 @@ def snapshots(
         "snapshot_k_per_angstrom": cell.wave_vectors() * ANGSTROM,
         "snapshot_populations": np.array(populations),
         "snapshot_cell_angstrom": cell.positions() / ANGSTROM,
-        "snapshot_density_matrix": np.moveaxis(changes, -1, 1),
+        "snapshot_density_matrix": np.array(changes).transpose(0, 3, 1, 2),
     }
