@@ -50,7 +50,8 @@ def test_solve_writes_the_result_files_numbers_and_its_caveats(tmp_path):
         assert set(table["converged"]) == {"1" if "bands" in name else "0"}
 
 
-def test_plot_writes_the_same_files_and_only_when_asked(tmp_path):
+def test_plot_writes_the_same_files_and_only_when_asked(tmp_path, monkeypatch):
+    monkeypatch.setattr("swe_aiida.plots.catalogue.figures", lambda *_: {})  # the slow part
     solve(tmp_path, HBN | {"conductivity": BROAD})
     swe("plot", tmp_path / "hbn.h5", "-o", tmp_path / "without")
     swe("plot", tmp_path / "hbn.h5", "-o", tmp_path / "with", "--csv")

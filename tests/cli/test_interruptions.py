@@ -3,10 +3,13 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import chdir
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
+from swe_aiida.cli.main import main
 from swe_aiida.solver import read_result
 
 JOB = """\
@@ -21,15 +24,16 @@ hhg:
 COMMAND = [sys.executable, "-m", "swe_aiida", "solve", "job.yaml", "--threads", "1"]
 
 
-def solve(folder, *more, **options):
-    return subprocess.run([*COMMAND, *more], cwd=folder, capture_output=True, text=True, **options)
+def solve(folder, *more):
+    with chdir(folder):
+        return CliRunner().invoke(main, [*COMMAND[3:], *more], catch_exceptions=False)
 
 
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
     (folder / "job.yaml").write_text(JOB)
-    assert solve(folder).returncode == 0
+    assert solve(folder).exit_code == 0
     return read_result(folder / "result.h5").hhg
 
 
@@ -57,10 +61,10 @@ def test_a_run_that_is_killed_three_times_ends_as_an_unbroken_one(tmp_path, unbr
     assert status == 4 and "continue with --resume" in said
 
     refused = solve(tmp_path)
-    assert refused.returncode == 2 and "--resume" in refused.stderr
+    assert refused.exit_code == 2 and "--resume" in refused.stderr
     (tmp_path / "job.yaml").write_text(JOB.replace("t2_fs: 5", "t2_fs: 6"))
     refused = solve(tmp_path, "--resume")
-    assert refused.returncode == 2 and "differs in hhg.decoherence.t2_fs" in refused.stderr
+    assert refused.exit_code == 2 and "differs in hhg.decoherence.t2_fs" in refused.stderr
 
     (tmp_path / "job.yaml").write_text(JOB)
     assert "Continuing" in solve(tmp_path, "--resume", "--threads", "2").stderr
@@ -77,10 +81,13 @@ def test_a_disk_that_fills_up_harms_no_earlier_result(tmp_path):
 
     short = JOB.replace("fwhm_fs: 100", "fwhm_fs: 5")
     (tmp_path / "job.yaml").write_text(short)
-    assert solve(tmp_path).returncode == 0
+    assert solve(tmp_path).exit_code == 0
     earlier = read_result(tmp_path / "result.h5").hhg
     (tmp_path / "job.yaml").write_text(short.replace("30", "20"))
-    run = solve(tmp_path, "--checkpoint-seconds", "0", preexec_fn=small_disk)
+    command = [*COMMAND, "--checkpoint-seconds", "0"]
+    run = subprocess.run(
+        command, cwd=tmp_path, capture_output=True, text=True, preexec_fn=small_disk
+    )
     assert run.returncode == 2 and "result.h5: cannot be written" in run.stderr
     assert "going on without this checkpoint" in run.stderr
     np.testing.assert_array_equal(
