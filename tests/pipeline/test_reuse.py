@@ -87,7 +87,7 @@ def test_another_pulse_needs_only_the_solver(first, run, tmp_path, small_respons
     assert pw_jobs() == jobs
     folders = folder, tmp_path / "reused", tmp_path / "file"
     old, new, from_file = (read_result(x / "result.h5") for x in folders)
-    assert new.hhg.photon_energy_eV == pytest.approx(1.23984)
+    assert new.hhg.photon_energy_eV == pytest.approx(old.hhg.photon_energy_eV * 3)
     assert new.job["interaction"] == pytest.approx(old.job["interaction"])
     assert np.allclose(from_file.hhg.current_au, new.hhg.current_au, rtol=0, atol=1e-12)
     assert abs(new.hhg.current_au).max() > 1e-6
