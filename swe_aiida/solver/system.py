@@ -8,13 +8,13 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.key_types import Shape
-from .drive.checkpoint import Arrays, Checkpoint
+from .drive.checkpoint import Checkpoint
 from .drive.clock import Clock
 from .drive.driver import Driver, Suffices, Trajectory
 from .drive.fingerprints import effects
 from .drive.progress import Progress
 from .engines.array.crystal import NumpyCrystal
-from .engines.interface import Crystal, Diverged, KernelsUnavailable
+from .engines.interface import Arrays, Crystal, Diverged, KernelsUnavailable
 from .linear.lanczos import check_stability
 from .model import Model
 from .model.occupation import Occupation
@@ -139,7 +139,6 @@ class System:
         progress = self.progress(task, crystal.cell, f" with a step of {clock.step:.6g}")
         own_operators = self.operators if operators else NO_OPERATORS
         progress.insist_on(lambda: effects(self.terms, own_operators, crystal, pulses, clock))
-
         driver = Driver(crystal, decoherence, pulses, clock, operators)
 
         def evolve() -> Arrays:

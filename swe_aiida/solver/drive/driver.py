@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engines.interface import OBSERVABLES, Arrays, Crystal, Field, Observed, Trajectory, joined
+from ..engines.interface import OBSERVABLES, Arrays, Crystal, Field, Observed, joined
 from ..model.operators import NO_OPERATORS, Operators
 from ..pulses.pulse import Pulse, total_field, total_potential
 from ..terms.decoherence import Decoherence
@@ -15,6 +15,15 @@ from .progress import Progress
 
 _log = logging.getLogger(__name__)
 _FEWEST_STEPS = 8  # in one call, which costs the kernels a tenth of a step
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Trajectory(Observed):
+    """What a run observed at the clock's times."""
+
+    field: np.ndarray
+    snapshots: np.ndarray  # `Stepper.delta` at each of the clock's snapshots
+    single_precision: bool = False
 
 
 Suffices = Callable[[Trajectory], bool]

@@ -4,7 +4,8 @@ import logging
 import time
 from collections.abc import Callable
 
-from .checkpoint import Arrays, Checkpoint
+from ..engines.interface import Arrays
+from .checkpoint import Checkpoint
 
 _log = logging.getLogger(__name__)
 _BATCH_SECONDS = 0.25  # how long a signal may have to wait

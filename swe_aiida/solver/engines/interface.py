@@ -62,15 +62,6 @@ class Observed:
     expectation_values: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Trajectory(Observed):
-    """What a run observed at the clock's times."""
-
-    field: np.ndarray
-    snapshots: np.ndarray  # `Stepper.delta` at each of the clock's snapshots
-    single_precision: bool = False
-
-
 OBSERVABLES = [each.name for each in fields(Observed)]
 
 
