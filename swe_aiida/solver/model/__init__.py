@@ -3,7 +3,7 @@
 The names below are what the layers above the solver may use.
 """
 
-from .bands import Gap, band_gap, default_energies, default_grid, default_path, k_grid
+from .bands import band_gap, default_energies, default_grid, default_path, k_grid
 from .model_file import read_about, read_model, write_model
 from .model_source import ModelKeys, ModelSource, load_model
 from .polarisability import converged_polarisability
@@ -20,7 +20,6 @@ __all__ = [
     "LEAST_VACUUM_ANGSTROM",
     "PRESET_FILES",
     "WIDEST_INTERLAYER_ANGSTROM",
-    "Gap",
     "Model",
     "ModelKeys",
     "ModelSource",

@@ -1,6 +1,6 @@
 """Our own model file: NumPy's .npz, in atomic units. Unlike a _tb.dat it holds the whole `Model`.
 
-A symmetric model may be stored as its distinct bonds, with the operations that copy them.
+A preset is stored as its distinct bonds and the operations that copy them: scripts/preset_file.py.
 """
 
 import json
@@ -18,8 +18,7 @@ from ...common.output import note_input, replacing
 from ..symmetry.group import Operation
 from ..version import check_format, format_header
 from .archives import DAMAGE, archive_kind
-from .crystal_group import CrystalGroup
-from .group_average import Operators, average, distinct_bonds, even_in_time
+from .group_average import Operators, average, even_in_time
 from .screening import Screening
 from .tight_binding import Model, Symmetry
 
@@ -28,18 +27,11 @@ FORMAT_VERSION = 1
 _MODEL_FILE = archive_kind("model file", FORMAT)
 
 _OPERATION = "rotation", "cell_map", "orbital_map", "shifts"
-# The bonds are rounded to this many Hartree and bohr, a thirtieth of Wannier90's own 1e-6 eV.
-_QUANTUM = 2.0**-30
 _MOST_BYTES = 2 << 30
 
 
-def write_model(
-    model: Model,
-    path: str | Path,
-    about: dict[str, Any] | None = None,
-    group: CrystalGroup | None = None,
-) -> None:
-    """`about` says how the model was made. With the model's `group`, only its bonds are kept."""
+def write_model(model: Model, path: str | Path, about: dict[str, Any] | None = None) -> None:
+    """`about` says how the model was made."""
     header = format_header(FORMAT, FORMAT_VERSION) | {
         "periodic": [bool(axis) for axis in model.periodic],
         "warnings": model.warnings,
@@ -50,18 +42,9 @@ def write_model(
         "about": about or {},
     }
     arrays: dict[str, Any] = {"header": json.dumps(header), "lattice": model.lattice}
+    arrays |= {"cells": model.cells, "hamiltonian": model.hamiltonian, "position": model.position}
     if model.sites is not None:
         arrays["sites"] = model.sites
-    if group is None:
-        arrays |= {"cells": model.cells, "hamiltonian": model.hamiltonian}
-        arrays |= {"position": model.position}
-    else:
-        cells, blocks = distinct_bonds(
-            Operators.of(model, group.places), group.operations, group.places
-        )
-        arrays |= {"cells": cells, "wedge": np.round(blocks / _QUANTUM) * _QUANTUM + 0}
-        arrays |= {"places": group.places, "spinors": group.spinors}
-        arrays |= {name: [getattr(g, name) for g in group.operations] for name in _OPERATION}
     with replacing(Path(path), _MODEL_FILE) as file:
         np.savez_compressed(file, **arrays)
 
