@@ -100,11 +100,11 @@ def tuned_step(model, filled, shape, direction, threads):
 def floors(stepper):
     """Seconds for each cell that the step's transforms take in scipy.fft, and that its products
     would take at the rate that BLAS reaches on large matrices."""
-    crystal, points = stepper.crystal, 1 / stepper.shared.copies.count
-    planes = np.ones((max(1, 20_000 // crystal.cell.size), *crystal.cell.shape), complex)
+    crystal, points = stepper.crystal, 1 / stepper.shared.star.size
+    elements = np.ones((max(1, 20_000 // crystal.cell.size), *crystal.cell.shape), complex)
     axes = [axis + 1 for axis in range(3) if crystal.cell.shape[axis] > 1]
-    plane = best_time(lambda: fft.fftn(planes, axes=axes), 0.1) / planes.size
+    element = best_time(lambda: fft.fftn(elements, axes=axes), 0.1) / elements.size
     matrix = np.ones((400, 400), complex)
     product = best_time(lambda: matrix @ matrix, 0.1) / 400**3
-    transforms = 5 * (len(crystal.stored) + points * len(crystal.planes)) / 2
-    return transforms * plane, 2 * points * sum(m**3 for m in crystal.states.sizes) * product
+    transforms = 5 * (len(crystal.stored) + points * len(crystal.stored.of_blocks)) / 2
+    return transforms * element, 2 * points * sum(m**3 for m in crystal.states.sizes) * product

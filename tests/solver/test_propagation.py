@@ -213,13 +213,15 @@ FLAT = np.diag([1, 1, -1]), np.kron(np.eye(2), np.kron(_SITES, PAULI_Z))
 UPRIGHT = np.diag([-1, 1, 1]), np.kron(PAULI_Z, np.kron(np.eye(3), SWAP))
 SPINLESS = np.diag([-1, 1, 1]), np.diag([1.0, -1, 1, 1, -1])
 HEIGHTS = np.tile(np.repeat([0, 2.0, -2.0], 2), 2)
+CHAIN = True, False, False
 
 
 @pytest.mark.parametrize(
-    ("model", "shape", "direction", "sizes", "halved", "planes"),
+    ("model", "shape", "direction", "sizes", "halved", "elements"),
     [
         (with_mirrors([FLAT], HEIGHTS), (8, 6, 1), (1, 2, 0), [6, 6], False, 38),
         (with_mirrors([FLAT], HEIGHTS), (8, 6, 1), (1, 0, 1), [12], False, 72),
+        (with_mirrors([FLAT], HEIGHTS, CHAIN), (20, 1, 1), (1, 0, 0), [6, 6], False, 38),
         (with_mirrors([UPRIGHT], HEIGHTS), (9, 9, 1), (0, 2, 1), [12], True, 39),
         (with_mirrors([UPRIGHT], HEIGHTS), (8, 6, 1), (0, 1, 0), [12], False, 72),
         (with_mirrors([FLAT, UPRIGHT], HEIGHTS), (6, 12, 1), (0, 1, 0), [6, 6], True, 20),
@@ -231,11 +233,11 @@ HEIGHTS = np.tile(np.repeat([0, 2.0, -2.0], 2), 2)
     ],
 )
 def test_blocks_and_mirrors_are_found_and_change_nothing(
-    model, shape, direction, sizes, halved, planes
+    model, shape, direction, sizes, halved, elements
 ):
     crystal, run = evolve(model, shape, direction)
     assert (crystal.states.sizes, bool(crystal.symmetry)) == (sizes, halved)
-    assert len(crystal.stored) == planes
+    assert len(crystal.stored) == elements
     _, whole = evolve(model, shape, direction, reduce=False)
     assert abs(whole.current).max() > 1e-4
     for name in (*OBSERVABLES, "energy", "bath_power"):
@@ -257,7 +259,7 @@ def test_a_slightly_broken_mirror_is_not_used():
 def test_threads_give_the_same_answer(threads):
     arguments = random_model(3), (20, 18, 1), (1, 1, 0)
     (crystal, run), (_, expected) = evolve(*arguments, threads=threads), evolve(*arguments)
-    assert len(crystal.stepper(EVERY_CHANNEL, 0.2).team.members) == threads
+    assert len(crystal.stepper(EVERY_CHANNEL, 0.2).views[0]) == threads
     np.testing.assert_array_equal(run.snapshots, expected.snapshots)
     for name in OBSERVABLES:
         np.testing.assert_allclose(getattr(run, name), getattr(expected, name), rtol=0, atol=1e-14)

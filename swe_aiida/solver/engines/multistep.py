@@ -13,7 +13,7 @@ into a weak one, and each harmonic's error is relative to that harmonic alone.
 
 import numpy as np
 
-HISTORY = 6  # past steps; the kernels are compiled for as many
+HISTORY = 6  # past steps
 LARGEST_ANGLE = 0.47  # w dt at the top of the spectrum
 STABLE_ANGLE = 0.51
 
@@ -57,9 +57,8 @@ def is_stable(step: float, top_frequency: float, dephasing: float) -> bool:
     rates = step * (1j * np.linspace(0, top_frequency, 12) - dephasing)
     companion = np.tile(np.eye(HISTORY, k=-1, dtype=complex), (len(rates), 1, 1))
     companion[:, 0] = ALPHA + rates[:, None] * BETA
-    parasitic = np.sort(abs(np.linalg.eigvals(companion)), axis=1)[:, -2]
-    largest = abs(np.linalg.eigvals(companion)).max()
-    return bool(top_frequency * step <= STABLE_ANGLE and parasitic.max() < 0.99 and largest < 1.001)
+    *_, parasitic, largest = np.sort(abs(np.linalg.eigvals(companion)), axis=1).max(axis=0)
+    return bool(top_frequency * step <= STABLE_ANGLE and parasitic < 0.99 and largest < 1.001)
 
 
 def choose_step(top_frequency: float, dephasing: float, memory: float, tolerance: float) -> float:

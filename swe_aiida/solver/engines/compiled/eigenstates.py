@@ -1,4 +1,4 @@
-"""The field-free bands of each block on the supercell's k grid, laid out for the kernels."""
+"""The field-free bands of each block on the supercell's k-point mesh, laid out for the kernels."""
 
 from collections.abc import Callable, Iterator
 
@@ -9,10 +9,11 @@ from ...model import Model, dagger
 from ...model.bands import k_grid
 from ...model.grid_sums import GridSum, parts
 from ...model.occupation import DEGENERATE, Occupation
-from .hermitian_packing import Planes
-from .kernels.structs import LANES, Bands, from_lanes, to_lanes, zeros
+from .kernels.structs import LANES, Bands, from_lanes, zeros
 from .layout import Layout
+from .packing import Packing
 
+Bases = list[np.ndarray]  # of the blocks
 # Takes h(k) of a block at some slots, those slots, the block's bands and its table of eigenvectors.
 _Use = Callable[[np.ndarray, np.ndarray, slice, np.ndarray], None]
 
@@ -21,17 +22,17 @@ class Eigenstates:
     """Arrays run over the layout's slots, [k strip][column][lane], padding included."""
 
     def __init__(
-        self, model: Model, occupation: Occupation, planes: Planes, layout: Layout, threads: int
+        self, model: Model, occupation: Occupation, bases: Bases, layout: Layout, threads: int
     ) -> None:
-        self.model, self.planes, self.threads = model, planes, threads
+        self.model, self.bases, self.threads = model, bases, threads
         self.point, self.weight = layout.k_point.ravel(), layout.k_weight.ravel()
         self.real = self.point >= 0  # the other slots only pad
         self.k = k_grid(layout.shape)[self.point]
-        self.sizes = [basis.shape[1] for basis in planes.sectors.bases]
+        self.sizes = [basis.shape[1] for basis in bases]
         self.vectors = zeros(len(self.k) // LANES, sum((m + m % 2) ** 2 for m in self.sizes), 2)
         self.energies = np.empty((len(self.k), model.orbitals))  # ascending within each block
         self._cells = layout.rows * layout.columns
-        # In the grid's own order, in which neighbours share most of their Bloch sums.
+        # In the mesh's own order, in which neighbours share most of their Bloch sums.
         self._slots = np.flatnonzero(self.real)[self.point[self.real].argsort()]
         self._with_hamiltonians(self._diagonalise)
         self.energies[~self.real] = self.energies[self._slots[-1]]
@@ -41,13 +42,6 @@ class Eigenstates:
         occupation.check(self.sorted_energies)
         self.sorted_filling = occupation(self.sorted_energies)
         self.filling = np.take_along_axis(self.sorted_filling, self._rank, axis=1)
-
-    def chunks(self) -> list[slice]:
-        return self.model.chunks(len(self.k), LANES)
-
-    def in_blocks(self, matrices: np.ndarray, block: int) -> np.ndarray:
-        basis = self.planes.sectors.bases[block]
-        return dagger(basis) @ matrices @ basis
 
     def blocks(self, part: slice) -> Iterator[tuple[slice, np.ndarray]]:
         """For each block: its bands, and a view of its eigenvectors in these slots."""
@@ -60,7 +54,7 @@ class Eigenstates:
 
     def _with_hamiltonians(self, use: _Use, slopes: bool = False) -> None:
         """Hands h(k) of each block to `use`, some slots at a time; `slopes` as in `GridSum`."""
-        hoppings = (self.in_blocks(self.model.hamiltonian, b)[None] for b in range(len(self.sizes)))
+        hoppings = (dagger(basis) @ self.model.hamiltonian[None] @ basis for basis in self.bases)
         sums = [GridSum(self.model, block, self.k[self._slots], slopes) for block in hoppings]
 
         def on(part: slice) -> None:
@@ -91,16 +85,18 @@ class Eigenstates:
         self._with_hamiltonians(fill, slopes=True)
         return found
 
-    def ground_state(self) -> np.ndarray:
-        """rho0(k) = U f U^+ in planes, shape (planes, slots that do not pad)."""
-        packed = np.empty((len(self.planes), len(self.k)), complex)
+    def ground_state(self, of_blocks: Packing) -> np.ndarray:
+        """rho0(k) = U f U^+, shape (elements of the blocks, slots that do not pad)."""
+        packed, size = np.empty((len(of_blocks), len(self.k)), complex), self.model.orbitals
 
         def fill(part: slice) -> None:
-            pairs = zip(self.planes.sectors.bases, self.blocks(part), strict=True)
-            U = np.concatenate([basis @ by_slots(table) for basis, (_, table) in pairs], axis=-1)
-            packed[:, part] = self.planes.pack((U * self.filling[part, None]) @ dagger(U))
+            rho = np.zeros((part.stop - part.start, size, size), complex)
+            for bands, table in self.blocks(part):
+                U = by_slots(table)
+                rho[:, bands, bands] = (U * self.filling[part, None, bands]) @ dagger(U)
+            packed[:, part] = of_blocks.pack(rho)
 
-        in_parallel(fill, self.chunks(), self.threads)
+        in_parallel(fill, parts(self.model, len(self.k), LANES), self.threads)
         return packed[:, self.real]
 
     def tables(self) -> Bands:
@@ -126,20 +122,15 @@ class Eigenstates:
         v *= by_lanes(self.weight / self._cells)[:, None, None, None]
         v[..., 1:, :] *= 2  # for the elements below the diagonal
         return Bands(
-            vectors=self.vectors,
-            vectors_per_k=self.vectors.shape[1],
-            bands_per_k=self.model.orbitals,
-            joined=to_lanes(by_lanes(joined)),
-            widths=np.ascontiguousarray(
-                np.maximum.reduceat(longest_run, ends - self.sizes, axis=1)
-            ),
+            count=self.model.orbitals,
+            joined=by_lanes(joined),
+            widths=np.maximum.reduceat(longest_run, ends - self.sizes, axis=1),
             widest=widest,
-            velocity=to_lanes(v[..., 0, :].real),
-            level_velocity=to_lanes(v[..., 1:, :]),
-            filling=to_lanes(by_lanes(self.filling)),
-            points=to_lanes(by_lanes(self.weight)),
-            index=np.ascontiguousarray(np.where(alike, first[..., 0], -1)),
-            level=np.ascontiguousarray(np.stack([first, count], axis=-1)),
+            velocity=v[..., 0, :].real,
+            level_velocity=v[..., 1:, :],
+            filling=by_lanes(self.filling),
+            index=np.where(alike, first[..., 0], -1),
+            level=np.stack([first, count], axis=-1),
         )
 
 

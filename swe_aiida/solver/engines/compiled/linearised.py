@@ -1,8 +1,8 @@
 """The linearised equation, laid out for `kernels.recursion`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,11 +13,9 @@ from ...model.transitions import active_bands, moving_axes, pairs
 from ..interface import LinearisedEquation, Pairs
 from .eigenstates import by_lanes, by_slots
 from .kernels import native
-from .kernels.structs import LANES, Recurser, Recursion, to_lanes, zeros
+from .kernels.structs import LANES, Recursion, to_lanes, zeros
 from .kernels.team import Team
-
-if TYPE_CHECKING:
-    from .crystal import CompiledCrystal
+from .packed_crystal import PackedCrystal
 
 
 @dataclass(frozen=True)
@@ -48,45 +46,36 @@ class _Window:
 class Linearised(LinearisedEquation):
     """Valid for fields along the directions for which its sectors and its symmetry were found."""
 
-    crystal: "CompiledCrystal"
+    crystal: PackedCrystal
 
-    def __init__(self, crystal: "CompiledCrystal") -> None:
-        self.crystal, self.kernel = crystal, native.load("recurse")
-        states, mesh, stored = crystal.states, crystal.layout.mesh, crystal.stored
+    def __init__(self, crystal: PackedCrystal) -> None:
+        self.crystal, kernel = crystal, native.load("recurse")
+        states, mesh = crystal.states, crystal.layout.mesh
         filling = np.split(states.filling, np.cumsum(states.sizes)[:-1], axis=1)
         self.windows = [_Window.of(f) for f in filling]
         shape = mesh.k_strips * mesh.columns, sum(w.lower * w.upper for w in self.windows)
         self.amplitude, self.frequency = zeros(*shape), zeros(*shape)
-        self.probes, self.basis = zeros(6, *shape, 2), zeros(3, *shape, 2)
+        self.velocities, self.basis = zeros(6, *shape, 2), zeros(3, *shape, 2)
         tabulate = partial(self._tabulate, GridVelocity(crystal.model, states.k))
         in_parallel(tabulate, parts(crystal.model, len(states.k), LANES), crystal.threads)
         self.top_frequency = float(self.frequency.max(initial=0))
-        self.axes = moving_axes(self.probes[:3])
+        self.axes = moving_axes(self.velocities[:3])
         for slot, axis in enumerate(self.axes):
-            self.probes[slot] = self.probes[axis]
+            self.velocities[slot] = self.velocities[axis]
 
-        self.shared = Recursion(
-            mesh=mesh,
-            blocks=crystal.planes.blocks(),
-            copies=stored.copies(crystal.layout),
-            hartree=stored.hartree(crystal.hartree),
-            points=to_lanes(crystal.layout.k_weight[:, 0]),
-            vectors=states.vectors,
-            vectors_per_k=states.vectors.shape[1],
+        work = Recursion(
+            **crystal.work(matrices=1),
             windows=np.array([(w.lower, w.first_upper, w.upper) for w in self.windows]),
             pairs_per_k=shape[1],
             amplitude=self.amplitude,
             frequency=self.frequency,
             screened=crystal.layout.real_space(crystal.screened / crystal.cell.size),
-            mixed=zeros(len(mesh.k_rows), len(stored), mesh.pitch, 2),
-            home=zeros(len(stored), 2),
+            home=zeros(len(crystal.stored), 2),
             basis=self.basis,
-            probe_count=0,
-            probes=self.probes,
-            overlaps=np.zeros(0),
+            velocities=self.velocities,
         )
-        self.team = Team(crystal.threads, self.shared, self.kernel.precision)
-        self._make_room(iterations=1, probes=0)
+        self.team = Team(kernel, work, crystal.threads)
+        self._make_room(iterations=1, velocities=0)
 
     def _tabulate(self, velocity: GridVelocity, part: slice) -> None:
         states, crystal = self.crystal.states, self.crystal
@@ -101,27 +90,24 @@ class Linearised(LinearisedEquation):
             flat = len(a), window.lower * window.upper
             columns.append(((w * (a > 0)).reshape(flat), a.reshape(flat), u.reshape(3, *flat)))
         w, a, u = (np.concatenate(column, axis=-1) for column in zip(*columns, strict=True))
-        if crystal.symmetry:  # in other directions, the currents of a point's images cancel
-            u = np.tensordot(crystal.symmetry.projector, u, 1)
         at = slice(part.start // LANES, part.stop // LANES)
         self.frequency[at], self.amplitude[at] = by_lanes(w), by_lanes(a)
-        for axis in range(3):
-            self.probes[axis, at] = to_lanes(by_lanes(u[axis]))
+        for axis, along in enumerate(np.tensordot(crystal.allowed, u, 1)):
+            self.velocities[axis, at] = to_lanes(by_lanes(along))
 
-    def _make_room(self, iterations: int, probes: int) -> None:
-        self.overlaps = np.zeros((iterations, self.shared.mesh.k_strips, 1 + probes))
-        shared = replace(self.shared, overlaps=self.overlaps, probe_count=probes)  # type: ignore[type-var]
-        self.views = [Recurser(shared=shared, member=member) for member in self.team.members]
+    def _make_room(self, iterations: int, velocities: int) -> None:
+        self.overlaps = np.zeros((iterations, self.crystal.layout.mesh.k_strips, 1 + velocities))
+        self.views = self.team.views(overlaps=self.overlaps, velocity_count=velocities)
 
     def start(self, axis: int, iterations: int) -> None:
         count = len(self.axes)
         for slot in range(count):
-            self.probes[count + slot] = self._metric_times_lanes(self.probes[slot])
+            self.velocities[count + slot] = self._metric_times_lanes(self.velocities[slot])
         self._make_room(iterations, 2 * count)
-        self.basis[0], self.basis[1] = self.probes[self.axes.index(axis)], 0
+        self.basis[0], self.basis[1] = self.velocities[self.axes.index(axis)], 0
 
     def iterate(self, first: int, last: int) -> None:
-        self.team.run(self.kernel, self.views, first, last)
+        self.team.run(self.views, first, last)
 
     def _metric_times_lanes(self, y: np.ndarray) -> np.ndarray:
         self.basis[0], self.basis[1] = y, 0
@@ -141,7 +127,7 @@ class Linearised(LinearisedEquation):
         )
         u = np.zeros((3, *frequency.shape), complex)
         for slot, axis in enumerate(self.axes):
-            u[axis] = by_slots(self.probes[slot])
+            u[axis] = by_slots(self.velocities[slot])
         return Pairs(frequency, amplitude, u)
 
     @cached_property

@@ -10,10 +10,10 @@ from pathlib import Path
 import llvmlite.binding as llvm
 from numba import types
 
-from .lanes import StructType, kernel
 from .native import SYMBOL, target_machine
 from .propagate import propagate
 from .recursion import recurse
+from .simd import StructType, kernel
 
 
 def build(name: str) -> bytes:

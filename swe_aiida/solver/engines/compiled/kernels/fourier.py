@@ -1,35 +1,22 @@
 """X(k) = sum_R exp(i k.R) X(R) and back, on LANES transforms at once.
 
 A transform has two halves: down the rows of a real-space strip, then along the columns of a
-k strip. Between them the data is `mixed`. Both work in place, so k comes out in digit-reversed
-order, which nothing minds: the tables in k space are stored in the same order.
+k strip. Between them is the hybrid representation. Both work in place, so k comes out in
+digit-reversed order, which nothing minds: the tables in k space are stored in the same order.
 """
 
 import cmath
 import math
-from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.base import BaseContext
 from numba.core.cgutils import for_range, for_range_slice
-from numba.core.typing import Signature
 
-from .lanes import (
-    complex_lanes,
-    complex_scalar,
-    conj,
-    inline,
-    intrinsic,
-    kernel,
-    lanes,
-    prefetch,
-    transpose_from_rows,
-    transpose_to_rows,
-    wrap,
-)
-from .structs import LANES, RADICES, ComplexLanes, Factors, Mesh, Transform
+from . import simd
+from .simd import POINTERS, conj, inline, instruction, kernel, lanes, prefetch, wrap
+from .structs import LANES, RADICES, ComplexLanes, Ints, Transform, Work
 
 
 def dft(x: list[Any], sign: int) -> list[Any]:
@@ -71,33 +58,21 @@ def _odd_prime_dft(x: list[Any], sign: int) -> list[Any]:
     return y
 
 
-def _passes_of_radices(sign: int) -> Any:
-    """An intrinsic that runs one pass with the butterfly of its radix; false if there is none."""
-
-    @intrinsic
-    def run_pass(
-        _: Any, x: Any, length: Any, radix: Any, stride: Any, twiddles: Any, twiddled: Any
-    ) -> Any:
-        def emit(
-            context: BaseContext,
-            builder: ir.IRBuilder,
-            signature: Signature,
-            values: Sequence[ir.Value],
-        ) -> ir.Value:
-            x, length, radix, stride, twiddles, twiddled = values
-            known = ir.IntType(1)(0)
-            for size in RADICES:
-                matches = builder.icmp_signed("==", radix, radix.type(size))
-                known = builder.or_(known, matches)
-                with builder.if_then(matches), builder.if_else(twiddled) as branches:
-                    for branch, table in zip(branches, (twiddles, None), strict=True):
-                        with branch:
-                            _emit_pass(builder, x, length, size, stride, table, sign)
-            return known
-
-        return types.boolean(x, length, radix, stride, twiddles, twiddled), emit
-
-    return run_pass
+def _any_pass(
+    sign: int, builder: ir.IRBuilder, x: Any, length: Any, entry: Any, twiddles: Any
+) -> ir.Value:
+    """One entry of a plan, with the butterfly of its radix; false if there is none."""
+    radix, stride, first = (builder.load(builder.gep(entry, [length.type(i)])) for i in range(3))
+    known, twiddled = ir.IntType(1)(0), builder.icmp_signed(">=", first, first.type(0))
+    for size in RADICES:
+        matches = builder.icmp_signed("==", radix, radix.type(size))
+        known = builder.or_(known, matches)
+        with builder.if_then(matches), builder.if_else(twiddled) as (with_twiddles, without):
+            with with_twiddles:
+                _emit_pass(builder, x, length, size, stride, builder.gep(twiddles, [first]), sign)
+            with without:
+                _emit_pass(builder, x, length, size, stride, None, sign)
+    return known
 
 
 def _emit_pass(
@@ -111,30 +86,30 @@ def _emit_pass(
     ):
         first = builder.gep(x, [builder.add(start, loop.index)])
         slots = [builder.gep(first, [builder.mul(stride, word(j))]) for j in range(radix)]
-        values = [wrap(builder, complex_lanes, builder.load(slot)) for slot in slots]
+        values = [wrap(builder, builder.load(slot)) for slot in slots]
         if sign > 0:
             values = dft(values, sign)
         for j in range(1, radix if twiddles else 0):
             index = builder.add(builder.mul(loop.index, word(radix)), word(j))
-            turn = wrap(builder, complex_scalar, builder.load(builder.gep(twiddles, [index])))
-            values[j] = values[j] * (turn if sign > 0 else turn.conjugate())
+            turn = wrap(builder, builder.load(builder.gep(twiddles, [index])))
+            values[j] = values[j] * (turn if sign > 0 else conj(turn))
         if sign < 0:
             values = dft(values, sign)
         for value, slot in zip(values, slots, strict=True):
             builder.store(value.value, slot)
 
 
-_pass_to_k, _pass_to_real = _passes_of_radices(+1), _passes_of_radices(-1)
+_PASS = POINTERS["complex lanes"], types.int64, POINTERS["int"], POINTERS["complex scalar"]
+_pass_to_k = instruction(types.boolean(*_PASS))(partial(_any_pass, +1))
+_pass_to_real = instruction(types.boolean(*_PASS))(partial(_any_pass, -1))
 
 
 @kernel
 def _general_pass(
-    plan: Transform, index: int, x: ComplexLanes, spare: ComplexLanes, to_k: bool
+    plan: Transform, entry: Ints, x: ComplexLanes, spare: ComplexLanes, to_k: bool
 ) -> None:
     """Any radix, straight from the definition."""
-    entry = plan.plan + 4 * index
-    radix, stride = entry[0], entry[1]
-    roots: Factors = plan.twiddles + entry[3]
+    radix, stride, roots = entry[0], entry[1], plan.twiddles + entry[3]
     for start in range(0, plan.length, radix * stride):
         for offset in range(stride):
             slots, turns = x + (start + offset), plan.twiddles + (entry[2] + offset * radix)
@@ -153,74 +128,41 @@ def _general_pass(
 
 
 @kernel
-def to_k(plan: Transform, x: ComplexLanes, spare: ComplexLanes) -> None:
+def transform(plan: Transform, x: ComplexLanes, spare: ComplexLanes, to_k: bool) -> None:
+    """The way back lacks the factor 1 / N."""
     for index in range(plan.passes):
-        entry = plan.plan + 4 * index
-        twiddles = plan.twiddles + entry[2]
-        if not _pass_to_k(x, plan.length, entry[0], entry[1], twiddles, entry[2] >= 0):
-            _general_pass(plan, index, x, spare, entry[0] > 0)
-
-
-@kernel
-def to_real(plan: Transform, x: ComplexLanes, spare: ComplexLanes) -> None:
-    """Without the factor 1 / N."""
-    for index in range(plan.passes - 1, -1, -1):
-        entry = plan.plan + 4 * index
-        twiddles = plan.twiddles + entry[2]
-        if not _pass_to_real(x, plan.length, entry[0], entry[1], twiddles, entry[2] >= 0):
-            _general_pass(plan, index, x, spare, entry[0] < 0)
+        entry = plan.plan + 4 * (index if to_k else plan.passes - 1 - index)
+        if to_k:
+            done = _pass_to_k(x, plan.length, entry, plan.twiddles)
+        else:
+            done = _pass_to_real(x, plan.length, entry, plan.twiddles)
+        if not done:
+            _general_pass(plan, entry, x, spare, to_k)
 
 
 @inline
-def strip_length(mesh: Mesh) -> int:
-    return mesh.rows + 1
+def hybrid_of(work: Work, matrix: int, k_strip: int) -> ComplexLanes:
+    members = (matrix * work.mesh.k_strips + k_strip) * work.star.size
+    return work.hybrid + members * work.stored * work.mesh.stride
 
 
 @kernel
-def strip_to_mixed(
-    mesh: Mesh,
-    strip: ComplexLanes,
-    mixed: ComplexLanes,
-    k_pitch: int,
-    k_strips: int,
-    spare: ComplexLanes,
-) -> None:
-    """`mixed` points at this strip's columns in the first k strip; `k_pitch` leads to the next."""
-    to_k(mesh.down_rows, strip, spare)
-    strip[mesh.rows] = lanes(0.0, 0.0)
-    for k_strip in range(k_strips):
-        transpose_from_rows(mixed + k_strip * k_pitch, strip, mesh.k_rows + k_strip * LANES)
+def strip_to_hybrid(work: Work, x: ComplexLanes, matrix: int, strip: int, element: int) -> None:
+    mesh = work.mesh
+    hybrid = hybrid_of(work, matrix, 0) + (element * mesh.stride + strip * LANES)
+    transform(mesh.down_rows, x, work.butterfly, True)
+    x[mesh.rows] = lanes(0.0, 0.0)  # for the lanes that pad
+    for i in range(mesh.k_strips * work.star.size):
+        simd.transpose_from_rows(hybrid + i * work.stored * mesh.stride, x, mesh.k_rows + i * LANES)
 
 
 @kernel
-def mixed_to_strip(
-    mesh: Mesh,
-    strip: ComplexLanes,
-    mixed: ComplexLanes,
-    k_pitch: int,
-    k_strips: int,
-    spare: ComplexLanes,
-) -> None:
-    for k_strip in range(k_strips):
-        transpose_to_rows(strip, mixed + k_strip * k_pitch, mesh.k_rows + k_strip * LANES)
-        for i in range(LANES):  # the next plane's turn comes next
-            prefetch(mixed + (k_strip * k_pitch + mesh.pitch + i))
-    to_real(mesh.down_rows, strip, spare)
-
-
-@kernel
-def mixed_to_k(mesh: Mesh, k_strip: int, x: ComplexLanes, planes: int, spare: ComplexLanes) -> None:
-    for plane in range(planes):
-        columns = x + plane * mesh.pitch
-        for j in range(mesh.columns * mesh.twisted):
-            columns[j] = mesh.twist[k_strip * mesh.columns + j] * columns[j]
-        to_k(mesh.along_columns, columns, spare)
-
-
-@kernel
-def k_to_mixed(mesh: Mesh, k_strip: int, x: ComplexLanes, planes: int, spare: ComplexLanes) -> None:
-    for plane in range(planes):
-        columns = x + plane * mesh.pitch
-        to_real(mesh.along_columns, columns, spare)
-        for j in range(mesh.columns * mesh.twisted):
-            columns[j] = conj(mesh.twist[k_strip * mesh.columns + j]) * columns[j]
+def hybrid_to_strip(work: Work, x: ComplexLanes, matrix: int, strip: int, element: int) -> None:
+    mesh = work.mesh
+    hybrid = hybrid_of(work, matrix, 0) + (element * mesh.stride + strip * LANES)
+    for i in range(mesh.k_strips * work.star.size):
+        columns = hybrid + i * work.stored * mesh.stride
+        simd.transpose_to_rows(x, columns, mesh.k_rows + i * LANES)
+        for j in range(LANES):  # the next element's turn comes next
+            prefetch(columns + (mesh.stride + j))
+    transform(mesh.down_rows, x, work.butterfly, False)

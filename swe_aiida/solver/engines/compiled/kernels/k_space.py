@@ -1,32 +1,13 @@
 """The terms of the equation of motion that are local in k."""
 
-from .copies import gather, planes_at, scatter
-from .fourier import k_to_mixed, mixed_to_k, strip_length
-from .lanes import (
-    accumulate,
-    add_product,
-    as_floats,
-    as_real_lanes,
-    conj,
-    dot,
-    inline,
-    kernel,
-    lanes,
-    lesser,
-    times_i,
-)
-from .matrices import even, largest, mix, pack, planes_of, prefetch_column, put, tile, unpack
-from .structs import (
-    HISTORY,
-    INTRABAND,
-    LANES,
-    POPULATIONS,
-    ComplexLanes,
-    Hartree,
-    Propagator,
-    RealLanes,
-)
+from ...multistep import HISTORY
+from . import simd
+from .matrices import area, elements_of, even, pack, put, tile, unpack
+from .simd import accumulate, add_product, as_floats, conj, dot, inline, kernel, lanes, times_i
+from .star import hybrid_to_k, k_to_hybrid
+from .structs import INTRABAND, LANES, POPULATIONS, ComplexLanes, Propagation, RealLanes, Work
 
+RHO, HAMILTONIAN, DELTA = range(3)  # the matrices in `hybrid`
 # A matrix between bands: its diagonal, and for each band so many elements to the right of that.
 Levels = tuple[RealLanes, ComplexLanes, int]
 
@@ -45,12 +26,7 @@ def commutator(out: ComplexLanes, H: ComplexLanes, rho: ComplexLanes, size: int)
 
 @inline
 def within_levels(
-    N: Levels,
-    T: ComplexLanes,
-    size: int,
-    U: ComplexLanes,
-    joined: RealLanes,
-    TU: ComplexLanes,
+    N: Levels, T: ComplexLanes, size: int, U: ComplexLanes, joined: RealLanes, TU: ComplexLanes
 ) -> None:
     """N is what U^+ (T + T^+) U has within each degenerate level.
 
@@ -96,9 +72,9 @@ def in_orbitals(out: ComplexLanes, N: Levels, size: int, U: ComplexLanes, UN: Co
 
 
 @inline
-def add_intraband(work: Propagator, first: int, N: Levels, size: int) -> None:
+def add_intraband(work: Propagation, first: int, N: Levels, size: int) -> None:
     """tr(v N), for the bands from `first` on."""
-    bands, (populations, coherences, width) = work.shared.bands, N
+    bands, (populations, coherences, width) = work.bands, N
     for axis in range(3):
         total = lanes(0.0, 0.0).real
         for m in range(size):
@@ -111,14 +87,14 @@ def add_intraband(work: Propagator, first: int, N: Levels, size: int) -> None:
 
 
 @inline
-def count_populations(work: Propagator, k: int, first: int, changes: RealLanes, size: int) -> None:
+def add_populations(work: Propagation, k_strip: int, first: int, N: Levels, size: int) -> None:
     """Adds to each band's total. A degenerate level shares its electrons evenly."""
-    bands, least, points = work.shared.bands, work.least, work.shared.bands.points[k]
+    bands, least, changes = work.bands, work.least, N[0]
     totals = work.sums + POPULATIONS * LANES
     for m in range(size):
-        at, change = first + m, points * changes[m]
-        least[0] = lesser(least[0], bands.filling[at] + changes[m])
-        least[1] = lesser(least[1], lanes(1.0, 0.0).real - bands.filling[at] - changes[m])
+        at, change = first + m, work.mesh.k_weight[k_strip] * changes[m]
+        least[0] = simd.lesser(least[0], bands.filling[at] + changes[m])
+        least[1] = simd.lesser(least[1], lanes(1.0, 0.0).real - bands.filling[at] - changes[m])
         if bands.index[at] >= 0:
             accumulate(totals + bands.index[at] * LANES, change)
             continue
@@ -131,126 +107,87 @@ def count_populations(work: Propagator, k: int, first: int, changes: RealLanes, 
 
 
 @inline
-def _coherent_block(
-    rho: ComplexLanes, H: ComplexLanes, pitch: int, size: int, scratch: ComplexLanes
-) -> None:
-    area = even(size) * even(size)
-    unpack(scratch, H, pitch, size, False)
-    unpack(scratch + area, rho, pitch, size, False)
-    commutator(scratch + 2 * area, scratch, scratch + area, size)
-    pack(rho, pitch, scratch + 2 * area, size)
+def _coherent_block(work: Propagation, rho: ComplexLanes, H: ComplexLanes, size: int) -> None:
+    first, stride = work.matrices, work.mesh.stride
+    second, third = first + area(size), first + 2 * area(size)
+    unpack(first, H, stride, size, False)
+    unpack(second, rho, stride, size, False)
+    commutator(third, first, second, size)
+    pack(rho, stride, third, size)
 
 
 @kernel
-def _coherent(work: Propagator, rho: ComplexLanes, H: ComplexLanes, pitch: int) -> None:
+def _coherent(work: Propagation, rho: ComplexLanes, H: ComplexLanes) -> None:
     """rho becomes -i [H, rho] at one column of a k strip."""
-    blocks, at = work.shared.blocks, 0
-    for block in range(blocks.count):
-        size = blocks.sizes[block]
+    at = 0
+    for block in range(work.blocks):
+        size = work.sizes[block]
         if size == 2:  # the same code, which the compiler can then unroll whole
-            _coherent_block(rho + at, H + at, pitch, 2, work.member.matrices)
+            _coherent_block(work, rho + at, H + at, 2)
         else:
-            _coherent_block(rho + at, H + at, pitch, size, work.member.matrices)
-        at += planes_of(size) * pitch
+            _coherent_block(work, rho + at, H + at, size)
+        at += elements_of(size) * work.mesh.stride
 
 
 @inline
 def _in_bands_of_block(
-    work: Propagator,
-    delta: ComplexLanes,
-    pitch: int,
-    size: int,
-    U: ComplexLanes,
-    band: int,
-    N: Levels,
+    work: Propagation, delta: ComplexLanes, size: int, U: ComplexLanes, band: int, N: Levels
 ) -> None:
-    matrix, area = work.member.matrices, even(size) * even(size)
-    unpack(matrix, delta, pitch, size, True)
-    within_levels(N, matrix, size, U, work.shared.bands.joined + band, matrix + area)
-    if work.shared.spares:
-        in_orbitals(matrix, N, size, U, matrix + area)
-        pack(delta, pitch, matrix, size)
+    matrix, spare = work.matrices, work.matrices + area(size)
+    unpack(matrix, delta, work.mesh.stride, size, True)
+    within_levels(N, matrix, size, U, work.bands.joined + band, spare)
+    if work.spares:
+        in_orbitals(matrix, N, size, U, spare)
+        pack(delta, work.mesh.stride, matrix, size)
 
 
 @kernel
-def _in_bands(work: Propagator, delta: ComplexLanes, pitch: int, k: int, sampling: bool) -> None:
+def _in_bands(work: Propagation, delta: ComplexLanes, k_strip: int, k: int, sampling: bool) -> None:
     """Observes the bands at one column of a k strip. Where a dephasing spares the part within
     the levels, delta becomes that part."""
-    blocks, bands = work.shared.blocks, work.shared.bands
-    U, band, at = bands.vectors + k * bands.vectors_per_k, k * bands.bands_per_k, 0
-    populations = as_real_lanes(work.member.matrices + 2 * largest(blocks))
-    coherences = work.member.matrices + 3 * largest(blocks)
-    for block in range(blocks.count):
-        size = blocks.sizes[block]
-        N = populations, coherences, bands.widths[k * blocks.count + block]
+    U, band = work.vectors + k * work.vectors_per_k, k * work.bands.count
+    populations = simd.as_real_lanes(work.matrices + 2 * area(work.sizes[0]))
+    coherences = work.matrices + 3 * area(work.sizes[0])
+    for block in range(work.blocks):
+        size = work.sizes[block]
+        N = populations, coherences, work.bands.widths[k * work.blocks + block]
         if size == 2:
-            _in_bands_of_block(work, delta + at, pitch, 2, U, band, N)
+            _in_bands_of_block(work, delta, 2, U, band, N)
         else:
-            _in_bands_of_block(work, delta + at, pitch, size, U, band, N)
+            _in_bands_of_block(work, delta, size, U, band, N)
         if sampling:
             add_intraband(work, band, N, size)
-            count_populations(work, k, band, populations, size)
-        U, band, at = U + even(size) * even(size), band + size, at + planes_of(size) * pitch
+            add_populations(work, k_strip, band, N, size)
+        U, band, delta = U + area(size), band + size, delta + elements_of(size) * work.mesh.stride
 
 
 @kernel
-def add_hartree(
-    hartree: Hartree, H: ComplexLanes, pitch: int, home: ComplexLanes, home_pitch: int
-) -> None:
-    """Adds sum_b X_ab delta_bb(0) to H_aa at every k. `home` has R = 0 in its first lane."""
+def add_hartree(work: Work, H: ComplexLanes, home: ComplexLanes, home_stride: int) -> None:
+    """Adds sum_b X_ab delta_bb(0) to H_aa on a k strip. `home` has R = 0 in its first lane."""
+    hartree = work.hartree
     for i in range(hartree.targets):
         row = hartree.coupling + 4 * i * hartree.sources
         first = second = 0.0
         for j in range(2 * hartree.sources):
-            charge = as_floats(home + hartree.source[j >> 1] * home_pitch)[(j & 1) * LANES]
+            charge = as_floats(home + hartree.source[j >> 1] * home_stride)[(j & 1) * LANES]
             first += row[j] * charge
             second += row[2 * hartree.sources + j] * charge
-        H[hartree.target[i] * pitch] += lanes(first, second)
+        for j in range(work.mesh.columns):
+            H[hartree.target[i] * work.mesh.stride + j] += lanes(first, second)
 
 
 @kernel
-def sweep_k_strip(work: Propagator, k_strip: int, sampling: bool) -> None:
+def sweep_k_strip(work: Propagation, k_strip: int, sampling: bool) -> None:
     """Turns rho_P, H and delta_L of one k strip into the commutator and the spared part."""
-    shared, member = work.shared, work.member
-    mesh, blocks, copies, folded = shared.mesh, shared.blocks, shared.copies, member.folded
-    planes, pitch, spare = blocks.planes, mesh.pitch, member.strips + 4 * strip_length(mesh)
-    field = copies.planes * pitch
-    mixed = shared.mixed + k_strip * 3 * field
-    rho = planes_at(copies, mixed, member.planes)
-    H = rho + planes * pitch
-
-    gather(mesh, copies, member, k_strip, rho, mixed, 3 * field)
-    gather(mesh, copies, member, k_strip, H, mixed + field, 3 * field)
-    add_hartree(shared.hartree, H, pitch, shared.state, mesh.rows * HISTORY)
-    mixed_to_k(mesh, k_strip, rho, 2 * planes, spare)
-    for j in range(mesh.columns):
-        if blocks.mirrored:
-            folded_H = folded + blocks.fold.size // 2
-            mix(blocks.fold, folded, 1, rho + j, pitch)
-            mix(blocks.fold, folded_H, 1, H + j, pitch)
-            prefetch_column(rho + (j + 1), 2 * planes, pitch)
-            _coherent(work, folded, folded_H, blocks.mirrored)
-            mix(blocks.unfold, rho + j, pitch, folded, 1)
-        else:
-            _coherent(work, rho + j, H + j, pitch)
-    k_to_mixed(mesh, k_strip, rho, planes, spare)
-    scatter(mesh, copies, member, k_strip, rho, mixed, 3 * field)
-
-    if not (sampling or shared.spares):
-        return
-    delta = planes_at(copies, mixed + 2 * field, member.planes)
-    gather(mesh, copies, member, k_strip, delta, mixed + 2 * field, 3 * field)
-    mixed_to_k(mesh, k_strip, delta, planes, spare)
-    for j in range(mesh.columns):
-        k = k_strip * mesh.columns + j
-        if blocks.mirrored:
-            mix(blocks.fold, folded, 1, delta + j, pitch)
-            prefetch_column(delta + (j + 1), planes, pitch)
-            _in_bands(work, folded, blocks.mirrored, k, sampling)
-            if shared.spares:
-                mix(blocks.unfold, delta + j, pitch, folded, 1)
-        else:
-            _in_bands(work, delta + j, pitch, k, sampling)
-    if shared.spares:
-        k_to_mixed(mesh, k_strip, delta, planes, spare)
-        scatter(mesh, copies, member, k_strip, delta, mixed + 2 * field, 3 * field)
+    columns = work.mesh.columns
+    H, rho = hybrid_to_k(work, HAMILTONIAN, k_strip), hybrid_to_k(work, RHO, k_strip)
+    add_hartree(work, H, work.state, work.mesh.rows * HISTORY)
+    for j in range(columns):
+        _coherent(work, rho + j, H + j)
+    k_to_hybrid(work, RHO, k_strip)
+    if sampling or work.spares:
+        delta = hybrid_to_k(work, DELTA, k_strip)
+        for j in range(columns):
+            _in_bands(work, delta + j, k_strip, k_strip * columns + j, sampling)
+    if work.spares:
+        k_to_hybrid(work, DELTA, k_strip)

@@ -1,12 +1,12 @@
-"""Small matrices at LANES k points, and their storage in planes.
+"""Small matrices at LANES k points, and their packing.
 
 A Hermitian matrix of size m is stored as its elements above the diagonal, row by row, and
-then its diagonal, two real elements to a complex plane. Unpacked, it is padded with zeros to
+then its diagonal, two real numbers to one complex element. Unpacked, it is padded with zeros to
 an even size, so that every product is made of 2 x 2 tiles that stay in registers.
 """
 
-from .lanes import add_product, as_real_lanes, conj, inline, kernel, lanes, prefetch
-from .structs import Blocks, ComplexLanes, Lanes, Mixing
+from .simd import add_product, conj, inline, lanes
+from .structs import ComplexLanes, Lanes
 
 
 @inline
@@ -15,49 +15,48 @@ def even(size: int) -> int:
 
 
 @inline
-def planes_of(size: int) -> int:
+def elements_of(size: int) -> int:
     return size * (size - 1) // 2 + (size + 1) // 2
 
 
 @inline
-def largest(blocks: Blocks) -> int:
-    """The elements of the largest padded matrix; blocks are sorted by size."""
-    return even(blocks.sizes[0]) * even(blocks.sizes[0])
+def area(size: int) -> int:
+    return even(size) * even(size)
 
 
 @inline
-def unpack(matrix: ComplexLanes, planes: ComplexLanes, pitch: int, size: int, upper: bool) -> None:
+def unpack(matrix: ComplexLanes, packed: ComplexLanes, stride: int, size: int, upper: bool) -> None:
     """The Hermitian X; or, if `upper`, the triangular T for which X = T + T^+."""
     n, zero, at = even(size), lanes(0.0, 0.0), 0
     for a in range(size):
         for b in range(a + 1, size):
-            matrix[a * n + b] = element = planes[at]
+            matrix[a * n + b] = element = packed[at]
             if not upper:
                 matrix[b * n + a] = conj(element)
-            at += pitch
+            at += stride
     for a in range(0, n, 2):
-        pair = 0.5 * planes[at] if upper else planes[at]
+        pair = 0.5 * packed[at] if upper else packed[at]
         matrix[a * n + a] = lanes(pair.real, 0.0)
         matrix[(a + 1) * n + a + 1] = lanes(pair.imag, 0.0)
         if upper:
             matrix[(a + 1) * n + a] = zero
-        at += pitch
+        at += stride
     if size < n:
         for a in range(n):
             matrix[a * n + size] = matrix[size * n + a] = zero
 
 
 @inline
-def pack(planes: ComplexLanes, pitch: int, matrix: ComplexLanes, size: int) -> None:
+def pack(packed: ComplexLanes, stride: int, matrix: ComplexLanes, size: int) -> None:
     """Reads the diagonal and what is above it."""
     n, at = even(size), 0
     for a in range(size):
         for b in range(a + 1, size):
-            planes[at] = matrix[a * n + b]
-            at += pitch
+            packed[at] = matrix[a * n + b]
+            at += stride
     for a in range(0, n, 2):
-        planes[at] = lanes(matrix[a * n + a].real, matrix[(a + 1) * n + a + 1].real)
-        at += pitch
+        packed[at] = lanes(matrix[a * n + a].real, matrix[(a + 1) * n + a + 1].real)
+        at += stride
 
 
 @inline
@@ -81,24 +80,3 @@ def tile(
 @inline
 def put(corner: ComplexLanes, n: int, values: tuple[Lanes, Lanes, Lanes, Lanes]) -> None:
     corner[0], corner[1], corner[n], corner[n + 1] = values
-
-
-@inline
-def prefetch_column(planes: ComplexLanes, count: int, pitch: int) -> None:
-    """A column takes one vector from each plane, a pattern that the processor does not foresee."""
-    for plane in range(count if count > 8 else 0):
-        prefetch(planes + plane * pitch)
-
-
-@kernel
-def mix(
-    mixing: Mixing, target: ComplexLanes, target_pitch: int, source: ComplexLanes, source_pitch: int
-) -> None:
-    """Between planes of orbitals and planes of their even and odd combinations under a mirror."""
-    parts, terms = as_real_lanes(source), mixing.terms
-    for row in range(mixing.size):
-        total = lanes(0.0, 0.0).real
-        for term in range(row * terms, (row + 1) * terms):
-            index = mixing.source[term]
-            total += mixing.weight[term] * parts[(index & ~1) * source_pitch + (index & 1)]
-        as_real_lanes(target)[(row & ~1) * target_pitch + (row & 1)] = total

@@ -13,16 +13,18 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 
 import llvmlite
 import llvmlite.binding as llvm
+from platformdirs.unix import Unix
 
 from ...interface import KernelsUnavailable
-from .structs import PRECISION_VARIABLE, Struct
+from ...multistep import HISTORY
+from .structs import PRECISION_VARIABLE, Work
 
 _log = logging.getLogger(__name__)
 SYMBOL = "swe_kernel"
@@ -40,10 +42,10 @@ class Kernel:
         self._engine.finalize_object()
         self._function = _SIGNATURE(self._engine.get_function_address(SYMBOL))
 
-    def __call__(self, work: Struct, first: int, last: int) -> None:
+    def __call__(self, work: Work, first: int, last: int) -> None:
         result, exception = ctypes.c_void_p(), ctypes.c_void_p()
         slots = ctypes.addressof(result), ctypes.addressof(exception)
-        if status := self._function(*slots, work.record(self.precision).ctypes.data, first, last):
+        if status := self._function(*slots, work.record.ctypes.data, first, last):
             raise RuntimeError(f"a kernel stopped with status {status}")
 
 
@@ -56,62 +58,45 @@ def load(name: str, precision: str = "double") -> Kernel:
 
 
 def _code(name: str, precision: str) -> bytes:
-    file_name = f"{name}-{precision}-{_fingerprint()}.o"
-    if (code := _cached(file_name)) is None:
-        with _turn_to_compile(file_name):
-            if (code := _cached(file_name)) is None:
-                _log.info("compiling the %s kernel for this processor; this is done once", name)
-                code = _compile(name, precision)
-                _store(file_name, code + hashlib.sha256(code).digest())
-    return code
-
-
-def _cached(file_name: str) -> bytes | None:
+    compiled = cache(partial(_compile, name, precision))
     for folder in _cache_folders():
+        file = folder / f"{name}-{precision}-{_fingerprint()}.o"
         with suppress(OSError):
-            content = (folder / file_name).read_bytes()
-            code, checksum = content[:-32], content[-32:]
-            if hashlib.sha256(code).digest() == checksum:
-                return code
-    return None
+            return _read(file) or _fill(file, compiled)
+    _log.warning("no folder can keep the compiled kernels; set SWE_CACHE_DIR to a writable one")
+    return compiled()
 
 
-@contextmanager
-def _turn_to_compile(file_name: str) -> Iterator[None]:
+def _read(file: Path) -> bytes | None:
+    """Nothing, if the file is missing, damaged or still being written."""
+    content = file.read_bytes() if file.exists() else b""
+    code, checksum = content[:-32], content[-32:]
+    return code if hashlib.sha256(code).digest() == checksum else None
+
+
+def _fill(file: Path, compiled: Callable[[], bytes]) -> bytes:
     """Jobs that start together wait for the first. Where nothing can be locked, each compiles."""
-    with ExitStack() as held:
-        for folder in _cache_folders():
-            with suppress(OSError):
-                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-                lock = held.enter_context((folder / f"{file_name}.lock").open("a"))
-                fcntl.flock(lock, fcntl.LOCK_EX)
-                break
-        yield
+    file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with file.with_suffix(".lock").open("a") as lock:
+        with suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (code := _read(file)):
+            code = compiled()
+            file.write_bytes(code + hashlib.sha256(code).digest())
+    return code
 
 
 def _cache_folders() -> Iterator[Path]:
     if chosen := os.environ.get("SWE_CACHE_DIR"):
         yield Path(chosen)
     with suppress(RuntimeError):  # no home folder
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "swe-aiida"
+        yield Unix("swe-aiida").user_cache_path  # on macOS too, as the manual says
     with suppress(OSError):
         # Code is run from here, so the folder must be ours alone.
         folder = Path(tempfile.gettempdir()) / f"swe-aiida-{os.getuid()}"
         folder.mkdir(mode=0o700, exist_ok=True)
         if (status := folder.lstat()).st_uid == os.getuid() and not status.st_mode & 0o022:
             yield folder
-
-
-def _store(file_name: str, content: bytes) -> None:
-    """Renames a finished file into place, so jobs that start together never see half of one."""
-    for folder in _cache_folders():
-        with suppress(OSError):
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=folder) as private:
-                Path(private, file_name).write_bytes(content)
-                Path(private, file_name).replace(folder / file_name)
-            return
-    _log.warning("no folder can keep the compiled kernels; set SWE_CACHE_DIR to a writable one")
 
 
 def _processor() -> dict[str, str]:
@@ -126,7 +111,7 @@ def target_machine() -> llvm.TargetMachine:
 
 
 def _fingerprint() -> str:
-    digest = hashlib.sha256(repr((llvmlite.__version__, _processor())).encode())
+    digest = hashlib.sha256(repr((llvmlite.__version__, _processor(), HISTORY)).encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:20]
@@ -134,6 +119,7 @@ def _fingerprint() -> str:
 
 def _compile(name: str, precision: str) -> bytes:
     """In a process of its own, which keeps numba's settings and memory out of ours."""
+    _log.info("compiling the %s kernel for this processor; this is done once", name)
     settings = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA_")}
     settings |= {"NUMBA_OPT": "0", "PYTHONPATH": os.pathsep.join(sys.path)}
     settings[PRECISION_VARIABLE] = precision

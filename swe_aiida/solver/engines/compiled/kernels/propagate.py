@@ -13,149 +13,127 @@ real-space strips, for all the rest. Each sweep does its half of every Fourier t
 while the strip is in the cache.
 """
 
+from ...multistep import HISTORY
 from .barrier import next_task, wait_for_team
-from .fourier import mixed_to_strip, strip_to_mixed
-from .k_space import sweep_k_strip
-from .lanes import add_product, as_floats, conj, kernel, prefetch
-from .observables import observe, record, strips_of
-from .peierls import phases_of_runs, phases_of_strip, raise_powers, values_of
-from .structs import DRIVE, HISTORY, LANES, NOT_OBSERVED, Floats, Propagator
+from .fourier import hybrid_to_strip, strip_to_hybrid
+from .k_space import DELTA, HAMILTONIAN, RHO, sweep_k_strip
+from .observables import observe, record, spared_rate, strips_of
+from .peierls import NEXT_HOPS, entries_of, prepare_phases, raise_powers
+from .simd import add_product, as_floats, conj, kernel, prefetch
+from .structs import LANES, NOT_OBSERVED, Floats, Propagation
 
 _ROWS_AHEAD = 4
 
 
 @kernel
-def _step(work: Propagator, strip: int, plane: int, advancing: bool) -> None:
+def _step(work: Propagation, strip: int, element: int, advancing: bool) -> None:
     """delta(n+1) = D delta(n) + d(n+1), and what follows from it, where
 
         d(n+1) = sum_j D^(j+1) (alpha_j d(n-j) + dt beta_j slope(n-j)).
 
     D is the damping over one step, so relaxation and real-space dephasing are taken exactly.
     """
-    shared, rows = work.shared, work.shared.mesh.rows
+    rows, alpha, beta = work.mesh.rows, work.alpha, work.beta
     rho, H, delta_L, _ = strips_of(work)
     now, rate, later = work.phases, work.phases + rows, work.phases + 2 * rows
-    per_cell, gamma = 1 / (rows * shared.mesh.columns), shared.dephasing
-    at, alpha, beta = (strip * shared.copies.planes + plane) * rows, shared.alpha, shared.beta
+    per_cell, first = 1 / (rows * work.mesh.columns), (strip * work.stored + element) * rows
     for row in range(rows):
-        past, ground = shared.state + (at + row) * HISTORY, shared.ground[at + row]
-        delta, W, damping = past[0], shared.weights[at + row].real, shared.weights[at + row].imag
-        for j in range(HISTORY):  # the state is too large for the caches
-            prefetch(past + (_ROWS_AHEAD * HISTORY + j))
+        at = first + row
+        past, ground = work.state + at * HISTORY, work.ground[at]
+        delta, W, decay = (
+            past[0],
+            work.screened_and_decay[at].real,
+            work.screened_and_decay[at].imag,
+        )
+        prefetch(past + _ROWS_AHEAD * HISTORY)  # the state is too large for the caches
         if advancing:
+            for j in range(1, HISTORY):
+                prefetch(past + (_ROWS_AHEAD * HISTORY + j))
             slope = add_product(per_cell * rho[row], -rate[row], ground)
-            if shared.spares:
-                spared = per_cell * (now[row] * delta_L[row])
-                slope += gamma * (spared - delta)
-                if shared.spare_carriers:
-                    slope += shared.rates[at + row] * spared - shared.relaxation * spared
-            change = damping * (past[1] + beta[0] * slope)
+            if work.spares:
+                slope += spared_rate(work, at, delta, per_cell * (now[row] * delta_L[row]))
+            change = decay * (past[1] + beta[0] * slope)
             for j in range(1, HISTORY - 1):
-                past[j] = damping * (past[j + 1] + beta[j] * slope) + alpha[j - 1] * change
+                past[j] = decay * (past[j + 1] + beta[j] * slope) + alpha[j - 1] * change
             last = HISTORY - 1
-            past[last] = damping * (beta[last] * slope) + alpha[last - 1] * change
+            past[last] = decay * (beta[last] * slope) + alpha[last - 1] * change
             if strip == row == 0:  # R = 0 counts the electrons, so its rounding must not add up
-                change += shared.rounded_off[plane]
-                shared.rounded_off[plane] = change - (damping * delta + change - damping * delta)
-            past[0] = delta = damping * delta + change
+                change += work.rounded_off[element]
+                work.rounded_off[element] = change - (decay * delta + change - decay * delta)
+            past[0] = delta = decay * delta + change
         rho[row] = add_product(delta, later[row], ground)
         H[row] = -W * delta
         delta_L[row] = conj(later[row]) * delta
 
 
 @kernel
-def _add_hops(work: Propagator, strip: int, plane: int, E: Floats) -> None:
+def _add_hops(work: Propagation, strip: int, element: int, E: Floats) -> None:
     """H += p (h + E.r), which then shares its transform with Sigma."""
-    hops, H = work.shared.hops, strips_of(work)[1]
-    h, runs = values_of(hops, strip, plane, work.shared.copies.planes)
-    for run in range(runs):
-        x, y, z = h[runs + run], h[2 * runs + run], h[3 * runs + run]
-        row, element = hops.row[hops.first[strip] + run], h[run] + (E[0] * x + E[1] * y + E[2] * z)
-        H[row] = add_product(H[row], work.run_phases[work.runs + run], element)
+    H = strips_of(work)[1]
+    entries, values, step, rows, phases = entries_of(work, work.hops, NEXT_HOPS, strip, element)
+    for i in range(entries):
+        h = values + i * step
+        with_field = h[0] + (E[0] * h[1] + E[1] * h[2] + E[2] * h[3])
+        H[rows[i]] = add_product(H[rows[i]], phases[i], with_field)
 
 
 @kernel
-def _prepare_strip(work: Propagator, strip: int, bond: int, step: int, sampling: bool) -> None:
-    shared, span, out = work.shared, work.shared.span, work.run_phases
-    now, later = work.along, work.along + 2 * LANES
-    raise_powers(shared, step, bond, work.powers, now)
-    raise_powers(shared, step + 1, bond, work.powers + 3 * span, later)
-    phases_of_strip(work, strip, bond, step, sampling)
-    phases_of_runs(span, shared.hops, strip, work.powers + 3 * span, later, out + work.runs)
-    if sampling:
-        phases_of_runs(span, shared.hops, strip, work.powers, now, out)
-        for i, stencil in enumerate((shared.probes, shared.half_way, shared.quarter_way)):
-            phases_of_runs(span, stencil, strip, work.powers, now, out + (2 + i) * work.runs)
-
-
-@kernel
-def _sweep_real_space(work: Propagator, step: int, advancing: bool, preparing: bool) -> None:
+def _sweep_real_space(work: Propagation, step: int, advancing: bool, preparing: bool) -> None:
     """Ends this step if it is `advancing`, and begins the next one if it is `preparing`."""
-    shared, mesh, planes = work.shared, work.shared.mesh, work.shared.copies.planes
-    rho, H, delta_L, spare = strips_of(work)
-    field, k_strips = planes * mesh.pitch, shared.copies.count * mesh.k_strips
-    sampling = shared.sample[step] != NOT_OBSERVED
-    tasks, prepared = mesh.strips * planes, (-1, -1)
-    for taken in range(tasks + 1):
-        task = next_task(work.member, 1, tasks, taken)
-        if task < 0:
-            break
-        strip, plane = task // planes, task % planes
-        bond = shared.gauge.bond[plane]
-        if strip != prepared[0] or bond != prepared[1]:
-            _prepare_strip(work, strip, bond, step, sampling)
-            prepared = strip, bond
-        mixed = shared.mixed + (plane * mesh.pitch + strip * LANES)
+    rho, H, delta_L, _ = strips_of(work)
+    sampling, prepared = work.sample[step] != NOT_OBSERVED, (-1, -1)
+    raise_powers(work, step)
+    task = next_task(work, work.mesh.strips * work.stored)
+    while task >= 0:
+        strip, element = task // work.stored, task % work.stored
+        if strip != prepared[0] or work.offset[element] != prepared[1]:
+            prepared = strip, work.offset[element]
+            prepare_phases(work, strip, work.offset[element], step, sampling)
         if advancing:
-            mixed_to_strip(mesh, rho, mixed, 3 * field, k_strips, spare)
-        if advancing and shared.spares:
-            mixed_to_strip(mesh, delta_L, mixed + 2 * field, 3 * field, k_strips, spare)
+            hybrid_to_strip(work, rho, RHO, strip, element)
+        if advancing and work.spares:
+            hybrid_to_strip(work, delta_L, DELTA, strip, element)
         if sampling:
-            observe(work, strip, plane, shared.sample[step])
-        _step(work, strip, plane, advancing)
-        if not preparing:
-            continue
-        _add_hops(work, strip, plane, shared.drive + DRIVE * (step + 1))
-        strip_to_mixed(mesh, rho, mixed, 3 * field, k_strips, spare)
-        strip_to_mixed(mesh, H, mixed + field, 3 * field, k_strips, spare)
-        if shared.spares or shared.sample[step + 1] != NOT_OBSERVED:
-            strip_to_mixed(mesh, delta_L, mixed + 2 * field, 3 * field, k_strips, spare)
+            observe(work, strip, element, work.sample[step])
+        _step(work, strip, element, advancing)
+        if preparing:
+            _add_hops(work, strip, element, work.field + 3 * (step + 1))
+            strip_to_hybrid(work, rho, RHO, strip, element)
+            strip_to_hybrid(work, H, HAMILTONIAN, strip, element)
+            if work.spares or work.sample[step + 1] != NOT_OBSERVED:
+                strip_to_hybrid(work, delta_L, DELTA, strip, element)
+        task = next_task(work, work.mesh.strips * work.stored)
+    if sampling:
+        record(work, work.sample[step])
 
 
 @kernel
-def _keep_electrons(work: Propagator) -> None:
+def _keep_electrons(work: Propagation) -> None:
     """Takes back a share of what rounding has added to their count. A true leak still shows."""
-    shared, hartree, count = work.shared, work.shared.hartree, 0.0
+    hartree, count = work.hartree, 0.0
     for i in range(2 * hartree.sources):
-        plane, part = hartree.source[i >> 1], (i & 1) * LANES
-        delta = as_floats(shared.state + plane * shared.mesh.rows * HISTORY)[part]
-        count += (
-            shared.trace[i] * delta + shared.trace[i] * as_floats(shared.rounded_off + plane)[part]
-        )
+        element, part = hartree.source[i >> 1], (i & 1) * LANES
+        count += work.trace[i] * as_floats(work.state + element * work.mesh.rows * HISTORY)[part]
+        count += work.trace[i] * as_floats(work.rounded_off + element)[part]
     for i in range(2 * hartree.sources):
-        remainder = as_floats(shared.rounded_off + hartree.source[i >> 1])
-        remainder[(i & 1) * LANES] -= count * shared.restoring[i]
+        remainder = as_floats(work.rounded_off + hartree.source[i >> 1])
+        remainder[(i & 1) * LANES] -= count * work.restoring[i]
 
 
-def propagate(work: Propagator, first: int, last: int) -> None:
+def propagate(work: Propagation, first: int, last: int) -> None:
     """Takes the steps from `first` up to `last`.
 
-    A sweep before them fills `mixed` from the state, so nothing else lasts from one call to the
+    A sweep before them fills `hybrid` from the state, so nothing else lasts from one call to the
     next, and a step needs no field but its own.
     """
-    shared, member = work.shared, work.member
     for step in range(first - 1, last):
-        advancing, sampling = step >= first, shared.sample[step] != NOT_OBSERVED
-        if advancing and member.rank == 0:
-            _keep_electrons(work)
-        k_strips = shared.mesh.k_strips if advancing else 0  # the sweeps must take turns
-        for taken in range(k_strips + 1):
-            k_strip = next_task(member, 0, k_strips, taken)
-            if k_strip < 0:
-                break
-            sweep_k_strip(work, k_strip, sampling)
-        wait_for_team(member)
-        _sweep_real_space(work, step, advancing, step + 1 < last)
-        if sampling:
-            record(work, shared.sample[step])
-        wait_for_team(member)
+        if step >= first:
+            if work.rank == 0:
+                _keep_electrons(work)
+            k_strip = next_task(work, work.mesh.k_strips)
+            while k_strip >= 0:
+                sweep_k_strip(work, k_strip, work.sample[step] != NOT_OBSERVED)
+                k_strip = next_task(work, work.mesh.k_strips)
+            wait_for_team(work)
+        _sweep_real_space(work, step, step >= first, step + 1 < last)
+        wait_for_team(work)

@@ -1,37 +1,23 @@
-"""The Lanczos recursion on the linearised equation (docs/physics/equations.md, "Conductivity").
-
-A vector y holds the coherence of each pair of bands, scaled so that
-
-    dy/dt = -i w G y,    G y = y + a U^+ Sigma[U (a y) U^+ + h.c.] U,
-
-with w the pair's frequency and a its amplitude. The generator is antisymmetric in the product
-Re(y^+ G y'), so the recursion has no diagonal: b' q' = -i w G q + b q_before.
-"""
+"""The Lanczos recursion on the equation that `LinearisedEquation` states."""
 
 import math
 
-from .barrier import share, wait_for_team
-from .copies import gather, planes_at, scatter
-from .fourier import k_to_mixed, mixed_to_k, mixed_to_strip, strip_length, strip_to_mixed
+from .barrier import next_task, wait_for_team
+from .fourier import hybrid_to_strip, strip_to_hybrid
 from .k_space import add_hartree
-from .lanes import as_floats, as_real_lanes, conj, dot, inline, kernel, lanes, times_i
-from .matrices import even, largest, mix, pack, planes_of, put, tile, unpack
-from .structs import LANES, ComplexLanes, Floats, Ints, RealLanes, Recurser
+from .matrices import area, elements_of, even, pack, put, tile, unpack
+from .simd import as_floats, as_real_lanes, conj, dot, inline, kernel, lanes, times_i
+from .star import blocks_of, hybrid_to_k, k_to_hybrid
+from .structs import LANES, ComplexLanes, Floats, Ints, RealLanes, Recursion
 
 
 @inline
 def _to_orbitals(
-    out: ComplexLanes,
-    y: ComplexLanes,
-    a: RealLanes,
-    U: ComplexLanes,
-    size: int,
-    window: Ints,
-    scratch: ComplexLanes,
+    out: ComplexLanes, y: ComplexLanes, a: RealLanes, U: ComplexLanes, size: int, window: Ints
 ) -> None:
-    """out = U_upper (a y) U_lower^+ + h.c., on and above the diagonal."""
+    """out = U_upper (a y) U_lower^+ + h.c., on and above the diagonal. Two more matrices follow."""
     n, lower, first_upper, upper = even(size), window[0], window[1], window[2]
-    x, Ux = scratch, scratch + n * n
+    x, Ux = out + n * n, out + 2 * n * n
     # The second product is the larger one, so it runs over the fewer bands. The conjugate term
     # has the two sets of bands the other way round.
     if upper < lower:
@@ -56,17 +42,11 @@ def _to_orbitals(
 
 
 @inline
-def _to_bands(
-    out: ComplexLanes,
-    Sigma: ComplexLanes,
-    U: ComplexLanes,
-    size: int,
-    window: Ints,
-    scratch: ComplexLanes,
-) -> None:
-    """out[lower, upper] = conj(U_upper^+ Sigma U_lower)."""
+def _to_bands(Sigma: ComplexLanes, U: ComplexLanes, size: int, window: Ints) -> ComplexLanes:
+    """conj(U_upper^+ Sigma U_lower) as [lower][upper], in the matrices that follow Sigma."""
     n, lower, first_upper, upper = even(size), window[0], window[1], window[2]
-    SU, few, first_few = scratch, min(lower, upper), 0 if lower < upper else first_upper
+    out, SU = Sigma + n * n, Sigma + 2 * n * n
+    few, first_few = min(lower, upper), 0 if lower < upper else first_upper
     for orbital in range(0, n, 2):
         for band in range(0, few, 2):
             right = (U + (first_few + band), 1, n)
@@ -77,84 +57,65 @@ def _to_bands(
         for j in range(0, upper, 2):
             p = tile((left + j, 1, n), (right_bands + i, 1, n), size, True)
             put(out + (i * upper + j), upper, (p[0], p[2], p[1], p[3]))
+    return out
 
 
 @kernel
-def _send(work: Recurser, k_strip: int, vector: ComplexLanes) -> None:
+def _send(work: Recursion, k_strip: int, y: ComplexLanes) -> None:
     """Takes one k strip of a vector to the orbitals, and half-way to real space."""
-    shared, mesh, blocks, member = work.shared, work.shared.mesh, work.shared.blocks, work.member
-    copies, k_pitch, matrix = shared.copies, shared.copies.planes * mesh.pitch, member.matrices
-    mixed = planes_at(copies, shared.mixed + k_strip * k_pitch, member.planes)
+    mesh, first = work.mesh, k_strip * work.mesh.columns
+    U, pair = work.vectors + first * work.vectors_per_k, first * work.pairs_per_k
     for j in range(mesh.columns):
-        k = k_strip * mesh.columns + j
-        U, pair = shared.vectors + k * shared.vectors_per_k, k * shared.pairs_per_k
-        planes, pitch = (member.folded, 1) if blocks.mirrored else (mixed + j, mesh.pitch)
-        for block in range(blocks.count):
-            size, window = blocks.sizes[block], shared.windows + 3 * block
-            y, a = vector + pair, shared.amplitude + pair
-            _to_orbitals(matrix, y, a, U, size, window, matrix + largest(blocks))
-            pack(planes, pitch, matrix, size)
-            U, planes = U + even(size) * even(size), planes + planes_of(size) * pitch
+        delta = blocks_of(work, 0, k_strip) + j
+        for block in range(work.blocks):
+            size, window = work.sizes[block], work.windows + 3 * block
+            _to_orbitals(work.matrices, y + pair, work.amplitude + pair, U, size, window)
+            pack(delta, mesh.stride, work.matrices, size)
+            U, delta = U + area(size), delta + elements_of(size) * mesh.stride
             pair += window[0] * window[2]
-        if blocks.mirrored:
-            mix(blocks.unfold, mixed + j, mesh.pitch, member.folded, 1)
-    k_to_mixed(mesh, k_strip, mixed, blocks.planes, member.strips + strip_length(mesh))
-    scatter(mesh, copies, member, k_strip, mixed, shared.mixed + k_strip * k_pitch, k_pitch)
+    k_to_hybrid(work, 0, k_strip)
 
 
 @kernel
-def _screen(work: Recurser) -> None:
+def _screen(work: Recursion, strip: int, element: int) -> None:
     """Sigma(R) = -W(R) delta(R), and the charges that the Hartree term needs."""
-    shared, mesh, planes = work.shared, work.shared.mesh, work.shared.copies.planes
-    x, spare = work.member.strips, work.member.strips + strip_length(mesh)
-    k_pitch, k_strips = planes * mesh.pitch, shared.copies.count * mesh.k_strips
-    start, stop = share(work.member, mesh.strips * planes)
-    for task in range(start, stop):
-        strip, plane = task // planes, task % planes
-        mixed = shared.mixed + (plane * mesh.pitch + strip * LANES)
-        mixed_to_strip(mesh, x, mixed, k_pitch, k_strips, spare)
-        if strip == 0:
-            shared.home[plane] = 1 / (mesh.rows * mesh.columns) * x[0]
-        for row in range(mesh.rows):
-            x[row] = -shared.screened[task * mesh.rows + row] * x[row]
-        strip_to_mixed(mesh, x, mixed, k_pitch, k_strips, spare)
+    x, rows = work.room, work.mesh.rows
+    hybrid_to_strip(work, x, 0, strip, element)
+    if strip == 0:
+        work.home[element] = 1 / (rows * work.mesh.columns) * x[0]
+    for row in range(rows):
+        x[row] = -work.screened[(strip * work.stored + element) * rows + row] * x[row]
+    strip_to_hybrid(work, x, 0, strip, element)
 
 
 @kernel
-def _receive(work: Recurser, k_strip: int, vector: ComplexLanes, out: ComplexLanes) -> None:
-    """Brings Sigma of one k strip back to the bands: out = G vector."""
-    shared, mesh, blocks, member = work.shared, work.shared.mesh, work.shared.blocks, work.member
-    copies, k_pitch, matrix = shared.copies, shared.copies.planes * mesh.pitch, member.matrices
-    mixed = planes_at(copies, shared.mixed + k_strip * k_pitch, member.planes)
-    gather(mesh, copies, member, k_strip, mixed, shared.mixed + k_strip * k_pitch, k_pitch)
-    add_hartree(shared.hartree, mixed, mesh.pitch, shared.home, 1)
-    mixed_to_k(mesh, k_strip, mixed, blocks.planes, member.strips + strip_length(mesh))
-    in_bands = matrix + largest(blocks)
+def _receive(work: Recursion, k_strip: int, y: ComplexLanes, out: ComplexLanes) -> None:
+    """Brings Sigma of one k strip back to the bands: out = G y."""
+    mesh, first = work.mesh, k_strip * work.mesh.columns
+    U, pair = work.vectors + first * work.vectors_per_k, first * work.pairs_per_k
+    on_strip = hybrid_to_k(work, 0, k_strip)
+    add_hartree(work, on_strip, work.home, 1)
     for j in range(mesh.columns):
-        k = k_strip * mesh.columns + j
-        U, pair = shared.vectors + k * shared.vectors_per_k, k * shared.pairs_per_k
-        planes, pitch = (member.folded, 1) if blocks.mirrored else (mixed + j, mesh.pitch)
-        if blocks.mirrored:
-            mix(blocks.fold, member.folded, 1, mixed + j, mesh.pitch)
-        for block in range(blocks.count):
-            size, window = blocks.sizes[block], shared.windows + 3 * block
-            unpack(matrix, planes, pitch, size, False)
-            _to_bands(in_bands, matrix, U, size, window, in_bands + largest(blocks))
+        Sigma = on_strip + j
+        for block in range(work.blocks):
+            size, window = work.sizes[block], work.windows + 3 * block
+            unpack(work.matrices, Sigma, mesh.stride, size, False)
+            in_bands = _to_bands(work.matrices, U, size, window)
             for i in range(window[0] * window[2]):
-                out[pair + i] = vector[pair + i] + shared.amplitude[pair + i] * conj(in_bands[i])
-            U, planes = U + even(size) * even(size), planes + planes_of(size) * pitch
+                out[pair + i] = y[pair + i] + work.amplitude[pair + i] * conj(in_bands[i])
+            U, Sigma = U + area(size), Sigma + elements_of(size) * mesh.stride
             pair += window[0] * window[2]
 
 
 @kernel
-def _overlap(work: Recurser, k_strip: int, x: ComplexLanes, y: ComplexLanes) -> float:
-    total, length = lanes(0.0, 0.0).real, work.shared.mesh.columns * work.shared.pairs_per_k
+def _overlap(work: Recursion, k_strip: int, x: ComplexLanes, y: ComplexLanes) -> float:
+    total, length = lanes(0.0, 0.0).real, work.mesh.columns * work.pairs_per_k
     for i in range(k_strip * length, (k_strip + 1) * length):
         total += dot(x[i], y[i])
-    as_real_lanes(work.member.matrices)[0] = work.shared.points[k_strip] * total
+    as_real_lanes(work.matrices)[0] = work.mesh.k_weight[k_strip] * total
     overlap = 0.0
     for lane in range(LANES):
-        overlap += as_floats(work.member.matrices)[lane]
+        overlap += as_floats(work.matrices)[lane]
     return overlap
 
 
@@ -167,32 +128,35 @@ def _norm(overlaps: Floats, k_strips: int, width: int) -> float:
     return math.sqrt(square) if square > 0 else 1.0  # the caller reports what went wrong
 
 
-def recurse(work: Recurser, first: int, last: int) -> None:
+def recurse(work: Recursion, first: int, last: int) -> None:
     """Iteration n makes the unnormalised vector b_n q_n, G times it, and their overlaps.
 
     Iteration 0 takes its vector as it finds it in the first slot of `basis`.
     """
-    shared, mesh = work.shared, work.shared.mesh
-    length, width = mesh.columns * shared.pairs_per_k, 1 + shared.probe_count
-    whole, row = mesh.k_strips * length, mesh.k_strips * width
-    start, stop = share(work.member, mesh.k_strips)
+    k_strips, length = work.mesh.k_strips, work.mesh.columns * work.pairs_per_k
+    whole, width = k_strips * length, 1 + work.velocity_count
     for n in range(first, last):
-        vector, metric = shared.basis + (n & 1) * whole, shared.basis + 2 * whole
-        overlaps = shared.overlaps + n * row
-        last_norm = _norm(overlaps + -row, mesh.k_strips, width) if n > 0 else 1.0
-        back = last_norm / _norm(overlaps + -2 * row, mesh.k_strips, width) if n > 1 else 0.0
-        for k_strip in range(start, stop):
+        y, metric = work.basis + (n & 1) * whole, work.basis + 2 * whole
+        overlaps, before = work.overlaps + n * k_strips * width, -k_strips * width
+        last_norm = _norm(overlaps + before, k_strips, width) if n > 0 else 1.0
+        back = last_norm / _norm(overlaps + 2 * before, k_strips, width) if n > 1 else 0.0
+        k_strip = next_task(work, k_strips)
+        while k_strip >= 0:
             for i in range(k_strip * length, (k_strip + 1) * length if n > 0 else 0):
-                forward = 1 / last_norm * shared.frequency[i] * metric[i]
-                vector[i] = back * vector[i] - times_i(forward)
-            _send(work, k_strip, vector)
-        wait_for_team(work.member)
-        _screen(work)
-        wait_for_team(work.member)
-        for k_strip in range(start, stop):
-            _receive(work, k_strip, vector, metric)
-            overlaps[k_strip * width] = _overlap(work, k_strip, vector, metric)
-            for probe in range(shared.probe_count):
-                against = shared.probes + probe * whole
-                overlaps[k_strip * width + 1 + probe] = _overlap(work, k_strip, against, vector)
-        wait_for_team(work.member)
+                y[i] = back * y[i] - times_i(1 / last_norm * work.frequency[i] * metric[i])
+            _send(work, k_strip, y)
+            k_strip = next_task(work, k_strips)
+        wait_for_team(work)
+        task = next_task(work, work.mesh.strips * work.stored)
+        while task >= 0:
+            _screen(work, task // work.stored, task % work.stored)
+            task = next_task(work, work.mesh.strips * work.stored)
+        wait_for_team(work)
+        k_strip = next_task(work, k_strips)
+        while k_strip >= 0:
+            _receive(work, k_strip, y, metric)
+            for i in range(width):
+                x = work.velocities + (i - 1) * whole if i else metric
+                overlaps[k_strip * width + i] = _overlap(work, k_strip, x, y)
+            k_strip = next_task(work, k_strips)
+        wait_for_team(work)

@@ -7,22 +7,21 @@ from typing import Annotated, Any, Self, dataclass_transform
 import numpy as np
 from numpy.typing import DTypeLike
 
-# Each arithmetic instruction works on this many cells, or k points, at once.
 LANES = 8
-
 # The radices that have a butterfly of their own. Other prime factors take a slower, general one.
 RADICES = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12)
-
-# How many past steps the integrator draws on.
-HISTORY = 6
-
-# The tables of the field and of the samples hold so many steps, for one call of the kernel.
-MOST_STEPS = 1024
-DRIVE = 9  # numbers for each step: E, then the cosines and the sines of A.a
+MOST_STEPS = 1024  # in one call of the kernel
 NOT_OBSERVED = -1
-
 # Counters that different threads write lie this many words apart, on cache lines of their own.
 SIGNALS_PER_THREAD = 16
+# Tells the process that compiles a kernel its precision.
+PRECISION_VARIABLE = "SWE_KERNEL_PRECISION"
+
+# Where each observable starts in a row of samples. Checkpoints of formats 1 and 2 hold such rows.
+VELOCITY, CURVATURE, INTRABAND = 0, 3, 6
+BAND_ENERGY, POSITION_RATE, GRADIENT, EXCHANGE_GRADIENT = 9, 10, 13, 16
+HALF_WAY, QUARTER_WAY, EXCHANGE_ENERGY, BATH_POWER, NORM = 19, 22, 25, 26, 27
+LOWEST, LOWEST_HOLE, POPULATIONS = 28, 29, 30  # the least f and 1 - f, then each band
 
 Ints = Annotated[Any, "int"]
 Floats = Annotated[Any, "float"]
@@ -31,11 +30,9 @@ Complexes = Annotated[Any, "complex"]
 Weights = Annotated[Any, "real scalar"]
 Factors = Annotated[Any, "complex scalar"]
 RealLanes = Annotated[Any, "real lanes"]  # shape (..., LANES)
-ComplexLanes = Annotated[Any, "complex lanes"]  # shape (..., 2, LANES): real, imaginary
+ComplexLanes = Annotated[Any, "complex lanes"]  # complex (..., LANES), or real (..., 2, LANES)
 Lanes = Any  # one item of either, inside a kernel
-
-# Tells the process that compiles a kernel its precision.
-PRECISION_VARIABLE = "SWE_KERNEL_PRECISION"
+_LATER: Any = None  # for a field that each thread, or each crystal of a batch, gets for itself
 
 
 def zeros(*shape: int, dtype: DTypeLike = float) -> np.ndarray:
@@ -46,15 +43,17 @@ def zeros(*shape: int, dtype: DTypeLike = float) -> np.ndarray:
     return raw[start : start + size].reshape(*shape, LANES)
 
 
-def to_lanes(values: np.ndarray) -> np.ndarray:
-    """An aligned copy of (..., LANES); complex numbers are split into (..., 2, LANES)."""
+def to_lanes(values: np.ndarray, precision: str = "double") -> np.ndarray:
+    """From (..., LANES) to an aligned array; complex numbers are split into (..., 2, LANES)."""
     if np.iscomplexobj(values):
-        copy = zeros(*values.shape[:-1], 2)
-        copy[..., 0, :], copy[..., 1, :] = values.real, values.imag
-    else:
-        copy = zeros(*values.shape[:-1])
-        copy[...] = values
-    return copy
+        split = zeros(*values.shape[:-1], 2, dtype=precision)
+        split[..., 0, :], split[..., 1, :] = values.real, values.imag
+        return split
+    if values.dtype == precision and values.flags["C"] and values.ctypes.data % 64 == 0:
+        return values
+    aligned = zeros(*values.shape[:-1], dtype=precision)
+    aligned[...] = values
+    return aligned
 
 
 def from_lanes(split: np.ndarray) -> np.ndarray:
@@ -69,55 +68,33 @@ class Struct:
         dataclass(cls, eq=False, frozen=True, kw_only=True, repr=False)
 
     def in_precision(self, precision: str) -> Self:
-        """For a kernel of this precision. Arrays that have it already are shared."""
+        """With each array as such a kernel reads it. Those that are so already are shared, and
+        any that the kernel writes to must be."""
+        scalars = {"real scalar": precision, "complex scalar": f"c{precision}"}
         changed: dict[str, Any] = {}
-        for name, value, kind in self._items():
+        for field in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
             if isinstance(value, Struct):
-                changed[name] = value.in_precision(precision)
-            elif kind and value.dtype != (dtype := _dtype(kind, precision)):
-                aligned = zeros(2 * -(-value.size // LANES), dtype=precision).ravel().view(dtype)
-                changed[name] = aligned[: value.size].reshape(value.shape)
-                changed[name][...] = value
+                changed[field.name] = value.in_precision(precision)
+            elif field.type in (RealLanes, ComplexLanes) and value is not _LATER:
+                changed[field.name] = to_lanes(value, precision)
+            elif isinstance(value, np.ndarray):
+                (kind,) = field.type.__metadata__  # type: ignore[union-attr]
+                changed[field.name] = np.ascontiguousarray(value, scalars.get(kind, kind))
         return replace(self, **changed)  # type: ignore[type-var]
 
-    def record(self, precision: str) -> np.ndarray:
-        """As the kernel sees it. A pointer is not checked there, so its array is checked here."""
-        if precision not in self._records:
-            words = []
-            for name, value, kind in self._items():
-                if isinstance(value, Struct):
-                    value = value.record(precision).ctypes.data
-                elif kind:
-                    value = _address(value, kind, precision, name)
-                elif self.__annotations__[name] is float:
-                    value = np.float64(value).view(np.int64)
-                words.append(value)
-            self._records[precision] = np.array(words, np.int64)
-        return self._records[precision]
-
     @cached_property
-    def _records(self) -> dict[str, np.ndarray]:
-        return {}
-
-    def _items(self) -> list[tuple[str, Any, str]]:
-        """Each field's name and value, and its kind if it is an array."""
-        return [
-            (f.name, getattr(self, f.name), getattr(f.type, "__metadata__", [""])[0])
-            for f in fields(self)  # type: ignore[arg-type]
-        ]
-
-
-def _dtype(kind: str, precision: str) -> np.dtype:
-    if kind in ("int", "float", "complex"):
-        return np.dtype(kind)
-    return np.result_type(precision, 1j if kind == "complex scalar" else 1.0)
-
-
-def _address(array: np.ndarray, kind: str, precision: str, name: str) -> int:
-    aligned = "lanes" not in kind or array.ctypes.data % (array.itemsize * LANES) == 0
-    if array.size and not (array.dtype == _dtype(kind, precision) and array.flags["C"] and aligned):
-        raise TypeError(f"{name} should be a contiguous, aligned array of {kind} in {precision}")
-    return int(array.ctypes.data)
+    def record(self) -> np.ndarray:
+        """As the kernel sees it."""
+        words = []
+        for field in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
+            if field.type is float:
+                value = np.float64(value).view(np.int64)
+            elif field.type is not int:
+                value = (value.record if isinstance(value, Struct) else value).ctypes.data
+            words.append(value)
+        return np.array(words, np.int64)
 
 
 class Transform(Struct):
@@ -130,104 +107,88 @@ class Transform(Struct):
 
 
 class Mesh(Struct):
-    """The supercell as rows x columns. A strip is LANES columns, or LANES rows of k points."""
+    """The supercell as rows x columns, and the rows of k points of the irreducible wedge."""
 
     rows: int
     columns: int
     strips: int
-    k_strips: int  # of the wedge, if there is a group
-    k_rows: Ints  # [copy][k strip][lane]: its place in a transformed strip; `rows` if it pads
-    pitch: int  # vectors from one plane of a k strip to the next
+    k_strips: int
+    k_rows: Ints  # [k strip][member][lane]: its row in a transformed strip; `rows` if it pads
+    k_weight: RealLanes  # [k strip]: for how many k points each of its own stands
+    stride: int  # from one element of a k strip to the next
     down_rows: Transform
     along_columns: Transform
-    twisted: int
-    twist: ComplexLanes  # [k strip][column], for a chain that is folded into rows
 
 
-class Mixing(Struct):
-    """A sparse real matrix with `terms` elements in each row."""
+class Combinations(Struct):
+    """A sparse matrix between the elements of a k strip: each is a sum of terms."""
+
+    first: Ints  # [element]: its first term
+    source: Ints  # [term]
+    conjugated: Ints  # [term]
+    factor: Factors  # [term]
+    shift: Ints  # [term]: the source's column that goes to column 0, under a screw or a glide
+
+
+class Star(Struct):
+    """Between the blocks' elements on a k strip, and the stored ones on each member of its star."""
 
     size: int
-    terms: int
-    source: Ints
-    weight: Weights
-
-
-class Blocks(Struct):
-    """The sets of orbitals that nothing couples, and the planes that store them."""
-
-    planes: int
-    count: int
-    sizes: Ints
-    mirrored: int
-    fold: Mixing  # from the stored planes to those of the blocks
-    unfold: Mixing
+    combined: int  # if not, they are the same, and the blocks are worked on in `hybrid` itself
+    to_stored: Combinations
+    to_blocks: Combinations
+    phased: int  # if not, these two are 1
+    column_phase: ComplexLanes  # [k strip][member][column]: exp(-i k.R) of a row's first k point
+    shift_phase: ComplexLanes  # [k strip][member][stored element]: exp(i k.shift)
 
 
 class Hartree(Struct):
-    """From delta(R = 0) to the potential. Each plane holds two real numbers of either."""
+    """From delta(R = 0) to the potential. Each element holds two real numbers of either."""
 
     targets: int
-    target: Ints  # the planes of the diagonal elements
+    target: Ints  # the blocks' diagonal elements
     sources: int
-    source: Ints  # the stored planes that hold them
+    source: Ints  # the stored elements that hold charge
     coupling: Floats  # [2 targets][2 sources]
 
 
-class Copies(Struct):
-    """The images of a k strip under a group. A stored plane of each is a sum of terms."""
+class Work(Struct):
+    """What either kernel needs, as one thread sees it."""
 
-    count: int
-    planes: int  # how many real space stores
-    weight: Floats  # [stored plane]: how many times it counts in a trace
-    first: Ints  # [copy][stored plane]: its first term
-    plane: Ints  # [term]
-    conjugated: Ints  # [term]
-    there: Factors  # [term]
-    back: Factors  # [term]
-    twist: ComplexLanes  # [copy][k strip][column]
-    phase: ComplexLanes  # [copy][k strip][stored plane]
-    lag: Ints  # [copy][stored plane]: by how many columns a screw or a glide moves it
-
-
-class Gauge(Struct):
-    """Peierls's phase is exp(i A.(R + t)). Planes that share their t form a bond."""
-
-    bonds: int
-    bond: Ints  # [plane]
-    offset: Floats  # [bond]: t
-    phase: Complexes  # [step][bond]: exp(i A.t)
+    mesh: Mesh
+    star: Star
+    hartree: Hartree
+    blocks: int
+    sizes: Ints  # [block]: its orbitals; the largest comes first
+    elements: int  # of all blocks
+    stored: int  # elements in real space
+    vectors: ComplexLanes  # [k strip][column][block][orbital][band], padded to even sizes
+    vectors_per_k: int
+    hybrid: ComplexLanes  # [matrix][k strip][member][stored element][column]
+    rank: int = _LATER
+    threads: int = _LATER
+    signals: Ints = _LATER  # see `barrier`
+    room: ComplexLanes = _LATER  # for four strips
+    butterfly: ComplexLanes = _LATER  # for one of any radix
+    matrices: ComplexLanes = _LATER  # for four
+    at_k: ComplexLanes = _LATER  # [2][element][column], if the star is `combined`
 
 
-class Stencil(Struct):
-    """Operators X(R) in runs of LANES cells. Several runs may fold onto one row of a strip."""
+class SparseOperator(Struct):
+    """X(R) in entries of LANES cells. Several entries may fold onto one row of a strip."""
 
     components: int
-    first: Ints  # [strip]: its first run
-    row: Ints  # [run]
-    origin: Ints  # [run][axis]: the true cell of its first lane
-    values: ComplexLanes  # [strip][plane][component][run of the strip]
-
-
-class Member(Struct):
-    """One thread of a team, with its scratch space."""
-
-    rank: int
-    size: int
-    signals: Ints  # arrivals at the barrier, a flag that opens it for good, then claimed tasks
-    strips: ComplexLanes  # four strips, and room for a general butterfly
-    matrices: ComplexLanes  # four matrices
-    folded: ComplexLanes  # the planes of all blocks at one k
-    plane_count: int
-    planes: ComplexLanes  # [2][plane][column], if there is a group
+    entries: int
+    first: Ints  # [strip]: its first entry
+    row: Ints  # [entry]
+    origin: Ints  # [entry][axis]: the true cell of its first lane
+    values: ComplexLanes  # [stored element][entry][component]
 
 
 class Bands(Struct):
-    """The field-free eigenstates of each block, at [k strip][column]."""
+    """The field-free bands of each block, at [k strip][column]."""
 
-    vectors: ComplexLanes  # [block][orbital][band], padded to even sizes
-    vectors_per_k: int
-    bands_per_k: int
+    count: int
     joined: RealLanes  # [band]: 1 where the next band is degenerate with it
     widths: Ints  # [block]: the most bands that are joined in a row, in any lane
     widest: int
@@ -235,111 +196,69 @@ class Bands(Struct):
     velocity: RealLanes  # [band][axis]
     level_velocity: ComplexLanes  # [band][axis][widest]: towards the next bands
     filling: RealLanes  # [band]
-    points: RealLanes  # for how many k points the slot counts
     level: Ints  # [band][lane]: the first band of its level among all blocks, and the level's size
     index: Ints  # [band]: that band, if it is alone in its level and the same in all lanes; or -1
 
 
-class Propagation(Struct):
-    """A plane is one of those that real space stores."""
+class Propagation(Work):
+    """Time stepping. An element is one of those that real space stores."""
 
-    mesh: Mesh
-    blocks: Blocks
-    copies: Copies
-    hartree: Hartree
     bands: Bands
-    gauge: Gauge
-    images: Stencil  # each nearest image's share w, as w + i w x and w y + i w z
-    hops: Stencil  # h, r and i R h
-    probes: Stencil  # v and -i r x r
-    half_way: Stencil  # v, moved by half of the supercell
-    quarter_way: Stencil
+    images: SparseOperator  # each nearest image's share w, as w + i w x and w y + i w z
+    hops: SparseOperator  # h, r and i R h
+    velocity: SparseOperator  # v, and perhaps -i r x r
+    half_way: SparseOperator  # v, moved by half of the supercell
+    quarter_way: SparseOperator
+    most_entries: int  # of any of these on one strip
     lane_axis: int
     reach: Ints  # [axis]: no origin lies further out
     span: int  # more than twice the largest reach
+    offset_count: int
+    offsets: Floats  # the distinct t of Peierls's phase exp(i A.(R + t))
+    offset: Ints  # [element]: which is its own
+    field: Floats  # [step]: E
+    peierls: Complexes  # [step]: exp(i A.a) for each lattice vector a, then exp(i A.t)
+    sample: Ints  # [step]: its row among the samples, or NOT_OBSERVED
+    alpha: Weights
+    beta: Weights  # times the step
     excitons: int
     dephasing: float
     relaxation: float
     spare_carriers: int  # from real-space dephasing
     spares: int  # whether either dephasing needs the part of delta that is within the levels
-    sample: Ints  # [step]: its row among the samples, or NOT_OBSERVED
-    alpha: Weights
-    beta: Weights  # times the step
-    drive: Floats  # [step]: E, and the cosines and sines of A.a
-    ground: ComplexLanes  # [strip][plane][row]: rho0
-    wrapped: RealLanes  # [strip][row]: 1 where rho0 adds to an observable a part that changes
-    weights: ComplexLanes  # [strip][plane][row]: W, and the damping over one step
     damped: int
-    rates: RealLanes  # [strip][plane][row]: gamma_r + gamma_rs, if damped
-    charge_column: Ints  # [plane]: its place in `charges`, or -1
-    charges: Complexes  # [sample][source of `hartree`]: delta(R = 0), and its change by decoherence
+    rates: RealLanes  # [strip][element][row]: gamma_r + gamma_rs, if damped
+    screened_and_decay: ComplexLanes  # likewise: W, and the damping over one step
+    ground: ComplexLanes  # likewise: rho0
+    wrapped: RealLanes  # [strip][row]: 1 where rho0 adds to an observable a part that changes
+    weight: Floats  # [element]: how many times it counts in a trace
     trace: Floats  # [source of `hartree`][real, imaginary]: its share in tr delta(R = 0)
     restoring: Floats  # likewise: what a step takes off it for each electron too many
     operator_count: int
-    operators: ComplexLanes  # [operator][strip][plane][row]: the user's, in the length gauge
-    state: ComplexLanes  # [strip][plane][row][HISTORY]: delta, then what past steps add to it
-    rounded_off: ComplexLanes  # [plane]: what the first row of the first strip has yet to take
-    mixed: ComplexLanes  # [copy][k strip][field][plane][column]
-
-
-class Propagator(Struct):
-    """One thread's view of a propagation."""
-
-    shared: Propagation
-    member: Member
-    powers: Complexes  # [now, next][axis][span]: exp(i n A.a)
-    along: Floats  # [now, next][real, imaginary][lane]: p of the lane's offset and the bond's
-    phases: ComplexLanes  # [6][row]: p and dp/dt now, p next, R p now
-    run_phases: ComplexLanes  # [hops now, hops next, probes, half way, quarter way][run]
-    runs: int
-    sums: Floats  # [observable][lane]
-    least: RealLanes  # the lowest f, and the lowest 1 - f
-    samples: Floats  # [sample][observable, then the bands, then the operators]
+    operators: ComplexLanes  # [operator][strip][element][row]: the user's, in the length gauge
+    home: Complexes  # [sample][element]: delta(R = 0), and its change by decoherence
     sample_width: int
+    state: ComplexLanes = _LATER  # [strip][element][row]: delta, then what past steps add to it
+    rounded_off: ComplexLanes = _LATER  # [element]: what R = 0 has yet to take
+    powers: Complexes = _LATER  # [now, next][axis][span]: exp(i n A.a)
+    lane_phases: Floats = _LATER  # [now, next][real, imaginary][lane]: p(lane's offset + t)
+    phases: ComplexLanes = _LATER  # [6][row]: p and dp/dt now, p next, R p now
+    entry_phases: ComplexLanes = _LATER  # [hops, velocity, half way, quarter way, next hops][entry]
+    sums: Floats = _LATER  # [observable][lane]
+    least: RealLanes = _LATER  # the lowest f, and the lowest 1 - f
+    samples: Floats = _LATER  # [sample][observable, then the bands, then the operators]
 
 
-# Where each observable starts in a row of samples.
-VELOCITY, CURVATURE, INTRABAND = 0, 3, 6
-BAND_ENERGY, POSITION_RATE, GRADIENT, EXCHANGE_GRADIENT = 9, 10, 13, 16
-HALF_WAY, QUARTER_WAY, EXCHANGE_ENERGY, BATH_POWER, NORM = 19, 22, 25, 26, 27
-LOWEST, LOWEST_HOLE, POPULATIONS = 28, 29, 30  # the least f and 1 - f, then each band
-VECTORS = (
-    VELOCITY,
-    CURVATURE,
-    INTRABAND,
-    POSITION_RATE,
-    GRADIENT,
-    EXCHANGE_GRADIENT,
-    HALF_WAY,
-    QUARTER_WAY,
-)
-
-
-class Recursion(Struct):
+class Recursion(Work):
     """The linearised equation. A vector is [k strip][column][block][lower band][upper band]."""
 
-    mesh: Mesh
-    blocks: Blocks
-    copies: Copies
-    hartree: Hartree
-    points: RealLanes  # [k strip]: for how many k points each of a lane's slots stands
-    vectors: ComplexLanes
-    vectors_per_k: int
     windows: Ints  # [block]: how many lower bands, the first upper band, how many upper bands
     pairs_per_k: int
     amplitude: RealLanes
     frequency: RealLanes
-    screened: RealLanes  # [strip][stored plane][row]: W over the number of cells
-    mixed: ComplexLanes  # [copy][k strip][stored plane][column]
-    home: ComplexLanes  # [stored plane]: the first row of the first strip, with R = 0
+    screened: RealLanes  # [strip][stored element][row]: W over the number of cells
+    home: ComplexLanes  # [stored element]: the first row of the first strip, with R = 0
     basis: ComplexLanes  # [3]: the previous vector, this one, and the metric times this one
-    probe_count: int
-    probes: ComplexLanes
-    overlaps: Floats  # [iteration][k strip][the squared norm, then each probe]
-
-
-class Recurser(Struct):
-    """One thread's view of a recursion."""
-
-    shared: Recursion
-    member: Member
+    velocities: ComplexLanes  # the vectors u, and then G u
+    velocity_count: int = _LATER
+    overlaps: Floats = _LATER  # [iteration][k strip][the squared norm, then each velocity]

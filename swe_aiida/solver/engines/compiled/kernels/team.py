@@ -1,43 +1,51 @@
 """A team of threads that runs one kernel together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from .native import Kernel
-from .structs import SIGNALS_PER_THREAD, Member, Propagation, Recursion, Struct, zeros
+from .structs import SIGNALS_PER_THREAD, Work, zeros
+
+Own = TypeVar("Own", bound=Work)
 
 
-class Team:
-    def __init__(self, threads: int, shared: Propagation | Recursion, precision: str) -> None:
-        mesh, blocks = shared.mesh, shared.blocks
-        size = max(1, min(threads, mesh.k_strips))
-        self._signals = np.zeros(SIGNALS_PER_THREAD * (size + 1), np.int64)
-        self._pool = ThreadPoolExecutor(max(size - 1, 1))
-        strips = 4 * (mesh.rows + 1) + max(mesh.rows, mesh.columns)
-        room = 2 * blocks.planes * mesh.pitch if shared.copies.count > 1 else 0
-        self.members = [
-            Member(
+class Team(Generic[Own]):
+    """Each thread has the `work` with room of its own, and with the fields that `more` makes."""
+
+    def __init__(
+        self, kernel: Kernel, work: Own, threads: int, more: Callable[[], dict[str, Any]] = dict
+    ) -> None:
+        mesh, threads = work.mesh, max(1, min(threads, work.mesh.k_strips))
+        self.kernel, self._pool = kernel, ThreadPoolExecutor(max(threads - 1, 1))
+        self._signals = np.zeros(SIGNALS_PER_THREAD * (threads + 1), int)
+        shared = work.in_precision(kernel.precision)
+        self._of_threads = [
+            replace(
+                shared,
                 rank=rank,
-                size=size,
+                threads=threads,
                 signals=self._signals,
-                strips=zeros(strips, 2),
-                matrices=zeros(4 * (blocks.sizes[0] + 1) ** 2, 2),
-                folded=zeros(blocks.fold.size, 2),
-                plane_count=blocks.planes,
-                planes=zeros(room, 2),
-            ).in_precision(precision)
-            for rank in range(size)
+                room=zeros(4, mesh.rows + 1, 2),
+                butterfly=zeros(max(mesh.rows, mesh.columns), 2),
+                matrices=zeros(4, (work.sizes[0] + 1) ** 2, 2),
+                at_k=zeros(2 * work.star.combined, work.elements, mesh.stride, 2),
+                **more(),
+            ).in_precision(kernel.precision)
+            for rank in range(threads)
         ]
 
-    def run(self, kernel: Kernel, views: Sequence[Struct], first: int, last: int) -> None:
-        """Each member runs the kernel on its own view."""
-        for view in views:
-            view.record(kernel.precision)  # here, so that no two threads build a shared one
+    def views(self, **rest: Any) -> list[Own]:
+        """What `run` takes: each thread's work, completed by these fields."""
+        return [replace(x, **rest).in_precision(self.kernel.precision) for x in self._of_threads]
+
+    def run(self, views: list[Own], first: int, last: int) -> None:
         try:
-            others = [self._pool.submit(kernel, view, first, last) for view in views[1:]]
-            kernel(views[0], first, last)
+            others = [self._pool.submit(self.kernel, view, first, last) for view in views[1:]]
+            self.kernel(views[0], first, last)
             for other in others:
                 other.result()
         except BaseException:
