@@ -17,6 +17,7 @@ from ..solver.model import write_model
 from ..solver.results import PARTS
 from ..solver.version import NUMERICS_VERSION
 from .job_file import MODEL_FILE, check_tasks, job_keys, write_job
+from .keywords import as_validator
 from .resources import cores_per_machine
 
 RESULT = "result.h5"
@@ -29,13 +30,10 @@ _CHECKPOINT_SECONDS = 600
 _ADVICE = "; continue with --resume"  # which is for those who run the solver by hand
 
 
-def _check_parameters(parameters: orm.Dict, _: Any) -> str | None:
-    try:
-        # `swe.material` has this port too, and may add an interaction on the way.
-        check_tasks(parameters.get_dict(), screening={"interaction": {}}, source="parameters")
-    except InputError as error:
-        return str(error)
-    return None
+@as_validator
+def _check_parameters(parameters: orm.Dict, _: Any) -> None:
+    # `swe.material` has this port too, and may add an interaction on the way.
+    check_tasks(parameters.get_dict(), screening={"interaction": {}}, source="parameters")
 
 
 def _time_limits(wall_seconds: int | None) -> list[str]:

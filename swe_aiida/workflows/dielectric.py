@@ -19,7 +19,7 @@ from ..solver import InputError
 from .base import ProtocolWorkChain, check_beside_pw, load_codes, refusing
 from .electric_field import ElectricFieldWorkChain
 from .wannierization import dft, families, grids, ranks
-from .wannierization.inputs import Setup, StepKeys, WannierizeKeys, check_jobs
+from .wannierization.inputs import Setup, StepKeys, check_jobs
 from .wannierize import WannierizeWorkChain
 
 # Above this direct gap the response is local enough for a mesh that is coarser by this factor.
@@ -58,19 +58,19 @@ def check_dielectric(inputs: Any) -> None:
 
 def dielectric_inputs(
     codes: dict[str, orm.AbstractCode | str],
-    structure: orm.StructureData,
     keys: DielectricKeys,
     options: dict[str, Any] | None,
     of_model: dict[str, Any],
-    model_keys: WannierizeKeys,
+    setup: Setup,
 ) -> dict[str, Any]:
     """All but the structure and the model. `of_model` holds the inputs of `swe.wannierize`."""
+    structure = setup.structure
     distance = keys.kpoints_distance * (_FINER_IN_A_SHEET if structure.pbc == SHEET else 1)
     grid = keys.kpoints or grids.k_grid(
         structure, distance, halves=False, key="dielectric.kpoints_distance"
     )
     grids.check_grids(structure.pbc, grid, None, key="dielectric.kpoints")
-    cutoff, pw = Setup(structure, model_keys).cheap_cutoff, of_model["scf"]["pw"]
+    cutoff, pw = setup.cheap_cutoff, of_model["scf"]["pw"]
     run = dft.for_electric_field(pw["parameters"].get_dict(), cutoff if keys.cheap_cutoff else None)
     if not families.needing_spinors(pw["pseudos"]):
         run = dft.without_spin_orbit(run)
@@ -153,8 +153,8 @@ class DielectricWorkChain(ProtocolWorkChain):
         of_model: Any = WannierizeWorkChain.get_builder_from_protocol(
             codes, structure, protocol, wannierize, options
         )._inputs(prune=True)
-        model_keys = WannierizeKeys(**WannierizeWorkChain.get_protocol_inputs(protocol, wannierize))
-        inputs = dielectric_inputs(codes, structure, keys, options, of_model, model_keys)
+        setup = Setup(structure, WannierizeWorkChain.checked_keys(protocol, wannierize))
+        inputs = dielectric_inputs(codes, keys, options, of_model, setup)
         builder = cls.get_builder()
         with refusing("dielectric"):
             builder._update(inputs, structure=structure)

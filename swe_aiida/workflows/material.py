@@ -9,6 +9,7 @@ from pydantic import Field
 
 from ..calculations.dielectric import estimate_screening
 from ..calculations.job_file import check_tasks
+from ..calculations.keywords import as_validator
 from ..calculations.quality import Limits
 from ..calculations.recipe import UNCACHED
 from ..common.inputs import Section, validate
@@ -19,7 +20,7 @@ from .causes import cause_of
 from .dielectric import DielectricWorkChain, check_dielectric, dielectric_inputs
 from .response import ResponseWorkChain, response_inputs
 from .response_job import awaits_screening, wants_own_screening
-from .wannierization.inputs import WannierizeKeys, check_inputs, default_retries
+from .wannierization.inputs import Setup, check_inputs, default_retries
 from .wannierization.retries import Retry, next_retry
 from .wannierize import WannierizeWorkChain
 
@@ -36,21 +37,18 @@ class _ScreeningKeys(Section):
     compare_independent: bool = True
 
 
-def _validate(inputs: Any, _: Any) -> str | None:
+@as_validator
+def _validate(inputs: Any, _: Any) -> None:
     structure, tasks = inputs["structure"], inputs["response"]["propagate"]["parameters"].get_dict()
-    try:
-        check_inputs({**inputs["wannierize"], "structure": structure})
-        if runs_ph := "scf" in inputs.get("dielectric", {}):
-            check_dielectric(inputs["dielectric"])
-        if (screening := inputs.get("screening")) is not None:
-            validate(_ScreeningKeys, screening := screening.get_dict(), "screening")
-        screens = runs_ph or "model" in inputs
-        check_tasks(tasks, structure.pbc, structure.cell, screening=screening, screens=screens)
-        for retry in inputs.get("retries", ()):
-            validate(Retry, retry, "retries")
-    except InputError as error:
-        return str(error)
-    return None
+    check_inputs({**inputs["wannierize"], "structure": structure})
+    if runs_ph := "scf" in inputs.get("dielectric", {}):
+        check_dielectric(inputs["dielectric"])
+    if (screening := inputs.get("screening")) is not None:
+        validate(_ScreeningKeys, screening := screening.get_dict(), "screening")
+    screens = runs_ph or "model" in inputs
+    check_tasks(tasks, structure.pbc, structure.cell, screening=screening, screens=screens)
+    for retry in inputs.get("retries", ()):
+        validate(Retry, retry, "retries")
 
 
 def _ways_without_ph(structure: orm.StructureData, for_excitons: bool) -> str:
@@ -149,9 +147,7 @@ class MaterialWorkChain(ProtocolWorkChain):
                 raise InputError(f"{name}: clean_workdir belongs one level up, beside {name}")
         if screening := response.pop("screening", None):
             inputs["screening"] = orm.Dict(screening)
-        choices = WannierizeKeys(
-            **WannierizeWorkChain.get_protocol_inputs(protocol, keys.wannierize)
-        )
+        setup = Setup(structure, WannierizeWorkChain.checked_keys(protocol, keys.wannierize))
         if keys.dielectric is not None:
             dielectric = DielectricWorkChain.checked_keys(protocol, keys.dielectric)
             asked = ResponseWorkChain.get_protocol_inputs(protocol, keys.response)
@@ -162,11 +158,10 @@ class MaterialWorkChain(ProtocolWorkChain):
                         f"gap. Add one; or {_ways_without_ph(structure, bool(screening))}"
                     )
                 inputs["dielectric"] = dielectric_inputs(
-                    codes, structure, dielectric, options, wannierize, choices
+                    codes, dielectric, options, wannierize, setup
                 )
         # `swe project` tries other orbitals and grids itself.
-        by_hand = "project" not in wannierize
-        if by_hand and (retries := default_retries(structure, choices)):
+        if "project" not in wannierize and (retries := default_retries(setup)):
             dumped = [retry.model_dump(mode="json", exclude_none=True) for retry in retries]
             inputs["retries"] = orm.List(dumped)
         builder = cls.get_builder()
@@ -185,15 +180,15 @@ class MaterialWorkChain(ProtocolWorkChain):
         return self._next_retry() is not None
 
     def retry_wannierize(self) -> Any:
-        cause = self._attempt.exit_message
+        cause = self.ctx.attempt.exit_message
         self.ctx.tried.append(index := self._next_retry())
         self.report(f"{cause}. Trying {Retry(**self.inputs.retries[index])}")
         return self._run_attempt("the steps to another model")
 
     def inspect_wannierize(self) -> ExitCode | None:
-        outputs = self._attempt.outputs
+        outputs = self.ctx.attempt.outputs
         self.out_many({name: outputs[name] for name in outputs if name != "model"})
-        failure = self._check(self._attempt, "ERROR_SUB_PROCESS_FAILED_WANNIERIZE")
+        failure = self._check(self.ctx.attempt, "ERROR_SUB_PROCESS_FAILED_WANNIERIZE")
         if failure and self.ctx.tried:
             attempts = len(self.ctx.tried) + 1
             return ExitCode(failure.status, f"After {attempts} attempts: {failure.message}")
@@ -202,10 +197,10 @@ class MaterialWorkChain(ProtocolWorkChain):
     def lacks_screening(self) -> bool:
         return "scf" in self.inputs.get("dielectric", {}) and awaits_screening(self._model)
 
-    def run_dielectric(self) -> Any:
+    def run_dielectric(self) -> None:
         inputs = self.exposed_inputs(DielectricWorkChain, "dielectric", agglomerate=False)
         inputs |= {"structure": self.inputs.structure, "model": self._model}
-        return self._run("dielectric", "the steps to the screening", DielectricWorkChain, inputs)
+        self._run("dielectric", "the steps to the screening", DielectricWorkChain, inputs)
 
     def inspect_dielectric(self) -> ExitCode | None:
         if self.ctx.dielectric.is_finished_ok:
@@ -217,7 +212,7 @@ class MaterialWorkChain(ProtocolWorkChain):
             f"the settings under dielectric; or {ways}"
         )
 
-    def run_response(self) -> Any:
+    def run_response(self) -> None:
         inputs = self.exposed_inputs(ResponseWorkChain, "response", agglomerate=False)
         inputs["model"] = self._model
         self.out("model", self._model)
@@ -229,7 +224,7 @@ class MaterialWorkChain(ProtocolWorkChain):
             inputs["propagate"] = {**inputs["propagate"], "parameters": estimate["parameters"]}
             self.out("screening", estimate["screening"])
             self.report(estimate["screening"]["note"])
-        return self._run("response", "the steps to the spectra", ResponseWorkChain, inputs)
+        self._run("response", "the steps to the spectra", ResponseWorkChain, inputs)
 
     def results(self) -> ExitCode | None:
         response = self.ctx.response
@@ -248,15 +243,7 @@ class MaterialWorkChain(ProtocolWorkChain):
     def _model(self) -> Any:
         if "dielectric" in self.ctx and self.ctx.dielectric.is_finished_ok:
             return self.ctx.dielectric.outputs.model
-        return self._attempt.outputs.model if self.lacks_model() else self.inputs.model
-
-    @property
-    def _attempt_label(self) -> str:
-        return f"wannierize_{len(self.ctx.tried) + 1}" if self.ctx.tried else "wannierize"
-
-    @property
-    def _attempt(self) -> Any:
-        return self.ctx[self._attempt_label]
+        return self.ctx.attempt.outputs.model if self.lacks_model() else self.inputs.model
 
     def _run_attempt(self, words: str) -> Any:
         inputs: dict[str, Any]
@@ -264,14 +251,16 @@ class MaterialWorkChain(ProtocolWorkChain):
         inputs["structure"] = self.inputs.structure
         for index in self.ctx.tried:
             inputs = Retry(**self.inputs.retries[index]).apply(inputs)
-        return self._run(self._attempt_label, words, WannierizeWorkChain, inputs)
+        label = f"wannierize_{len(self.ctx.tried) + 1}" if self.ctx.tried else "wannierize"
+        self._run(label, words, WannierizeWorkChain, inputs)
+        self.ctx.attempt = self.ctx.child
 
     def _next_retry(self) -> int | None:
-        if self._attempt.exit_status != WannierizeWorkChain.exit_codes.ERROR_BAD_MODEL.status:
+        if self.ctx.attempt.exit_status != WannierizeWorkChain.exit_codes.ERROR_BAD_MODEL.status:
             return None
-        if "quality" not in self._attempt.outputs:
+        if "quality" not in self.ctx.attempt.outputs:
             return None
         retries = enumerate(self.inputs.get("retries", ()))
         left = {index: Retry(**keys) for index, keys in retries if index not in self.ctx.tried}
-        limits = Limits(**self._attempt.inputs.limits.get_dict())
-        return next_retry(left, self._attempt.outputs.quality.get_dict(), limits)
+        limits = Limits(**self.ctx.attempt.inputs.limits.get_dict())
+        return next_retry(left, self.ctx.attempt.outputs.quality.get_dict(), limits)

@@ -69,11 +69,10 @@ class ResponseWorkChain(ProtocolWorkChain):
         return self._run("scan", "the scan", ScanWorkChain, {"propagate": inputs, **limit})
 
     def results(self) -> ExitCode | None:
-        step = "scan" if self._is_scan else "propagate"
-        child = self.ctx[step]
+        child = self.ctx.child
         if child.is_finished_ok or self._is_scan:  # a scan keeps the points that finished
             self.out_many(self.exposed_outputs(child, PropagateCalculation))
-        if failure := self._check(child, f"ERROR_SUB_PROCESS_FAILED_{step.upper()}"):
+        if failure := self.inspect_child():
             return failure
         # Who fixes a supercell gets a warning; who asks for convergence is told that it failed.
         points = child.outputs.points.values() if self._is_scan else ()

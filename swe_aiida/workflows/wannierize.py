@@ -128,6 +128,10 @@ class WannierizeWorkChain(ByProjection, ByPw2wannier90):
             spec.exit_code(status, label, message)
 
     @classmethod
+    def checked_keys(cls, protocol: str | None, overrides: dict[str, Any] | None) -> WannierizeKeys:
+        return validate(WannierizeKeys, cls.get_protocol_inputs(protocol, overrides), "wannierize")
+
+    @classmethod
     def get_builder_from_protocol(
         cls,
         codes: dict[str, orm.AbstractCode | str],
@@ -138,7 +142,7 @@ class WannierizeWorkChain(ByProjection, ByPw2wannier90):
     ) -> ProcessBuilder:
         """`codes` has pw, open_grid, pw2wannier90, wannier90 and, for orbitals that are chosen
         from the bands, swe. `options` go to every job."""
-        keys = validate(WannierizeKeys, cls.get_protocol_inputs(protocol, overrides), "wannierize")
+        keys = cls.checked_keys(protocol, overrides)
         loaded = load_codes(codes, [*PROGRAMS, *({"swe"} & set(codes))])
         builder = cls.get_builder()
         with refusing("wannierize"):

@@ -95,6 +95,7 @@ def test_overrides_come_before_options_and_the_protocol(codes, structure):
     assert builder.wannierize.scf.pw.metadata.options.queue_name == "long"
     assert builder.response.propagate.metadata.options.queue_name == "short"
     assert "hhg" not in builder.response.propagate.parameters.get_dict()
+    assert pw["metadata"] == {"options": {"queue_name": "long"}}  # fit for another builder
 
 
 @pytest.mark.parametrize("none", [{}, None])

@@ -198,10 +198,9 @@ def wannierize_inputs(
         bands, (excluded, _) = setup.bands_for_wannier90(projections), setup.counts(projections)
         inputs = {"projections": orm.List(projections), "excluded_bands": orm.Int(excluded)}
     overrides = setup.scf_overrides(grid, bands)
-    pw_metadata = overrides["pw"].setdefault("metadata", {})
-    pw_metadata["options"] = job_options(
-        codes["pw"], {"parser_name": "swe.pw"}, options, pw_metadata.get("options")
-    )
+    own = overrides["pw"].get("metadata", {}).get("options")
+    job = {"options": job_options(codes["pw"], {"parser_name": "swe.pw"}, options, own)}
+    overrides = recursive_merge(overrides, {"pw": {"metadata": job}})
     inputs |= {
         "structure": structure,
         "kpoints": grids.mesh(grid),
@@ -268,9 +267,9 @@ def _for_projection(code: orm.AbstractCode, setup: Setup, options: Options) -> d
     return inputs
 
 
-def default_retries(structure: orm.StructureData, keys: WannierizeKeys) -> list[Retry]:
+def default_retries(setup: Setup) -> list[Retry]:
     """Other choices for a poor model from pw2wannier90.x. What the user chose is never changed."""
-    retries, setup = [], Setup(structure, keys)
+    retries, structure, keys = [], setup.structure, setup.keys
     if not (keys.kpoints or keys.fixes_exchange):
         grid = grids.denser_grid(structure, grids.k_grid(structure, keys.kpoints_distance))
         exchange = grids.exchange_grid(structure, grid) if setup.hybrid else None
