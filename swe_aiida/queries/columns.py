@@ -223,7 +223,8 @@ class Table:
         self._rows: dict[int, Columns] = defaultdict(dict)
 
     def _read(self, reader: Reader, pks: list[int]) -> None:
-        if pks and self._unread.pop(reader, None):
+        if pks and reader in self._unread:
+            del self._unread[reader]
             for pk, values in reader(pks):
                 self._rows[pk] |= values
 
