@@ -140,9 +140,9 @@ def test_the_recipe_still_gives_its_screening(screened):
 
 @pytest.mark.both_pairs
 def test_ph_continues_after_its_wall_time(screened):
-    # It looks at the clock after each iteration, and so stops in the last one too.
+    # It looks at the clock after each iteration; version 6.7 does so after the last one too.
     jobs, ratio = again(screened, max_seconds=0.1)
-    assert [job.exit_status for job in jobs[:2]] == [400, 400]
+    assert (jobs[0].exit_status, jobs[-1].exit_status) == (400, 0)
     assert [re.findall(r"iter # +(\d+)", stdout_of(job)) for job in jobs[:2]] == [["1"], ["2"]]
     assert ratio == pytest.approx(1, rel=1e-6)
 

@@ -115,10 +115,11 @@ def test_what_else_a_model_serves(first, run, tmp_path, monkeypatch):
     sheet.translate([0.3, 0.2, 4])
     sheet.cell[2, 2] = 20
     sheet[::-1].write(tmp_path / "a.extxyz")
-    assert plan({"material": "a.extxyz"})["reuses_run"] == pk
+    from_file = {"material": "a.extxyz", "wannierize": {"projections": ["B:pz", "N:pz"]}}
+    assert plan(from_file)["reuses_run"] == pk
     sheet.positions *= [-1, -1, 1]
     sheet.write(tmp_path / "a.extxyz")
-    assert plan({"material": "a.extxyz"})["reuses_run"] is None
+    assert plan(from_file)["reuses_run"] is None
 
 
 def test_other_settings_of_ph_run_on_the_model_and_a_failure_keeps_it(first, run, tmp_path):
