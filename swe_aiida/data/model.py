@@ -8,6 +8,7 @@ from ..common.files import as_text
 from ..common.inputs import validate
 from ..solver import Model
 from ..solver.model import (
+    LargerModel,
     ModelKeys,
     Screening,
     Symmetry,
@@ -69,6 +70,7 @@ class ModelData(VersionedData):
             "symmetry": model.symmetry and asdict(model.symmetry),
         }
         arrays = {name: x for name in _ARRAYS if (x := getattr(model, name)) is not None}
+        arrays |= model.larger.arrays() if model.larger else {}
         return cls._create(arrays, attributes | occupation)
 
     @classmethod
@@ -88,16 +90,17 @@ class ModelData(VersionedData):
 
     def get_model(self) -> Model:
         self._check_version()
-        arrays: dict[str, Any] = {name: self.get_array(name) for name in self.get_arraynames()}
+        arrays: dict[str, Any] = dict(self.get_iterarrays())
         facts = self.base.attributes.all  # those of older nodes lack all that is optional
         return Model(
-            **arrays,
+            **{name: arrays[name] for name in _ARRAYS if name in arrays},
             periodic=tuple(facts["periodic"]),
             warnings=self.warnings,
             symmetry=Symmetry(**facts["symmetry"]) if facts.get("symmetry") else None,
             spinors=facts.get("spinors"),
             photon_reach=facts.get("photon_reach_eV") and facts["photon_reach_eV"] * EV,
             screening=self.screening,
+            larger=LargerModel.among(arrays),
         )
 
     @property

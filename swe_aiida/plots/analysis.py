@@ -6,7 +6,7 @@ from matplotlib.figure import FigureBase
 from ..solver import Harmonics
 from .legends import legend_below
 from .maps import decades, draw_points
-from .style import curve
+from .style import UNPROVEN, curve
 
 _MOST_SNAPSHOTS = 4
 
@@ -19,10 +19,13 @@ def draw_harmonics(figure: FigureBase, *runs: Harmonics) -> None:
     image = timing.pcolormesh(
         first.gabor_time_fs, first.gabor_order, intensity, norm=scale, cmap="magma"
     )
-    timing.axhline(first.cutoff_order, color="white", linestyle=":", lw=0.8)
+    if cutoff := first.cutoff_in_bands:
+        timing.axhline(cutoff, color="white", linestyle=":", lw=0.8)
+    if (proven := first.converged_order + 0.5) < first.gabor_order[-1]:
+        timing.axhspan(proven, first.gabor_order[-1], **UNPROVEN)
     timing.set(xlabel="time (fs)", ylabel="harmonic order")
     level = curve(first.excitons)["label"]
-    timing.set_title(f"{level}; cutoff at harmonic {first.cutoff_order}", size="small")
+    timing.set_title(level + f"; cutoff at harmonic {cutoff}" * bool(cutoff), size="small")
     figure.colorbar(image, ax=timing, label="Gabor intensity (a.u.)")
     for run in runs:
         yields = run.harmonic_yield_au[: max(run.required_order, 3)]
@@ -35,6 +38,9 @@ def draw_harmonics(figure: FigureBase, *runs: Harmonics) -> None:
             ("phase", run.harmonic_phase_deg[:, 0]),
         ):
             panels[name].plot(order[allowed], values[order[allowed] - 1], **style)
+    if proven < (last := panels["yield"].get_xlim()[1]):
+        for name in "yield", "helicity", "phase":
+            panels[name].axvspan(proven, last, **UNPROVEN)
     panels["yield"].set_ylabel("log$_{10}$ yield\n(a.u.)")
     legend_below(figure, panels["yield"])
     panels["helicity"].set(ylim=(-1.1, 1.1), ylabel="helicity")

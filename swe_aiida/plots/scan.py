@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from ..solver import Scan
 from .legends import legend_below
 from .maps import decades
+from .style import UNPROVEN
 
 _MOST_HARMONICS = 6
 _MOST_NAMES, _NAME_LETTERS = 7, 24  # of values that are no numbers: along an axis, and in a line
@@ -46,6 +47,11 @@ def _spectra(axes: Any, scan: Scan, order: np.ndarray) -> None:
     intensity = scan.intensity_au[order].T + 1e-200
     scale = decades(intensity.max(), 12)
     image = axes.pcolormesh(scan.values[order], scan.order, intensity, norm=scale, cmap="magma")
+    if scan.converged_order.size and scan.converged_order.min() < scan.order[-1] - 0.5:
+        proven = np.minimum(scan.converged_order[order] + 0.5, scan.order[-1])
+        left, right = axes.get_xlim()
+        edges = np.r_[left, np.convolve(scan.values[order], [0.5, 0.5], "valid"), right]
+        axes.stairs(proven, edges, baseline=scan.order[-1], fill=True, **UNPROVEN)
     axes.set_ylabel("harmonic order")
     axes.figure.colorbar(image, ax=axes, label="intensity (a.u.)")
 
@@ -58,8 +64,10 @@ def _yields(axes: Any, scan: Scan, order: np.ndarray) -> None:
     for stretch in filter(len, np.array_split(harmonics, _MOST_HARMONICS)):
         n, x = stretch[peaks[stretch].argmax()], scan.values[order]
         shares = scan.harmonic_yield_au[order, n] / max(peaks[n], 1e-300)
-        label = f"harmonic {n + 1}"
-        axes.plot(np.radians(x) if polar else x, shares, marker=".", ms=3, lw=1, label=label)
+        holds = (scan.converged_order > n).all()
+        label = f"harmonic {n + 1}" + " (not converged)" * (not holds)
+        style = {"marker": ".", "ms": 3, "lw": 1, "ls": "-" if holds else ":"}
+        axes.plot(np.radians(x) if polar else x, shares, label=label, **style)
     axes.set_ylim(0, 1.05)
     if polar:
         axes.set_title("yield over its largest value", size="small")

@@ -11,6 +11,14 @@ from ..solver.units import SIEMENS
 DECADES = 14  # of a harmonic spectrum
 # The name and the colour of each level of theory, as in the paper.
 LEVELS = {True: ("with excitons (TD-HSEX)", "#111111"), False: ("independent particles", "#e8760c")}
+# Over the harmonics that are not converged, on a light ground or a dark one.
+UNPROVEN: dict[str, Any] = {
+    "facecolor": "none",
+    "edgecolor": "#999999",
+    "hatch": "//",
+    "linewidth": 0,
+    "label": "not converged",
+}
 
 
 def curve(excitons: bool, width: float = 1.1) -> dict[str, Any]:

@@ -177,8 +177,10 @@ def absorption_edge(pks: Collection[int]) -> Rows:
 
 def harmonics(pks: Collection[int], harmonic: int | None) -> Rows:
     of_one = [f"yield_au.h{harmonic}", f"efficiency.h{harmonic}"] if harmonic else []
-    for pk, *values in _linked(pks, "outputs", ["hhg"], _attributes("cutoff_order", *of_one)):
-        yield pk, dict(zip(_OF_HARMONICS, values, strict=False))
+    keys = _attributes("band_converged_order", "cutoff_order", *of_one)
+    for pk, in_bands, cutoff, *values in _linked(pks, "outputs", ["hhg"], keys):
+        proven = None if in_bands and in_bands < cutoff else cutoff  # as `cutoff_in_bands`
+        yield pk, dict(zip(_OF_HARMONICS, [proven, *values], strict=False))
 
 
 def verdicts(pks: Collection[int]) -> Rows:

@@ -79,7 +79,7 @@ def _headline(result: Result) -> Facts:
         facts.append(("scan", f"{len(result.scan.values)} values of {result.scan.key}"))
     if hhg := result.hhg:
         facts.append(("driving photon", f"{hhg.photon_energy_eV:.3g} eV"))
-        facts.append(("cutoff harmonic", str(hhg.cutoff_order)))
+        facts.append(("cutoff harmonic", str(hhg.cutoff_in_bands or "beyond the model's bands")))
         facts.append(("converged up to harmonic", str(hhg.converged_order)))
         facts.append(("excited share", f"{hhg.excited_share:.1e}"))
     return facts

@@ -43,13 +43,14 @@ def _of_harmonics(hhg: Harmonics) -> list[Check]:
     orders = {"supercell": hhg.supercell_converged_order, "time step": hhg.step_converged_order}
     if hhg.focus_error.size:
         orders["focus"] = int(np.argmin([*(hhg.focus_error <= hhg.tolerance), False]))
-    induced = hhg.excited_share_from_decoherence
+    induced, bands = hhg.excited_share_from_decoherence, hhg.band_converged_order
     return [
-        Check("the spectrum reaches", f"harmonic {needed}"),
+        Check("must converge up to", f"harmonic {needed}"),
         *(
             Check(f"{name} converged up to", f"harmonic {n}" if n else "no harmonic", n >= needed)
             for name, n in orders.items()
         ),
+        Check("bands hold up to", f"harmonic {bands}" if bands else "not checked"),
         Check("time step", f"{hhg.time_step_au:.3g} a.u."),
         Check("noise floor", f"{hhg.noise_floor_au:.1e} a.u."),
         Check("electron count's error", f"{hhg.electron_count_error:.1e}"),

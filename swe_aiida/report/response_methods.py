@@ -170,9 +170,19 @@ def _harmonics(part: Harmonics, keys: Keys) -> str:
         f"a.u. under {_drive(keys)}. The harmonic spectrum is the squared Fourier transform of the "
         "windowed conserving current's time derivative;"
         " its amplitudes are estimated to hold to "
-        f"{in_units(part, part.tolerance)} up to harmonic {part.converged_order}{_verdict(part)}"
+        f"{in_units(part, part.tolerance)} up to harmonic {part.converged_order}{_verdict(part)} "
+        + _bands(part)
     ) + bool(runs := len(part.focus_field_shares)) * (
         f" The conserving current was averaged over a Gaussian focus, from {runs} peak fields."
+    )
+
+
+def _bands(part: Harmonics) -> str:
+    if not part.band_converged_order:
+        return "This covers the time step and the supercell, but not the bands of the model."
+    return (
+        "Up to there, a model with more bands gives the yields of independent electrons to within "
+        "a factor of 2."
     )
 
 

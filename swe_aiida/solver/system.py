@@ -19,6 +19,7 @@ from .linear.lanczos import check_stability
 from .model import Model
 from .model.occupation import Occupation
 from .model.operators import NO_OPERATORS, Operators
+from .model.remainder import remainder
 from .model.sectors import Sectors, find_sectors
 from .model.setting import Setting
 from .model.supercell import Supercell
@@ -60,6 +61,13 @@ class System:
     @property
     def level(self) -> str:
         return level(self.interaction_keys is not None)
+
+    @property
+    def remainder(self) -> np.ndarray:
+        """The polarisability of the bands that the model lacks."""
+        if "remainder" not in self.shared:
+            self.shared["remainder"] = remainder(self.model, self.occupation, self.scissor)
+        return np.asarray(self.shared["remainder"])
 
     def supercell(self, shape: Shape) -> Supercell:
         return Supercell(self.model.lattice, self.model.periodic, shape)
@@ -112,6 +120,10 @@ class System:
             )
         return find_sectors(self.model, axes)
 
+    def stage(self, name: str) -> Progress:
+        """One that depends on neither the supercell nor the interaction."""
+        return Progress(self.label + name, self.checkpoint)
+
     def progress(self, task: str, cell: Supercell, detail: str = "") -> Progress:
         cells = " x ".join(map(str, cell.shape))
         if self.engine == "numpy":  # neither engine can read the other's state in a checkpoint
@@ -153,8 +165,8 @@ class System:
 
     def beyond_the_model(self, photon_energy: float, spectrum: str) -> list[str]:
         """A warning if the crystal has transitions below this energy that its model lacks."""
-        reach = self.model.photon_reach
-        if reach is None or photon_energy <= reach:
+        reach = (self.model.photon_reach or np.inf) + self.scissor
+        if photon_energy <= reach:
             return []
         return [
             f"{spectrum} goes up to {photon_energy / EV:.1f} eV, but above {reach / EV:.1f} eV the "

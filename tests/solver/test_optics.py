@@ -22,6 +22,7 @@ from swe_aiida.solver import (
     solve,
     write_result,
 )
+from swe_aiida.solver.model import Screening
 from swe_aiida.solver.observables.linear_optics import sheet_optics
 from swe_aiida.solver.units import ANGSTROM, EV
 
@@ -318,3 +319,51 @@ def test_resonant_absorption_is_not_blamed_on_decoherence():
     hhg = driven(2, PULSE | SHORT | {"photon_energy_eV": 6}, {"decoherence": {"t2_fs": 2}})
     assert hhg.excited_share > 1e-4 and hhg.excited_share_from_decoherence is None
     assert "decoherence" not in str(hhg.warnings)
+
+
+def screened_dimers(dimensions, epsilon):
+    """As if ph.x had found this for them with all bands; a sheet is as thick as the spacing."""
+    screening = Screening(
+        epsilon=(epsilon * np.eye(3)).tolist(),
+        thickness_angstrom=1e10 * SPACING_M if dimensions == 2 else None,
+        spread_angstrom2=1,
+        electrons_per_angstrom3=0.1,
+        functional="pbe",
+    )
+    return replace(dimers(dimensions), screening=screening)
+
+
+def with_remainder(dimensions, epsilon, task, keys, scissor_eV=0):
+    cells = {"supercell": [2 if axis < dimensions else 1 for axis in range(3)]}
+    job = {"model": {"filled_bands": 1, "spin_degeneracy": 2}, "scissor_eV": scissor_eV}
+    model = screened_dimers(dimensions, epsilon)
+    return getattr(solve(job | {task: cells | keys}, model=model, threads=1), task)
+
+
+@pytest.mark.parametrize("scissor_eV", [0, 2])
+def test_the_bands_that_are_left_out_add_what_ph_found_beyond_the_models_own(scissor_eV):
+    part = with_remainder(3, 4, "conductivity", {"broadening_eV": 0.01}, scissor_eV)
+    own = chi1(3, 0)
+    assert part.remainder == pytest.approx(np.diag([3 - own, 3, 3]), abs=1e-6)
+    expected = 4 - own + own * GAP_EV / (GAP_EV + scissor_eV)
+    assert part.epsilon[0, 0, 0] == pytest.approx(expected, rel=1e-4)
+    # Where the model has more than ph.x, nothing is taken away.
+    assert with_remainder(3, 1.01, "conductivity", {}).remainder[0, 0] == pytest.approx(0, abs=1e-9)
+
+
+def test_the_remainder_refracts_and_reflects():
+    hhg = with_remainder(3, 4, "hhg", {"pulses": [INCIDENT]})
+    index = np.sqrt(4 + chi1(3, 0.8) - chi1(3, 0))
+    assert hhg.inner_peak_field_MV_cm[0] == pytest.approx(2 * 2 / (1 + index), rel=2e-3)
+    assert hhg.harmonic_efficiency[0] == pytest.approx(((index - 1) / (index + 1)) ** 2, rel=0.01)
+
+
+def test_a_sheet_with_its_remainder_reflects_as_a_thin_film():
+    """Across its dimers it has nothing else. A thin film reflects (k d (eps - 1) / 2)^2."""
+    part = with_remainder(2, 4, "conductivity", {"max_energy_eV": 2})
+    film = (part.energy_eV * e / (hbar * c) * SPACING_M * 3 / 2) ** 2
+    assert part.reflectance[:, 1] == pytest.approx(film, rel=1e-3, abs=1e-15)
+    hhg = with_remainder(2, 4, "hhg", {"pulses": [INCIDENT]})
+    excess = 3 + (chi1(2, 0.8) - chi1(2, 0)) / SPACING_M
+    film = (0.8 * e / (hbar * c) * SPACING_M * excess / 2) ** 2
+    assert hhg.harmonic_efficiency[0] == pytest.approx(film, rel=0.02)

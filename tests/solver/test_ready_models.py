@@ -60,3 +60,9 @@ def test_bulk_has_the_measured_dielectric_constant_and_main_peak(name, static, p
     assert 1 + found.conserving_sigma[0, 0, 0].real / rising == pytest.approx(static, rel=0.15)
     peak = found.energy_eV[np.argmax(found.conserving_sigma[:, 0, 0].real)]
     assert peak == pytest.approx(peak_eV, rel=0.06)
+
+
+@pytest.mark.parametrize(("name", "measured"), [("mgo", 1.72), ("lif", 1.39), ("silicon", 3.42)])
+def test_the_index_far_below_the_gap_is_the_measured_one(name, measured):
+    found = conductivity(name, [12, 12, 12], 0.4, 1)
+    assert found.refractive_index[0, 0].real == pytest.approx(measured, rel=0.04)

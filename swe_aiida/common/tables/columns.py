@@ -20,7 +20,7 @@ ARBITRARY = r"arb(?:\.|itrary)?(?: ?u(?:nits?)?\.?)?|norm(?:\.|ali[sz]ed)?|count
 Meanings = Mapping[str | int, str] | Sequence[str]
 
 _COUNTERS = {"index", "idx", "id", "no", "no.", "nr", "nr.", "row", "point", "iter", "step"}
-_LEFT_OUT = r"ignore|(?:.* )?(?:err|error|std|stdev|sd|unc|uncertainty)(?: .*)?|.*±.*"
+_LEFT_OUT = r"ignore|holds|(?:.* )?(?:err|error|std|stdev|sd|unc|uncertainty)(?: .*)?|.*±.*"
 _FACTOR = r"(?i)(?:[x×*] ?)?(?:1(?:\.0*)?e|10 ?(?:\^|\*\*) ?|10(?=[-+]))([-+]?\d\d?) ?[x×*]? ?"
 _BRACKET = r"\([^()]*\)|\[[^][]*\]"
 _COMMENT_MARK = r"[ \"]*(?:[#!]+|%(?!\w*[,;\t]))"

@@ -15,8 +15,12 @@ _BYTES_PER_ELEMENT, _BYTES_PER_IMAGE = 170, 150  # of rho; of a cell's candidate
 
 
 def default_max_cells(model: Model) -> int:
+    return most_cells(model.orbitals, model.dimensions)
+
+
+def most_cells(orbitals: int, dimensions: int) -> int:
     """What a workstation does within an hour or two: 60^3 cells for the 14 bands of GaAs."""
-    return max(min(250_000, 50_000_000 // model.orbitals**2), 6**model.dimensions)
+    return max(min(250_000, 50_000_000 // orbitals**2), 6**dimensions)
 
 
 def bytes_per_cell(model: Model) -> int:

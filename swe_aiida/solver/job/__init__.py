@@ -3,7 +3,10 @@
 The names below are what the layers above the solver may use.
 """
 
-from ..engines.sizes import cells_that_fit, default_max_cells
+from ..engines.sizes import cells_that_fit, default_max_cells, most_cells
+from ..observables.band_errors import BandErrors
+from ..observables.harmonic_analysis import cutoff_order
+from ..observables.harmonics_on_lines import OnLines
 from ..pulses.keys import COLOUR_KEYS, HC_EV_UM, PulseKeys
 from ..pulses.pulse import Pulse, span
 from ..tasks.catalogue import RESPONSES, TASKS
@@ -20,16 +23,20 @@ __all__ = [
     "PULSE_LOG",
     "RESPONSES",
     "TASKS",
+    "BandErrors",
     "InteractionKeys",
     "Job",
+    "OnLines",
     "Pulse",
     "PulseKeys",
     "Tasks",
     "cells_that_fit",
     "check_geometry",
+    "cutoff_order",
     "decoherence_in_words",
     "default_max_cells",
     "describe_pulses",
+    "most_cells",
     "read_job",
     "span",
     "with_directions",

@@ -4,6 +4,7 @@ The names below are what the layers above the solver may use.
 """
 
 from .bands import band_gap, default_energies, default_grid, default_path, k_grid
+from .larger_model import Hoppings, LargerModel
 from .model_file import read_about, read_model, write_model
 from .model_source import ModelKeys, ModelSource, load_model
 from .polarisability import converged_polarisability
@@ -20,6 +21,8 @@ __all__ = [
     "LEAST_VACUUM_ANGSTROM",
     "PRESET_FILES",
     "WIDEST_INTERLAYER_ANGSTROM",
+    "Hoppings",
+    "LargerModel",
     "Model",
     "ModelKeys",
     "ModelSource",

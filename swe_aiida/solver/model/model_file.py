@@ -19,6 +19,7 @@ from ..symmetry.group import Operation
 from ..version import check_format, format_header
 from .archives import DAMAGE, archive_kind
 from .group_average import Operators, average, even_in_time
+from .larger_model import LargerModel
 from .screening import Screening
 from .tight_binding import Model, Symmetry
 
@@ -45,6 +46,8 @@ def write_model(model: Model, path: str | Path, about: dict[str, Any] | None = N
     arrays |= {"cells": model.cells, "hamiltonian": model.hamiltonian, "position": model.position}
     if model.sites is not None:
         arrays["sites"] = model.sites
+    if model.larger:
+        arrays |= model.larger.arrays()
     with replacing(Path(path), _MODEL_FILE) as file:
         np.savez_compressed(file, **arrays)
 
@@ -62,6 +65,7 @@ def read_model(path: str | Path) -> Model:
             spinors=header.get("spinors"),
             photon_reach=header.get("photon_reach"),
             screening=screening and validate(Screening, screening, "screening"),
+            larger=LargerModel.among(arrays),
         )
 
 

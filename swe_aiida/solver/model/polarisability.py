@@ -1,7 +1,9 @@
 """The static polarisability of a model's own bands: independent particles, no local fields.
 
-alpha = (spin / N size) sum_k sum_vc 2 |v_cv|^2 / (e_c - e_v)^3, averaged over directions
+alpha_ab = (spin / N size) sum_k sum_vc 2 Re(conj(r_a) r_b) / (e_c - e_v)
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,17 +17,32 @@ _TOLERANCE = 0.02
 _MOST_POINTS = 50_000
 
 
-def polarisability(model: Model, filled: int, spin: int, grid: Shape | np.ndarray) -> float:
-    """For each area of a sheet or volume of bulk, in atomic units."""
-    k, total = k_grid(grid), 0.0
-    velocity = GridVelocity(model, k)
+def polarisability_tensor(
+    model: Model,
+    filled: int,
+    spin: int,
+    k: np.ndarray,
+    moved: Callable[[np.ndarray], np.ndarray] = lambda gaps: gaps,
+) -> np.ndarray:
+    """For each area of a sheet or volume of bulk, in atomic units, from the grid of points `k`.
+
+    The transitions keep their dipoles, and take the energies that they are `moved` to.
+    """
+    velocity, total = GridVelocity(model, k), np.zeros((3, 3))
     for part in parts(model, len(k)):
         h, slope_and_position = velocity(part)
         energies, U = np.linalg.eigh(h)
         gaps = energies[:, None, filled:] - energies[:, :filled, None]
         v = between_bands(slope_and_position, U[..., :filled], U[..., filled:], gaps)
-        total += (abs(np.tensordot(model.axes, v, 1)) ** 2 / gaps**3).sum()
-    return 2 * spin * total / (len(k) * model.cell_size * model.dimensions)
+        weighted = (v / (gaps * np.sqrt(moved(gaps)))).reshape(3, -1)
+        total += (weighted.conj() @ weighted.T).real
+    return 2 * spin * total / (len(k) * model.cell_size)
+
+
+def polarisability(model: Model, filled: int, spin: int, grid: Shape | np.ndarray) -> float:
+    """Its mean over the directions along the crystal."""
+    tensor = polarisability_tensor(model, filled, spin, k_grid(grid))
+    return float(np.trace(model.axes @ tensor @ model.axes.T)) / model.dimensions
 
 
 def converged_polarisability(model: Model, filled: int, spin: int) -> tuple[float, float]:

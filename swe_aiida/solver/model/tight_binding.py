@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...common.errors import InputError
 from ..symmetry.lattice import reducing_matrix
+from .larger_model import LargerModel
 from .screening import Screening
 
 Periodic = tuple[bool, bool, bool]
@@ -67,6 +68,7 @@ class Model:
     spinors: bool | None = None  #: None where its files do not say
     photon_reach: float | None = None  #: the crystal has no lower transition that the model lacks
     screening: Screening | None = None  #: the crystal's own, from first principles
+    larger: LargerModel | None = None  #: with more bands, to judge its harmonics by
 
     def __post_init__(self) -> None:
         count, orbitals = len(self.cells), self.orbitals

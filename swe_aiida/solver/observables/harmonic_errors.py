@@ -15,6 +15,8 @@ from ..model import Model
 from ..model.supercell import Supercell
 from ..units import EV
 from . import spectrum
+from .band_errors import BandErrors
+from .harmonic_analysis import cutoff_order
 from .window import Window
 
 DECADES = 10  # of intensity, below the strongest harmonic, that a converged spectrum must cover
@@ -30,10 +32,20 @@ ENERGY_BALANCE_WITHIN = 1e-3
 
 
 class Evidence:
-    """For a run whose carrier is `photon`, and in which nothing resonates above `top`."""
+    """For a run whose carrier is `photon`, and in which nothing resonates above `top`.
+
+    No harmonic is required to converge beyond those that the model's `bands` hold.
+    """
 
     def __init__(
-        self, run: Trajectory, window: Window, photon: float, top: float, gap: float, memory: float
+        self,
+        run: Trajectory,
+        window: Window,
+        photon: float,
+        top: float,
+        gap: float,
+        memory: float,
+        bands: BandErrors | None = None,
     ) -> None:
         self.run, self.window, self.photon = run, window, photon
         self.clock = clock = window.clock
@@ -49,9 +61,17 @@ class Evidence:
         self.noise_floor = float(floor)
 
         strong = self.amplitudes >= self.amplitudes.max() * 10 ** (-DECADES / 2)
-        self.required_order = int(orders[strong & (orders * photon <= top)].max(initial=0))
-        if not run.field.any():
-            self.required_order = 0
+        self.last_resolved = int(orders[strong].max(initial=0)) if run.field.any() else 0
+        # A strong field dresses the bands, and the plateau may then end above their width.
+        self.cutoff_order = cutoff_order(self.amplitudes**2, gap / photon, self.last_resolved)
+        resonant = orders[strong & (orders * photon <= top)].max(initial=0)
+        reached = min(max(int(resonant), self.cutoff_order), self.last_resolved)
+        vouched = bands and bands.vouching_for(self.amplitudes**2, self.cutoff_order)
+        self.band_order = vouched.last_order if vouched else 0
+        self.band_error = (
+            vouched.factors(len(orders)) if vouched and self.band_order else np.zeros(0)
+        )
+        self.required_order = min(reached, self.band_order or reached)
         self.scale = _scale_of(self.amplitudes)
 
         detuning = np.maximum(orders * photon - top, 0) + 1 / memory

@@ -32,16 +32,25 @@ def first_peak(energies: np.ndarray, sigma: np.ndarray, gap: float) -> float | N
 
 
 def optical_spectra(
-    z_eV: np.ndarray, sigma: np.ndarray, unit: str, media: Surroundings, normal: np.ndarray
+    z_eV: np.ndarray,
+    sigma: np.ndarray,
+    remainder: np.ndarray,
+    unit: str,
+    media: Surroundings,
+    normal: np.ndarray,
 ) -> dict[str, Any]:
-    """Of sigma (m, 3, 3) at z = w + i broadening. A sheet lies between the `media`."""
+    """Of sigma (m, 3, 3) at z = w + i broadening. A sheet lies between the `media`.
+
+    The `remainder` adds to epsilon; that of a sheet is the same times a thickness in angstrom.
+    """
     if unit == UNITS[3]:
         # Dividing by w would turn the broadening into a Drude tail, which an insulator lacks.
-        epsilon = np.eye(3) + 1j * sigma / (EPS0_S_PER_M_EV * z_eV[:, None, None])
+        epsilon = np.eye(3) + remainder + 1j * sigma / (EPS0_S_PER_M_EV * z_eV[:, None, None])
         found = bulk_optics(z_eV.real, np.einsum("iaa->ia", epsilon))
         return found | {"polarisation": np.eye(3), "epsilon": epsilon}
     if unit == UNITS[2]:
         axes, constants = in_plane_axes(normal), (media.above, media.below)
+        sigma = sigma - 1j * EPS0_S_PER_M_EV * z_eV.real[:, None, None] * remainder * 1e-10
         found = sheet_optics(axes @ sigma @ axes.T, *constants)
         return {"polarisation": axes, "surroundings": constants, **found}
     return {}

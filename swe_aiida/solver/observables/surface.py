@@ -103,10 +103,12 @@ class Surface:
         return progress.once(compute)["sigma"]
 
     def _sigma(self, frequency: float | np.ndarray, plane: np.ndarray) -> np.ndarray:
-        """Shape (2, 2), after that of `frequency`."""
+        """With the bands that the model lacks. Shape (2, 2), after that of `frequency`."""
         known, sigma = photon_energies(_BROADENING, _HIGHEST), plane @ self._kubo @ plane.T
         elements = [np.interp(frequency, known, x) for x in sigma.reshape(-1, 4).T]
-        return np.stack(elements, axis=-1).reshape(*np.shape(frequency), 2, 2)
+        own = np.stack(elements, axis=-1).reshape(*np.shape(frequency), 2, 2)
+        z = np.asarray(frequency + 1j * _BROADENING * (self._dimensions == 3))[..., None, None]
+        return own - 1j * z * (plane @ self._system.remainder @ plane.T)
 
     def _epsilon(self, frequency: float | np.ndarray, plane: np.ndarray) -> np.ndarray:
         z = np.asarray(frequency + 1j * _BROADENING)[..., None, None]
@@ -161,7 +163,8 @@ class Surface:
             if pulse.peak_field
         ]
         if self._dimensions == 2:
-            j = window.transform(current)
+            bound = field @ plane @ self._system.remainder @ plane.T
+            j = window.transform(current) + window.acceleration(bound)
             for _, band in bands:
                 source[band] = j[band]
             radiated = np.sqrt(self._n1) * _IMPEDANCE * source / (self._n1 + self._n2)

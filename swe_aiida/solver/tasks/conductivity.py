@@ -4,7 +4,7 @@ Only the columns of the tensor that the crystal's symmetry leaves independent ge
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
@@ -27,7 +27,7 @@ from ..observables.linear_optics import UNITS, first_peak, in_si_units, optical_
 from ..symmetry.group import Group
 from ..symmetry.irreducible import independent_columns
 from ..system import System
-from ..units import EV
+from ..units import ANGSTROM, EV
 from .comparison import Compared
 from .independent_response import ConductivityKeys, independent_response, wanted_directions
 from .kick import kicked_column
@@ -52,7 +52,9 @@ class Conductivity(Compared):
     in_plane: bool = False  #: what points across the vacuum was not computed, and is stored as 0
     dft_gap_eV: float | None = None  #: `gap_eV` before the scissor
     optical_gap_eV: float | None = None  #: the first exciton peak, or else `gap_eV`
-    # From the conserving current. What a crystal of these dimensions does not have is None.
+    #: (3, 3), what the bands outside the model add to epsilon; for a sheet, times angstrom
+    remainder: np.ndarray = field(default_factory=partial(np.zeros, (3, 3)))
+    # From that and the conserving current. What a crystal of these dimensions lacks is None.
     polarisation: np.ndarray | None = None  #: (p, 3): x, y and z, or two axes of a sheet
     reflectance: np.ndarray | None = None  #: (m, p)
     epsilon: np.ndarray | None = None  #: (m, 3, 3), complex; of bulk, as are the next two
@@ -80,7 +82,7 @@ class Conductivity(Compared):
             scissor_eV=scissor_eV,
             dft_gap_eV=self.gap_eV - scissor_eV,
             optical_gap_eV=self.exciton_peak_eV or self.gap_eV,
-            **optical_spectra(z, self.conserving_sigma, self.unit, media, normal),
+            **optical_spectra(z, self.conserving_sigma, self.remainder, self.unit, media, normal),
         )
 
     def optics(self) -> dict[str, dict[str, np.ndarray]]:
@@ -154,6 +156,7 @@ def conductivity(system: System, keys: ConductivityKeys) -> Conductivity:
         broadening_eV=found.broadening_eV,
         exciton_peak_eV=peak,
         in_plane=keys.in_plane and model.dimensions < 3,
+        remainder=4 * np.pi * system.remainder / ANGSTROM ** (3 - model.dimensions),
         **found.fields(system, keys),
     )
     normal = default_normal(model.lattice, model.periodic)
@@ -177,8 +180,8 @@ def _with_excitons(
         return tolerance * np.clip(_RECURSION_SHARE * strongest, _RECURSION_SHARE * size, size)
 
     def column(axis: int, progress: Progress) -> Arrays:
-        field = np.eye(3)[[axis]]
-        crystal = system.crystal(cell, find_sectors(system.model, field), field, across_cells=True)
+        along = np.eye(3)[[axis]]
+        crystal = system.crystal(cell, find_sectors(system.model, along), along, across_cells=True)
         return {"sigma": conductivity_column(crystal.linearised(), axis, z, progress, allowed)}
 
     for axis in few:

@@ -44,6 +44,6 @@ TASK = Task(
     keys=HHGKeys,
     part=Harmonics,
     solve=harmonics,
-    scanned={name: name for name in ("harmonic_efficiency", "harmonic_is_line")},
+    scanned={name: name for name in ("harmonic_efficiency", "harmonic_is_line", "converged_order")},
     rank=4,
 )

@@ -38,6 +38,7 @@ class Harmonics(Compared):
     harmonic_tilt_deg: np.ndarray
     step_error: np.ndarray
     supercell_error: np.ndarray  # type: ignore[assignment]
+    band_error: np.ndarray = field(default_factory=no_array)  #: (h,), a factor; empty if unchecked
     gabor_time_fs: np.ndarray
     gabor_order: np.ndarray
     gabor_intensity_au: np.ndarray  #: (times, orders)
@@ -52,6 +53,7 @@ class Harmonics(Compared):
     required_order: int
     step_converged_order: int
     supercell_converged_order: int
+    band_converged_order: int = 0  #: 0 if the model's bands could not be checked
     noise_floor_au: float
     single_precision: bool = False
     electron_count_error: float
@@ -94,13 +96,26 @@ class Harmonics(Compared):
 
     @property
     def converged_order(self) -> int:
-        return min(self.step_converged_order, self.supercell_converged_order)
+        numerical = min(self.step_converged_order, self.supercell_converged_order)
+        return min(numerical, self.band_converged_order or numerical)
+
+    @property
+    def cutoff_in_bands(self) -> int | None:
+        """`cutoff_order`, unless the model's bands were found to fail before it."""
+        return None if 0 < self.band_converged_order < self.cutoff_order else self.cutoff_order
+
+    @property
+    def band_verdict(self) -> str:
+        if not self.band_converged_order:
+            return "only the time step and the supercell were checked, not the model's bands"
+        return f"the model's bands hold {up_to_harmonic(self.band_converged_order)}"
 
     def columns(self) -> Columns:
         intensities = "intensity_au", "parallel_intensity_au", "perpendicular_intensity_au"
         fluences = "spectral_fluence_J_cm2_eV", "focus_spectral_fluence_J_cm2_eV"
         names = "energy_eV", "order", *intensities, *fluences
-        return _filled({name: getattr(self, name) for name in names})
+        holds = self.order < self.converged_order + 0.5
+        return _filled({name: getattr(self, name) for name in names}) | {"holds": holds}
 
     def further_tables(self) -> dict[str, Columns]:
         harmonics = {
@@ -113,12 +128,14 @@ class Harmonics(Compared):
             "tilt_deg": self.harmonic_tilt_deg,
             "relative_step_error": self.step_error,
             "relative_supercell_error": self.supercell_error,
+            "band_error_factor": self.band_error,
             "fluence_J_cm2": self.harmonic_fluence_J_cm2,
             "efficiency": self.harmonic_efficiency,
             "focus_fluence_J_cm2": self.focus_fluence_J_cm2,
             "focus_efficiency": self.focus_efficiency,
             "relative_focus_error": self.focus_error,
             "is_line": self.harmonic_is_line,
+            "holds": np.arange(len(self.harmonic_yield_au)) < self.converged_order,
         }
         in_time = {"time_fs": self.time_fs}
         currents = "conserving", "intraband", "interband", "focus"
@@ -128,9 +145,10 @@ class Harmonics(Compared):
         return {"harmonics": _filled(harmonics), "time": _filled(in_time)}
 
     def highlights(self) -> dict[str, Any]:
+        proven = slice(self.band_converged_order or None)
         return {
-            "yield_au": _by_order(self.harmonic_yield_au),
-            "efficiency": _by_order(self.harmonic_efficiency),
+            "yield_au": _by_order(self.harmonic_yield_au[proven]),
+            "efficiency": _by_order(self.harmonic_efficiency[proven]),
             "converged_order": self.converged_order,
         }
 
@@ -154,12 +172,14 @@ class Harmonics(Compared):
                 f"a share of {self.excited_share:.1e} of the electrons is left excited"
                 + ", most of them by the decoherence" * induced
             )
-        return [f"HHG: {'; '.join(facts)}"] if facts else []
+        return [*[f"HHG: {'; '.join(facts)}"] * bool(facts), f"HHG: {self.band_verdict}"]
 
     def __repr__(self) -> str:
         decades = np.log10(max(self.intensity_au.max(), 1e-300) / max(self.noise_floor_au, 1e-300))
+        cut_short = 0 < self.band_converged_order == self.required_order
+        reaches = "counts up to" if cut_short else "reaches"
         return (
-            f"HHG {describe(self)}: the spectrum reaches harmonic {self.required_order}. "
+            f"HHG {describe(self)}: the spectrum {reaches} harmonic {self.required_order}. "
             f"The time step is converged {up_to_harmonic(self.step_converged_order)}, and the "
             f"supercell {up_to_harmonic(self.supercell_converged_order)} (tolerance "
             f"{100 * self.tolerance:g} %). Numerical noise is {decades:.0f} orders of magnitude "

@@ -27,8 +27,10 @@ def report(experiment: Experiment, last: Run, tried: list[Supercell]) -> Harmoni
     emission = _emission(experiment, last) if experiment.surface.radiates else {}
     faults = _faults(experiment, last, emission.get("focus_error"))
     induced = _excited_by_decoherence(experiment, last)
+    # A model that was not judged by its harmonics may still know which transitions it lacks.
+    reached = required * photon, f"with harmonic {required}, the HHG spectrum"
     doubts = [
-        *system.beyond_the_model(required * photon, f"with harmonic {required}, the HHG spectrum"),
+        *([] if evidence.band_order else system.beyond_the_model(*reached)),
         *excitation.decoherence_warnings(system.level, run.populations, induced),
         *experiment.surface.warnings,
     ]
@@ -50,10 +52,12 @@ def report(experiment: Experiment, last: Run, tried: list[Supercell]) -> Harmoni
             window, intensities["intensity_au"], yields, pulses, symmetric
         ),
         **harmonic_analysis.polarisation(window, current, pulses[0]),
-        cutoff_order=harmonic_analysis.cutoff_order(yields, last.gap / photon, required),
+        cutoff_order=evidence.cutoff_order,
         **harmonic_analysis.gabor(window, current, photon, required),
         **last.snapshots,
         step_error=evidence.step_error,
+        band_error=evidence.band_error,
+        band_converged_order=evidence.band_order,
         photon_energy_eV=photon / EV,
         time_step_au=evidence.clock.step,
         required_order=required,
@@ -88,6 +92,18 @@ def _faults(experiment: Experiment, last: Run, focus_error: np.ndarray | None) -
         if errors is not None and (order := holds_up_to(errors, keys.tolerance)) < required
     ]
     large_enough = evidence.worst(evidence.supercell_error) <= keys.tolerance
+    bands, photon = experiment.bands, evidence.photon
+    plateau = harmonic_analysis.cutoff_order(
+        bands.with_missing(evidence.amplitudes**2), last.gap / photon, evidence.last_resolved
+    )
+    if (
+        large_enough and 0 < evidence.band_order < plateau
+    ):  # too few cells make a plateau of their own
+        faults.append(
+            f"its plateau goes on to harmonic {plateau}, but the model's bands hold "
+            f"{up_to_harmonic(evidence.band_order)} (make a model with no projections named, and "
+            f"a wannierize.photon_energy_eV above {plateau * photon / EV:.0f})"
+        )
     faults += last.checks.failures(large_enough and experiment.dephasing_moves_populations(last))
     return [f"the HHG spectrum {experiment.system.level} is NOT CONVERGED: {x}" for x in faults]
 

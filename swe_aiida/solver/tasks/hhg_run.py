@@ -13,6 +13,7 @@ from ..drive.step_choice import StepChoice
 from ..engines.interface import Crystal, Diverged
 from ..model.supercell import Supercell
 from ..model.velocity import largest_pair_speed
+from ..observables.band_errors import BandErrors
 from ..observables.focus import Focus, FocusKeys, sample_focus
 from ..observables.harmonic_errors import Checks, Evidence
 from ..observables.precision import SinglePrecision
@@ -88,6 +89,7 @@ class Experiment:
                 f"hhg.snapshots_fs should lie within the run, from {self.start / FS:.4g} to "
                 f"{self.end / FS:.4g} fs; after_pulse_fs makes it longer"
             )
+        self.bands = BandErrors.of(system, self.pulses)
 
     def run(self, cell: Supercell) -> Run:
         # With the field's symmetry the kernels keep only a part of the state.
@@ -134,7 +136,8 @@ class Experiment:
         def evidence_of(run: Trajectory) -> Evidence:
             window = Window.around(clock, self.pulses, self.keys.after_pulse_fs * FS)
             photon = self.pulses[0].frequency
-            return Evidence(run, window, photon, self.step.top, crystal.gap, self.step.memory)
+            top, memory = self.step.top, self.step.memory
+            return Evidence(run, window, photon, top, crystal.gap, memory, self.bands)
 
         work = clock.steps * crystal.cell.size * crystal.model.orbitals**2
         single = self.single.is_worth_trying(work, lambda: self._pilot(crystal.cell))

@@ -1,0 +1,46 @@
+"""The polarisability of the bands that a model lacks (docs/howto/optics.md).
+
+It is what ph.x finds with all bands, less the model's own share of that. Their transitions lie far
+above the gap, so it is taken to be the same at every photon energy.
+"""
+
+import numpy as np
+
+from ..units import ANGSTROM, EV
+from .bands import k_grid, undoped_gap
+from .model_group import model_group
+from .occupation import Occupation
+from .polarisability import polarisability_tensor
+from .tight_binding import Model
+
+# ph.x works with PBE, which puts a transition of HSE06 at about this share of it, less so much.
+_PBE_SHARE, _PBE_OFFSET = 0.81, 0.35 * EV
+_POINTS_PER_AXIS = 9  # in bulk, and twice that in a sheet: about as for ph.x
+
+
+def remainder(model: Model, occupation: Occupation, scissor: float) -> np.ndarray:
+    """Shape (3, 3), for each area of a sheet or volume of bulk. `model` includes the `scissor`."""
+    if not (screening := model.screening):
+        return np.zeros((3, 3))
+    if not (filled := occupation.filled_bands or (undoped_gap(model, occupation) or [0])[0]):
+        return np.zeros((3, 3))
+
+    def with_pbe(gaps: np.ndarray) -> np.ndarray:
+        gaps = gaps - scissor
+        if screening.functional == "pbe":
+            return gaps
+        return np.maximum(_PBE_SHARE * gaps - _PBE_OFFSET, gaps / 2)
+
+    # Off Gamma, as the mesh of ph.x is: a narrow gap there would outweigh the rest of the zone.
+    grid = np.where(
+        model.periodic, _POINTS_PER_AXIS if model.dimensions == 3 else 2 * _POINTS_PER_AXIS, 1
+    )
+    k = k_grid(grid) + np.where(model.periodic, 0.5 / grid, 0)
+    own = polarisability_tensor(model, filled, occupation.spin_degeneracy, k, with_pbe)
+    rotations, axes = model_group(model).rotations, screening.axes
+    own = (rotations @ own @ rotations.swapaxes(1, 2)).mean(axis=0)
+    thickness = screening.thickness_angstrom * ANGSTROM if screening.thickness_angstrom else 1
+    whole = thickness * (screening.along_crystal - np.eye(len(axes))) / (4 * np.pi)
+    # Local fields, which only ph.x has, may outweigh what is left out.
+    values, principal = np.linalg.eigh(whole - axes @ own @ axes.T)
+    return axes.T @ (principal * values.clip(0)) @ principal.T @ axes
