@@ -95,6 +95,7 @@ def cheap():
         "vacuum_angstrom": 7,
         "kpoints": [3, 3, 1],
         "projections": ["B:pz", "N:pz"],
+        "photon_energy_eV": None,
         "limits": {"band_distance_eV": 5, "edge_hopping_eV": 5, "gap_error_eV": 5},
     }
 

@@ -6,6 +6,7 @@ protocol: balanced
 wannierize:
   functional: hse06
   projections: ["B:pz", "N:pz"]
+  photon_energy_eV: null  # the paper does not ask what its two bands leave out
 response:
   interaction: {dielectric: 1, r0_angstrom: 10}
   scissor_eV: 0  # the paper keeps HSE06's gap

@@ -14,7 +14,7 @@ from ..data import ModelData
 from ..data.formula import formula_of
 from ..projection.edges import LEAST_GAP_EV, Edges, band_distance
 from ..solver import InputError, Model, read_wannier90
-from ..solver.model import band_gap, dagger, default_grid, k_grid, symmetrise
+from ..solver.model import LargerModel, band_gap, dagger, default_grid, k_grid, symmetrise
 from ..solver.units import ANGSTROM, EV, KELVIN
 from . import quality
 from .wannier90 import HR_FILE, TB_FILE
@@ -39,13 +39,14 @@ def build_model(
     choice: orm.Dict | None = None,
     correction: orm.Dict | None = None,
     hybrid_scf: orm.Dict | None = None,
+    larger_model: orm.ArrayData | None = None,
 ) -> dict[str, orm.Data] | ExitCode:
     """Gives `quality`, and `model` only where `quality` lists no faults.
 
     `off_grid` holds DFT bands between the points of the grid or, for a hybrid functional, which
     cannot give any, what was measured with PBE. With `projections` the model is symmetrised before
-    it is measured. `position`, `choice` and `correction` are from `swe project`; with the last,
-    `scf` is the PBE run, and `hybrid_scf` the coarse one that corrects it.
+    it is measured. `position`, `choice`, `larger_model` and `correction` are from `swe project`;
+    with the last, `scf` is the PBE run, and `hybrid_scf` the coarse one that corrects it.
     """
     try:
         model = _read_model(files, structure, position)
@@ -73,9 +74,13 @@ def build_model(
     }
     if choice is not None:
         # A hybrid functional moves the empty bands up together.
-        opening = edges.direct_gap - choice["direct_gap_eV"]
-        report["photon_reach_eV"] = choice["photon_reach_eV"] + max(opening, 0)
+        opening = max(edges.direct_gap - choice["direct_gap_eV"], 0)
+        report["photon_reach_eV"] = choice["photon_reach_eV"] + opening
+        report["has_high_bands"] = choice["has_high_bands"]
         model = replace(model, photon_reach=report["photon_reach_eV"] * EV)
+        if larger_model and (larger := LargerModel.among(dict(larger_model.get_iterarrays()))):
+            larger = replace(larger, photon_reach=larger.photon_reach + opening * EV)
+            model = replace(model, larger=larger)
     if correction is not None:
         report["correction"] = correction.get_dict()
     report["faults"] = quality.faults(report, quality.Limits(**limits.get_dict()))

@@ -12,7 +12,15 @@ from aiida.engine import CalcJob, CalcJobProcessSpec, ExitCode
 from aiida.parsers import Parser
 
 from ..common.inputs import validate
-from ..projection.program import COARSE_HYBRID, COARSE_PBE, POSITION, SEED, STATES, ProjectKeys
+from ..projection.program import (
+    COARSE_HYBRID,
+    COARSE_PBE,
+    LARGER,
+    POSITION,
+    SEED,
+    STATES,
+    ProjectKeys,
+)
 from .keywords import as_validator
 from .pw import stdout_of
 from .recipe import RECIPE_VERSION
@@ -66,6 +74,12 @@ class ProjectCalculation(CalcJob):
             required=False,
             help="The orbitals' position matrix in bohr, and its cells.",
         )
+        spec.output(
+            "larger_model",
+            valid_type=orm.ArrayData,
+            required=False,
+            help="The one with more orbitals, by which the model's harmonics will be judged.",
+        )
         spec.exit_code(300, "ERROR_STOPPED", "swe project stopped: {cause}", invalidates_cache=True)
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
@@ -86,7 +100,7 @@ class ProjectCalculation(CalcJob):
         if (nnkp := self.inputs.get("nnkp_file")) is not None:
             info.local_copy_list = [(nnkp.uuid, nnkp.filename, f"{SEED}.nnkp")]
         info.retrieve_list = [program.stdout_name]
-        info.retrieve_temporary_list = [_RESULT, POSITION]
+        info.retrieve_temporary_list = [_RESULT, POSITION, LARGER]
         return info
 
 
@@ -98,9 +112,10 @@ class ProjectParser(Parser):
         except (OSError, ValueError):
             last = stdout_of(self.node).strip().rpartition("\n")[2].removeprefix("error: ")
             return self.exit_codes.ERROR_STOPPED.format(cause=last or "it was killed")
-        if "nnkp_file" in self.node.inputs:
-            with np.load(folder / POSITION) as arrays:
-                self.out("position", orm.ArrayData(dict(arrays)))
+        for port, name in ("position", POSITION), ("larger_model", LARGER):
+            if (folder / name).exists():
+                with np.load(folder / name) as arrays:
+                    self.out(port, orm.ArrayData(dict(arrays)))
         if "bands" in found:
             bands = orm.BandsData()
             bands.set_kpoints(found.pop("k"))

@@ -52,8 +52,11 @@ def faults(quality: dict[str, Any], limits: Limits) -> list[str]:
     measures = [
         ("the direct gap's error", quality["gap_error_eV"], "gap_error_eV"),
         ("the hopping at the grid's edge", quality["edge_hopping_eV"], "edge_hopping_eV"),
-        ("the largest spread", max(quality["spreads_angstrom2"]), "spread_angstrom2"),
     ]
+    if not quality.get("has_high_bands"):  # whose orbitals are diffuse by design
+        measures.append(
+            ("the largest spread", max(quality["spreads_angstrom2"]), "spread_angstrom2")
+        )
     if correction := quality.get("correction"):
         words = "the distance from the DFT bands on the hybrid's coarse grid"
         measures.append((words, correction["coarse_distance_eV"], "band_distance_eV"))

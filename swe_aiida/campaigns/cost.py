@@ -1,6 +1,6 @@
 """How long a run will take, roughly. The coefficients are seconds on one x86-64 core.
 
-Each follows the work of a step, and was fitted to small runs through pw2wannier90.x.
+Each follows the work of a step, and was fitted to runs of the default route and to the presets.
 """
 
 import math
@@ -10,26 +10,32 @@ import numpy as np
 
 from ..calculations.sheet import volume_as_computed
 from ..common.inputs import validate
-from ..solver.job import Pulse, Tasks, span, with_directions
+from ..solver.job import Pulse, Tasks, most_cells, span, with_directions
 from ..solver.scan import scanned_jobs
 from ..solver.symmetry.group import ask_spglib
 from ..solver.units import EV, FS
 from ..workflows.wannierization import dft
+from ..workflows.wannierization.demand import Demand
 from ..workflows.wannierization.orbitals import count_orbitals, projection_choices
 from ..workflows.wannierization.projection_keys import Correction
 
 # For each k point, band and unit of the basis (A^3 Ry^1.5, twice that for spinors).
-_SCF, _FIXED_POTENTIAL, _OVERLAPS, _HYBRID_SCF = 2.5e-6, 1.0e-6, 8.6e-7, 7e-6
-_DIELECTRIC = 4e-5  # of pw.x and ph.x, for each filled band
-_EXCHANGE = 3.3e-8  # and for each exchange point and filled band
-_PROPAGATION = 3e-6  # for each cell, pair of orbitals and femtosecond
+_SCF, _FIXED_POTENTIAL, _OVERLAPS, _HYBRID_SCF = 1.5e-6, 3.5e-7, 8.6e-7, 7e-6
+_BANDS_THAT_DOUBLE = 120  # the cost of each, which must be made orthogonal to all others
+_DIELECTRIC = 3e-5  # of pw.x and ph.x, for each filled band
+_EXCHANGE = 5e-8  # and for each exchange point and filled band
+_PROJECTION = 2e-4  # for each k point and pair of orbitals, from their choice to the model
+_PROPAGATION = 6e-7  # for each cell, pair of orbitals and femtosecond
 _CONDUCTIVITY = 1e-5  # for each cell and pair of orbitals, with excitons, broadened by 0.1 eV
 _EXCITON = 1e-5  # for each cell, pair of orbitals and state
 # How long the solver follows a steady wave, and a probe's signal.
 _WAVE_LIFETIMES, _WAVE_CYCLES, _PROBE_LIFETIMES = 16, 3, 9
-_JOB = 2.0
+_JOB = 3.0
 # Where `supercell: auto` typically ends, its earlier attempts included.
-_AUTO_CELLS = {1: 2000, 2: 40_000, 3: 300_000}
+_AUTO_CELLS = {1: 2000, 2: 8000, 3: 300_000}
+# With one of these a crystal's gap is likely to be wide, and the hybrid's grid coarse.
+_WIDE_GAP_ELEMENTS = {"C", "N", "O", "F", "Cl"}
+_HIGH_ORBITALS = 0.022  # that a bulk model gains, for each A^3 and each eV of its reach
 
 
 def runs_ph(builder: Any) -> bool:
@@ -63,28 +69,35 @@ def _wannierize_seconds(builder: Any) -> float:
     """If its first choices hold."""
     inputs, structure = builder.wannierize, builder.structure
     system, grid = dft.system(inputs.scf), inputs.kpoints.get_kpoints_mesh()[0]
-    work = system["nbnd"] * _volume(builder) * system["ecutwfc"] ** 1.5 * _spinor(builder)
+    bands, filled, spinor = system["nbnd"], _filled_bands(builder), _spinor(builder)
+    basis = _volume(builder) * system["ecutwfc"] ** 1.5
+    work = bands * basis * spinor
     points, distinct = math.prod(grid), _irreducible_points(structure, grid)
-    off_grid = len(inputs.off_grid_kpoints.get_kpoints())
-    projects = inputs.project.code is not None
-    # `swe project` needs no more than the irreducible points, and takes no time to speak of.
-    overlaps = 0.0 if projects else _OVERLAPS * points * work
-    fixed = _FIXED_POTENTIAL * ((distinct if projects else points) + off_grid)
-    density = inputs.get("density_kpoints", inputs.kpoints).get_kpoints_mesh()[0]
-    pbe = (_SCF * _irreducible_points(structure, density) + fixed) * work + overlaps + 6 * _JOB
+    computed = len(inputs.off_grid_kpoints.get_kpoints())
+    if inputs.project.code is None:
+        computed, overlaps = computed + points, _OVERLAPS * points * work
+        density = _SCF * distinct * work
+    else:
+        computed += distinct
+        overlaps = _PROJECTION * points * expected_orbitals(builder)[0] ** 2
+        mesh = inputs.get("density_kpoints", inputs.kpoints).get_kpoints_mesh()[0]
+        density = _SCF * _irreducible_points(structure, mesh) * (filled + 4) * basis
+    states = _FIXED_POTENTIAL * computed * work * (1 + bands / _BANDS_THAT_DOUBLE)
+    pbe = density + states + overlaps + 6 * _JOB
     if not dft.is_hybrid(inputs.scf):
         return float(pbe)
-    filled, spinor = _filled_bands(builder), _spinor(builder)
     partners = math.prod(system.get(f"nqx{i}", 1) for i in (1, 2, 3))
     fock = system.get("ecutfock", 1) / system["ecutwfc"]
     if inputs.correction is not None:
         keys = Correction(**inputs.correction.get_dict())
-        coarse = keys.grid(structure, direct_gap_eV=0)  # the costlier case
-        work *= ((keys.ecutwfc_Ry or system["ecutwfc"]) / system["ecutwfc"]) ** 1.5 / spinor**2
+        is_wide = _WIDE_GAP_ELEMENTS & structure.get_symbols_set()
+        coarse = keys.grid(structure, direct_gap_eV=math.inf if is_wide else 0)
+        cutoff = keys.ecutwfc_Ry or system["ecutwfc"]
+        work = (keys.bands or bands) / spinor * _volume(builder) * cutoff**1.5
         distinct = _irreducible_points(structure, list(coarse))
         partners, spinor, fock = math.prod(keys.exchange(structure, coarse)), 1, 1
     exchange = _EXCHANGE * spinor * filled * partners * fock**1.5
-    return float(pbe + (_HYBRID_SCF + exchange) * distinct * work + overlaps + 5 * _JOB)
+    return float(pbe + (_SCF + _HYBRID_SCF + exchange) * distinct * work + 2 * _JOB)
 
 
 def expected_orbitals(builder: Any) -> tuple[int, str]:
@@ -95,6 +108,13 @@ def expected_orbitals(builder: Any) -> tuple[int, str]:
     inputs, structure = builder.wannierize, builder.structure
     if inputs.projections is None:
         by_rule = count_orbitals(structure, projection_choices(structure)[0])
+        if inputs.photon_energy is not None and all(structure.pbc):
+            pulse = inputs.pulse and inputs.pulse.get_dict()
+            demand = Demand(photon_energy_eV=inputs.photon_energy.value, pulse=pulse)
+            reach = demand.likely_reach_eV(inputs.orbital_search["plateau_eV"])
+            by_rule += round(_HIGH_ORBITALS * _volume(builder) * reach)
+        elif inputs.photon_energy is not None:
+            by_rule = max(by_rule, 4 * len(structure.sites))  # an s and a p shell on each atom
         return _spinor(builder) * by_rule, "chosen from the bands"
     projections = sorted(inputs.projections.get_list())
     return _spinor(builder) * count_orbitals(structure, projections), " ".join(projections)
@@ -133,7 +153,7 @@ def _seconds_per_pair(job: Tasks, dimensions: int, orbitals: int) -> float:
     def cells(keys: Any) -> int:
         if keys.supercell != "auto":
             return math.prod(keys.supercell)
-        return min(_AUTO_CELLS[dimensions], keys.max_cells or _AUTO_CELLS[dimensions])
+        return min(_AUTO_CELLS[dimensions], keys.max_cells or most_cells(orbitals, dimensions))
 
     def lifetime_fs(keys: Any) -> float:
         return float(1 / (keys.broadening_eV * EV) / FS)

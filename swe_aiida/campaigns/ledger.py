@@ -88,6 +88,7 @@ def mark_run(run: orm.ProcessNode, structure: str, stage: Stage) -> None:
         "model": stage.model_key,
         "screening": stage.screening_key,
         "response": stage.response_key,
+        "reach": stage.reach,
     }
     run.base.extras.set(_KEYS, {"format_version": 2, "structure": structure, **keys})
 
@@ -102,8 +103,8 @@ def models_made(stage: Stage) -> Iterator[tuple[int, orm.StructureData, ModelDat
 
     First come those with the same screening, and among equals the latest.
     """
-    models, wanted = _models(stage.model_key), stage.screening_key
-    query = _runs(stage.model_key, f"extras.{_KEYS}.screening")
+    models, wanted = _models(stage), stage.screening_key
+    query = _runs(stage, f"extras.{_KEYS}.screening")
     query.append(orm.StructureData, with_outgoing="run", project="*")
     for run, key, structure in sorted(query.all(), key=lambda row: (row[1] != wanted, -row[0])):
         if run in models:
@@ -168,7 +169,7 @@ def ranked(tasks: Iterable[Task], ranking: Ranking) -> list[Run]:
 
 
 def _tasks(plan: Plan, structures: Iterable[str], stage: Stage) -> list[Task]:
-    records = _records(stage.model_key)
+    records = _records(stage)
     return [_task(plan, uuid, stage, records[uuid]) for uuid in structures]
 
 
@@ -191,28 +192,30 @@ def _task(plan: Plan, structure: str, stage: Stage, records: list[_Record]) -> T
     return Task(structure, stage, Need.EVERYTHING)
 
 
-def _runs(model_key: str, *project: str) -> orm.QueryBuilder:
-    filters = {f"extras.{_KEYS}.model": model_key}
+def _runs(stage: Stage, *project: str) -> orm.QueryBuilder:
+    """Those whose model has the stage's settings, and was asked to reach at least as far."""
+    filters: dict[str, Any] = {f"extras.{_KEYS}.model": stage.model_key}
+    filters |= {f"extras.{_KEYS}.reach.{name}": {">=": x} for name, x in stage.reach.items()}
     query = orm.QueryBuilder()
     return query.append(orm.WorkChainNode, filters=filters, project=["id", *project], tag="run")
 
 
-def _models(model_key: str) -> dict[int, int]:
+def _models(stage: Stage) -> dict[int, int]:
     """By run. One that was interrupted during ph.x returned none, but its first step did."""
-    stopped = _runs(model_key)
+    stopped = _runs(stage)
     stopped.add_filter("run", {"attributes.process_state": {"in": ["killed", "excepted"]}})
     stopped.append(orm.WorkChainNode, with_incoming="run", tag="step")
     stopped.append(ModelData, with_incoming="step", project="id")
-    returned = _runs(model_key).append(ModelData, with_incoming="run", project="id")
+    returned = _runs(stage).append(ModelData, with_incoming="run", project="id")
     return dict(stopped.all() + returned.all())
 
 
-def _records(model_key: str) -> dict[str, list[_Record]]:
+def _records(stage: Stage) -> dict[str, list[_Record]]:
     # The states first: a run that ends between the two queries must not seem to have no model.
     rows = _runs(
-        model_key, f"extras.{_KEYS}", "attributes.process_state", "attributes.exit_status"
+        stage, f"extras.{_KEYS}", "attributes.process_state", "attributes.exit_status"
     ).all()
-    models = _models(model_key)
+    models = _models(stage)
     records = defaultdict(list)
     for pk, keys, state, status in sorted(rows, key=lambda row: -row[0]):
         record = _Record(pk, keys["screening"], keys["response"], state, status, models.get(pk))

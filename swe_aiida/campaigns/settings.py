@@ -26,7 +26,8 @@ from ..workflows import (
     ResponseWorkChain,
     WannierizeWorkChain,
 )
-from ..workflows.response_job import awaits_screening, wants_own_screening
+from ..workflows.response_job import awaits_screening, response_keys, wants_own_screening
+from ..workflows.wannierization.demand import Demand
 from ..workflows.wannierization.inputs import Setup, WannierizeKeys
 
 Protocol = Literal["fast", "balanced", "stringent"]
@@ -120,6 +121,15 @@ class Stage(Section):
         """Equal for stages that make the same model of a structure."""
         keys = _without_empty(_physics(self._wannierize_keys))
         return _digest([RECIPE_VERSION, self.protocol, keys])
+
+    @cached_property
+    def reach(self) -> dict[str, float]:
+        """How much its job asks of the model, where the job decides that."""
+        if self._wannierize_keys.get("photon_energy_eV", "auto") != "auto":
+            return {}
+        asked = ResponseWorkChain.get_protocol_inputs(self.protocol, self.overrides["response"])
+        demand = Demand.of(response_keys(asked, excitons=True))
+        return demand.measures if demand else {}
 
     @cached_property
     def screening_key(self) -> str:

@@ -3,6 +3,7 @@
 material: graphene.extxyz
 wannierize:
   projections: ["C:pz"]
+  photon_energy_eV: null
 response:
   # With no gap, coherence reaches far.
   preview_supercell_angstrom: {hhg: 440, conductivity: 1180}

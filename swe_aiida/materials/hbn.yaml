@@ -1,11 +1,9 @@
-# Monolayer hBN in vacuum: a model of its two pi bands, with the paper's pulse.
+# Monolayer hBN in vacuum, with the paper's pulse.
 material: hbn.extxyz
-wannierize:
-  projections: ["B:pz", "N:pz"]
 response:
   interaction: {dielectric: 1}
-  # Two bands cost so little that even a preview can have supercells that converge.
-  preview_supercell_angstrom: {hhg: 300, conductivity: 720}
+  # With so wide a gap, this is enough for a preview to converge.
+  preview_supercell_angstrom: {hhg: 180}
   conductivity: {max_energy_eV: 12}
   hhg:
     pulses:

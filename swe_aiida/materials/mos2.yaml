@@ -5,6 +5,7 @@ wannierize:
   projections: ["Mo:d", "S:p"]
   # The 12 deep bands, the model's 22, and a few that show where its transitions end.
   bands: 40
+  photon_energy_eV: null
 response:
   interaction: {dielectric: 2.5}
   conductivity: {max_energy_eV: 6}

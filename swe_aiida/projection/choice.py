@@ -17,7 +17,8 @@ Shells = Sequence[Shell]
 def fit_named(judge: Judge, shells: Shells) -> Trial | None:
     """The bands to leave out and the window, for the shells that a user has named."""
     named = set().union(*(shell.characters for shell in shells))
-    outer = [shell for shell in _outermost(judge.projected.atomic) if shell.characters & named]
+    valence = _outermost([shell for shell in judge.projected.atomic if not shell.is_semicore])
+    outer = [shell for shell in valence if shell.characters & named]
     return judge.measure(shells, _highest_cut(judge.deep_shells(), outer), whole=False)
 
 
@@ -37,10 +38,10 @@ def _cost(trial: Trial) -> float:
 class Search:
     """Changes one shell at a time: first to meet the goal, then to make the model smaller."""
 
-    def __init__(self, judge: Judge) -> None:
+    def __init__(self, judge: Judge, candidates: Shells) -> None:
         self._judge, self._cuts = judge, judge.deep_shells()
         deep = self._cuts[max(self._cuts)]
-        self._pool = [shell for shell in judge.projected.shells if shell not in deep]
+        self._pool = [shell for shell in candidates if shell not in deep]
         self._valence = _outermost([shell for shell in self._pool if shell.atomic])
         filled = int(judge.projected.states.edges.filled)
         self._filled = [s for s in self._valence if judge.share_below(s, filled) > _FILLED]

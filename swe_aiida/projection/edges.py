@@ -10,7 +10,9 @@ WINDOW_EV = 2.0
 # Bands that come closer than this touch: the crystal is a metal or a semimetal.
 LEAST_GAP_EV = 0.05
 # A model holds a DFT level if it has one of its own as near as this.
-_HELD_EV = 0.3
+HELD_EV = 0.3
+# No deeper band is taken in: its shell would take the place of one that the empty bands need.
+_DEEPEST_EV = 25.0
 
 Distance = dict[str, float]  # rms_eV and max_eV
 
@@ -23,6 +25,7 @@ class Edges:
     bottom: float
     filled: float  # bands, so a half for each unpaired electron
     direct_gap: float
+    photon_energy: float = 0.0  # the bands between which such a photon fits are judged too
 
     @classmethod
     def of(cls, energies: np.ndarray, filled: float, fermi_level: float) -> "Edges":
@@ -46,11 +49,18 @@ class Edges:
     def ceiling(self) -> float:
         """Up to which a model is judged: above the direct gap, since free-electron states that it
         leaves out may lie well below its own first empty band."""
-        return max(self.bottom, self.top + self.direct_gap) + WINDOW_EV
+        near_gap = max(self.bottom, self.top + self.direct_gap) + WINDOW_EV
+        return max(near_gap, self.top + self.photon_energy)
+
+    @property
+    def floor(self) -> float:
+        return float(
+            np.clip(self.bottom - self.photon_energy, self.top - _DEEPEST_EV, self.top - WINDOW_EV)
+        )
 
     def depth(self, energies: np.ndarray) -> np.ndarray:
         """How far inside the judged window each lies; negative outside."""
-        return np.minimum(energies - (self.top - WINDOW_EV), self.ceiling - energies)
+        return np.minimum(energies - self.floor, self.ceiling - energies)
 
 
 def band_distance(
@@ -81,15 +91,23 @@ def band_distance(
     return {"rms_eV": float(np.sqrt(np.mean(np.square(errors)))), "max_eV": float(max(errors))}
 
 
-def photon_reach(levels: np.ndarray, dft: np.ndarray, edges: Edges, needed: np.ndarray) -> float:
+def photon_reach(
+    levels: np.ndarray, dft: np.ndarray, edges: Edges, needed: np.ndarray, share: float = 0.0
+) -> float:
     """The energy of the lowest vertical transition between `needed` DFT levels that a model lacks
-    or misplaces; at most that into the highest band which pw.x has computed."""
+    or misplaces; at most that into the highest band which pw.x has computed.
+
+    A level may also be off by this `share` of its distance from the gap's other side.
+    """
     reach = []
     for own, reference, counts in zip(levels, dft, needed, strict=True):
-        ours, theirs = linear_sum_assignment(np.minimum((own[:, None] - reference) ** 2, 1))
-        lacking = counts.copy()
-        lacking[theirs[abs(own[ours] - reference[theirs]) < _HELD_EV]] = False
         filled = reference < edges.middle
+        height = np.where(filled, edges.bottom - reference, reference - edges.top)
+        misses = abs(own[:, None] - reference) / np.maximum(HELD_EV, share * height)
+        # A level goes to one that is needed, if it can hold that.
+        ours, theirs = linear_sum_assignment(np.where(counts & (misses < 1), misses**2 - 1e3, 0))
+        lacking = counts.copy()
+        lacking[theirs[misses[ours, theirs] < 1]] = False
         highest = reference[filled].max(initial=-np.inf)
         lowest = reference[~filled & counts].min(initial=np.inf)
         reach.append(reference[lacking & ~filled].min(initial=reference[-1]) - highest)

@@ -18,11 +18,11 @@ from .subspace import Subspace
 _FITTED_EV = 5.0
 
 
-def hybrid_correction(fine: Subspace, pbe: Subspace, hybrid: Subspace) -> np.ndarray:
-    """What to add to the Hamiltonian of `fine`, at its irreducible points.
+def corrected(model: Subspace, fine: Subspace, pbe: Subspace, hybrid: Subspace) -> np.ndarray:
+    """The Hamiltonian of `model` with the correction, at its irreducible points.
 
     `pbe` and `hybrid` are the same orbitals in two runs that differ in their functional alone, and
-    have no spin-orbit coupling.
+    have no spin-orbit coupling. `fine` is those orbitals in the run of `model`.
     """
     if not (pbe.edges.has_gap and hybrid.edges.has_gap):
         raise InputError("on the coarse grid of the hybrid functional the crystal has no gap")
@@ -34,7 +34,14 @@ def hybrid_correction(fine: Subspace, pbe: Subspace, hybrid: Subspace) -> np.nda
     interpolation = Interpolation(coarse.states.lattice, coarse.wedge.shape, pbe.places(), k)
     rest, _ = interpolation.at_points(coarse.unfold(rest, pbe.columns), np.arange(len(pbe.columns)))
     rest = np.kron(rest, np.eye(fine.projected.spin_components))
-    return _function_of(fine.hamiltonian(), fine, shift) + rest
+    # The stretch was fitted to these orbitals' bands, and beyond them it stays as it ends.
+    known = np.linalg.eigvalsh(fine.hamiltonian())
+
+    def bounded(energies: np.ndarray, filled: np.ndarray) -> np.ndarray:
+        return shift(energies.clip(known.min(), known.max()), filled)
+
+    h, overlap = model.hamiltonian(), model.overlap_with(fine)
+    return h + _function_of(h, model, bounded) + overlap @ rest @ dagger(overlap)
 
 
 Shift = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of energies, and whether they are filled

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..solver.symmetry.group import is_integer
-from .edges import WINDOW_EV, Distance, band_distance, photon_reach
+from .edges import HELD_EV, WINDOW_EV, Distance, Edges, band_distance, photon_reach
 from .interpolation import Interpolation
 from .projected import Projected
 from .shells import Shell
@@ -17,6 +17,9 @@ _WINDOWS = Window(0, 1), Window(-3, 2), Window(3, 3), Window(3, 1)
 _LEAST_CUT_EV = 0.3
 # and no nearer to the gap than this, since transitions from them are within a spectrum's range.
 _NEAREST_CUT_EV = 2 * WINDOW_EV
+# The largest overlap of an orbital with a trial orbital at the grid's edge. With ten times this,
+# the dipoles can make harmonics ten times too strong, though every level is right to 2 meV.
+_TAIL = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +105,7 @@ class Judge:
             subspaces = [Subspace(self.projected, ordered, excluded, w) for w in _WINDOWS]
             self._tried[key] = None
             if len(subspaces[0].columns) <= self.projected.energies.shape[1] - excluded:
-                trials = [self._trial(subspace, whole) for subspace in subspaces]
+                trials = [self.trial(subspace, whole) for subspace in subspaces]
                 self._tried[key] = min(trials, key=lambda trial: trial.excess)
                 self._say(str(self._tried[key]))
         return self._tried[key]
@@ -112,11 +115,28 @@ class Judge:
         interpolated = _rms(trial.off_grid) > self._distance_eV
         return interpolated or trial.edge_hopping_eV > self._hopping_eV
 
-    def photon_reach(self, subspace: Subspace) -> float:
+    def photon_reach(self, subspace: Subspace, share: float = 0.0) -> float:
         levels, dft, needed = map(
             np.concatenate, (self._levels(subspace)[0], self._dft, self._needed)
         )
-        return photon_reach(levels, dft, subspace.edges, needed)
+        return photon_reach(levels, dft, subspace.edges, needed, share)
+
+    def excesses_within(self, subspace: Subspace, edges: Edges, rms_eV: float) -> np.ndarray:
+        """A trial's `excess`; those of the bands between these `edges`, which may be off by
+        `rms_eV` and none so far as to count as lacking; and that of the orbitals' tails."""
+        levels, hopping = self._levels(subspace)
+        both = list(zip(levels, self._dft, self._needed, strict=True))
+        (on, off), wide = (
+            [band_distance(own, dft, window, needed) for own, dft, needed in both]
+            for window in (subspace.edges, edges)
+        )
+        worst = max(distance["max_eV"] if distance else np.inf for distance in wide)
+        far = max(map(_rms, wide)) / rms_eV, worst / HELD_EV
+        return np.array([self._excess(on, off, hopping), *far, self.tail_excess(subspace)])
+
+    def tail_excess(self, subspace: Subspace) -> float:
+        overlaps = self.projected.unfold(subspace.overlap_with_trials(), subspace.columns)
+        return self._interpolation.at_points(overlaps, subspace.columns)[1] / _TAIL
 
     def _levels(self, subspace: Subspace) -> tuple[list[np.ndarray], float]:
         """On the grid and off it, and the hopping at the edge."""
@@ -125,12 +145,15 @@ class Judge:
         off_grid, at_the_edge = self._interpolation.at_points(whole, columns)
         return [np.linalg.eigvalsh(on_grid), np.linalg.eigvalsh(off_grid)], at_the_edge
 
-    def _trial(self, subspace: Subspace, whole: bool) -> Trial:
+    def trial(self, subspace: Subspace, whole: bool) -> Trial:
         levels, hopping = self._levels(subspace)
         on, off = [
             band_distance(own, dft, subspace.edges, needed if whole else None)
             for own, dft, needed in zip(levels, self._dft, self._needed, strict=True)
         ]
+        return Trial(subspace, on, off, hopping, self._excess(on, off, hopping))
+
+    def _excess(self, on: Distance | None, off: Distance | None, hopping: float) -> float:
         # The band edges mostly lie on the grid, and a denser one would not mend them.
         distance = max(2 * _rms(on), _rms(off)) / self._distance_eV
-        return Trial(subspace, on, off, hopping, max(distance, hopping / self._hopping_eV))
+        return max(distance, hopping / self._hopping_eV)

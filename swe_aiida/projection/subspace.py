@@ -19,6 +19,8 @@ from .shells import Shell
 _FADE_EV = 3.0
 # What is left of them there: an orbital that finds no other band still has to be made of these.
 _FAINT = 1e-3
+# Levels bend over this range towards a cap.
+_BEND_EV = 20.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Window:
 
     above_ceiling_eV: float
     width_eV: float
+    cap_above_ceiling_eV: float | None = None  # from where the levels are `capped`
 
     def weights(self, energies: np.ndarray, edges: Edges) -> np.ndarray:
         def fermi(energy: np.ndarray | float) -> np.ndarray:
@@ -37,6 +40,21 @@ class Window:
         fading = np.clip((highest - energies) / _FADE_EV, 0, 1) ** 2
         return fermi(energies) * fading + _FAINT * fermi(highest)
 
+    def capped(self, hamiltonian: np.ndarray, edges: Edges) -> np.ndarray:
+        """With the levels above the cap bent smoothly into one flat band.
+
+        The highest states of many orbitals change their character abruptly with k. That gives
+        hoppings as long as the grid, which spoil all bands between its points. Among states of one
+        energy the character does not matter, and those hoppings fall ten to thirty times.
+        """
+        if self.cap_above_ceiling_eV is None:
+            return hamiltonian
+        cap = edges.ceiling + self.cap_above_ceiling_eV
+        levels, states = np.linalg.eigh(hamiltonian)
+        x = np.clip((levels - cap) / _BEND_EV, 0, 1)
+        levels = np.minimum(levels, cap) + _BEND_EV * (x - x**3 + x**4 / 2)
+        return (states * levels[:, None]) @ dagger(states)
+
 
 @dataclass(frozen=True, eq=False)
 class Subspace:
@@ -46,6 +64,9 @@ class Subspace:
     shells: tuple[Shell, ...]
     excluded: int
     window: Window
+    kept: "Subspace | None" = (
+        None  # whose orbitals stay as they are, with the rest made around them
+    )
 
     @property
     def edges(self) -> Edges:
@@ -60,14 +81,38 @@ class Subspace:
         energies = self.projected.energies[:, self.excluded :]
         projections = self.projected.projections[:, self.excluded :, self.columns]
         weighted = self.window.weights(energies, self.edges)[..., None] * projections
-        left, _, right = np.linalg.svd(weighted, full_matrices=False)
-        return left @ right
+        if self.kept is None:
+            return _closest(weighted)
+        old = np.isin(self.columns, self.kept.columns)
+        U = np.zeros_like(weighted)
+        U[:, self.kept.excluded - self.excluded :, old] = self.kept.amplitudes()
+        U[..., ~old] = _closest((weighted - U @ (dagger(U) @ weighted))[..., ~old])
+        return U
 
     def hamiltonian(self) -> np.ndarray:
         """Between the orbitals, at the irreducible points."""
         U = self.amplitudes()
-        return dagger(U) @ (self.projected.energies[:, self.excluded :, None] * U)
+        projected = dagger(U) @ (self.projected.energies[:, self.excluded :, None] * U)
+        return self.window.capped(projected, self.edges)
+
+    def overlap_with_trials(self) -> np.ndarray:
+        """<orbital a|trial orbital b> at the irreducible points, as far as the bands hold those."""
+        energies = self.projected.energies[:, self.excluded :]
+        x = np.clip((energies[:, -1].min() - energies) / _BEND_EV, 0, 1)[..., None]
+        trials = self.projected.projections[:, self.excluded :, self.columns]
+        return dagger(self.amplitudes()) @ (x * x * (3 - 2 * x) * trials)
+
+    def overlap_with(self, other: "Subspace") -> np.ndarray:
+        """<own orbital a|the other's b> at the irreducible points."""
+        shared = self.projected.energies.shape[1] - max(self.excluded, other.excluded)
+        return dagger(self.amplitudes()[:, -shared:]) @ other.amplitudes()[:, -shared:]
 
     def places(self) -> np.ndarray:
         """Where each orbital is centred, Cartesian."""
         return self.projected.places[self.columns]
+
+
+def _closest(vectors: np.ndarray) -> np.ndarray:
+    """The orthonormal columns that lie closest to these."""
+    left, _, right = np.linalg.svd(vectors, full_matrices=False)
+    return left @ right

@@ -19,8 +19,9 @@ from .base import ProtocolWorkChain, load_codes, refusing
 from .causes import cause_of
 from .dielectric import DielectricWorkChain, check_dielectric, dielectric_inputs
 from .response import ResponseWorkChain, response_inputs
-from .response_job import awaits_screening, wants_own_screening
-from .wannierization.inputs import Setup, check_inputs, default_retries
+from .response_job import awaits_screening, response_keys, wants_own_screening
+from .wannierization.demand import Demand
+from .wannierization.inputs import Setup, check_inputs, check_structure, default_retries
 from .wannierization.retries import Retry, next_retry
 from .wannierize import WannierizeWorkChain
 
@@ -133,14 +134,18 @@ class MaterialWorkChain(ProtocolWorkChain):
         """`codes` has pw, open_grid, pw2wannier90, wannier90, swe and, for the screening, ph.
         `options` go to every job."""
         keys = validate(MaterialKeys, cls.get_protocol_inputs(protocol, overrides), "overrides")
-        wannierize = WannierizeWorkChain.get_builder_from_protocol(
-            codes, structure, protocol, keys.wannierize, options
-        )._inputs(prune=True)
-        del wannierize["structure"]
+        check_structure(structure)
         solver, lattice = load_codes(codes, ["swe"])["swe"], np.array(structure.cell)
         response = response_inputs(
             solver, lattice, structure.pbc, protocol, keys.response, options, excitons=True
         )
+        asked = ResponseWorkChain.get_protocol_inputs(protocol, keys.response)
+        demand = Demand.of(response_keys(asked, excitons=True), structure)
+        for_job = keys.wannierize | {"of_job": demand and demand.model_dump()}
+        wannierize = WannierizeWorkChain.get_builder_from_protocol(
+            codes, structure, protocol, for_job, options
+        )._inputs(prune=True)
+        del wannierize["structure"]
         inputs: dict[str, Any] = {"wannierize": wannierize, "response": response}
         for name, step in inputs.items():
             if step.pop("clean_workdir"):
@@ -150,7 +155,6 @@ class MaterialWorkChain(ProtocolWorkChain):
         setup = Setup(structure, WannierizeWorkChain.checked_keys(protocol, keys.wannierize))
         if keys.dielectric is not None:
             dielectric = DielectricWorkChain.checked_keys(protocol, keys.dielectric)
-            asked = ResponseWorkChain.get_protocol_inputs(protocol, keys.response)
             if wants_own_screening(asked, structure.pbc):
                 if "ph" not in codes:
                     raise InputError(

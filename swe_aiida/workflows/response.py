@@ -42,8 +42,8 @@ class ResponseWorkChain(ProtocolWorkChain):
         spec.exit_code(
             410,
             "ERROR_NOT_CONVERGED",
-            "Not converged within the budget of `supercell: auto`: {names}. The nodes' warnings "
-            "say how far they can be trusted, and what to raise",
+            "Not converged within the budget of `supercell: auto`, or within the model's bands: "
+            "{names}. The nodes' warnings say how far they can be trusted, and what to raise",
         )
 
     @classmethod

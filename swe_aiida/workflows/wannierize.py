@@ -17,6 +17,7 @@ from ..calculations.sheet import as_computed
 from ..calculations.wannier90 import Wannier90Calculation
 from ..common.inputs import validate
 from ..data import ModelData
+from ..solver.job import PulseKeys
 from .base import load_codes, refusing
 from .wannierization.by_projection import ByProjection
 from .wannierization.by_pw2wannier90 import ByPw2wannier90
@@ -34,6 +35,7 @@ _OPTIONAL_INPUTS = {
         orm.List,
         "Trial orbitals, such as Mo:d. Without them they are chosen from the bands.",
     ),
+    "photon_energy": (orm.Float, "In eV: the model is to hold all transitions up to here."),
     "excluded_bands": (orm.Int, "The lowest bands, to leave out."),
     "vacuum": (orm.Float, "Between a sheet's images, in A."),
     "protocol": (orm.Str, "Its name, for the model."),
@@ -47,6 +49,10 @@ _KEYED_INPUTS: dict[str, tuple[Any, str]] = {
     "correction": (
         Correction,
         "With it a hybrid functional runs on a coarse grid, and corrects a PBE model.",
+    ),
+    "pulse": (
+        PulseKeys,
+        "With photon_energy: the model is also to hold the plateau of this pulse's harmonics.",
     ),
     "windows": (Windows, "In eV from the gap."),
     "limits": (Limits, "Of a good model."),
@@ -81,7 +87,7 @@ def _define_inputs(spec: Any) -> None:
     for name, (kind, words) in _OPTIONAL_INPUTS.items():
         spec.input(name, valid_type=kind, required=False, help=words)
     for name, (_, words) in _KEYED_INPUTS.items():
-        absent = {"required": False} if name == "correction" else {"default": orm.Dict}
+        absent = {"required": False} if name in ("correction", "pulse") else {"default": orm.Dict}
         spec.input(name, valid_type=orm.Dict, help=words, **absent)
     words = "Average the model over the crystal's operations and time reversal."
     spec.input("symmetrise", valid_type=orm.Bool, default=lambda: orm.Bool(True), help=words)

@@ -52,7 +52,7 @@ def test_the_anions_s_band_below_the_cations_p_is_left_out_with_them(build):
     assert node.is_finished_ok, node.exit_message
     assert [name for name, _ in steps(node)][:5] == ["scf", "bands", "choice", "bands", "choice"]
     chosen = dict(steps(node))["choice"].outputs.output_parameters
-    assert chosen["recipe"]["excluded_bands"] == 5
+    assert chosen["recipe"]["model"]["excluded_bands"] == 5
     assert node.outputs.model.occupation == {"spin_degeneracy": 2, "filled_bands": 3}
     quality = node.outputs.quality
     assert quality["symmetry"]["operations"] == 48

@@ -47,7 +47,9 @@ def test_workflow_files_add_the_papers_dephasing_to_the_built_in_materials(codes
         read_workflow(source).get_builder(codes)
         for source in (WORKFLOWS / f"{material}.yaml", material)
     )
-    assert system(written) == system(built_in)
+    assert system(written) | {"nbnd": 0} == system(built_in) | {
+        "nbnd": 0
+    }  # the paper has two bands
     papers, default = (b.response.propagate.parameters["hhg"] for b in (written, built_in))
     assert papers["pulses"] == default["pulses"]
     assert (list(papers["decoherence"]), "decoherence" in default) == (["t2_fs"], False)

@@ -49,6 +49,7 @@ def test_hbn_from_its_atoms(first):
     run, folder, node = first
     assert "PREVIEW" in run.stdout
     assert "Traceback" not in run.stdout + run.stderr
+    assert "warning" not in run.stdout + run.stderr
     assert {path.stem for path in folder.glob("*.png")} >= {"bands", "conductivity", "hhg"}
 
     result = read_result(folder / "result.h5")
@@ -57,6 +58,9 @@ def test_hbn_from_its_atoms(first):
     assert 5.8 < result.conductivity.dft_gap_eV < 6.5
     # Measured: 6.1 eV.
     assert result.conductivity.optical_gap_eV == pytest.approx(6.1, abs=0.3)
+    # Without its sigma bands, harmonics 3 to 7 would be less than half as strong.
+    assert node.outputs.model.get_model().orbitals == 8
+    assert result.hhg.band_converged_order >= result.hhg.cutoff_order > 30
     assert result.hhg.excited_share < 1e-4  # with a T2 of 4 fs it is 8e-3
     sigma = result.conductivity.sigma
     # Unsymmetrised, Wannier90's position matrix would break the threefold symmetry by 2.5 %.
@@ -103,6 +107,15 @@ def test_what_else_a_model_serves(first, run, tmp_path, monkeypatch):
     assert (numbered["composition"], numbered["core_seconds"]["model"]) == ({"B": 1, "N": 1}, 0)
     assert plan(keys, "--fresh")["reuses_run"] is None
     assert plan(keys | {"wannierize": {"ecutwfc_Ry": 21}})["reuses_run"] is None
+    # The model serves no job that asks for more of its bands.
+    pulse = {"wavelength_um": 3, "peak_field_MV_cm": 40, "fwhm_fs": 20, "direction": "x"}
+    for response, reused in (
+        ({"hhg": {"pulses": [pulse]}}, pk),
+        ({"hhg": {"pulses": [pulse | {"peak_field_MV_cm": 50}]}}, None),
+        ({"hhg": {"pulses": [pulse | {"wavelength_um": 4}]}}, None),
+        ({"conductivity": {"max_energy_eV": 13}}, None),
+    ):
+        assert plan(keys | {"response": response})["reuses_run"] == reused
     # The screening is that of its settings; the model beneath it serves all.
     assert "estimated from the model" in run(keys | {"dielectric": None}, "--dry-run")
     finer = plan(keys | {"dielectric": {"kpoints": [6, 6, 1]}})
@@ -115,7 +128,7 @@ def test_what_else_a_model_serves(first, run, tmp_path, monkeypatch):
     sheet.translate([0.3, 0.2, 4])
     sheet.cell[2, 2] = 20
     sheet[::-1].write(tmp_path / "a.extxyz")
-    from_file = {"material": "a.extxyz", "wannierize": {"projections": ["B:pz", "N:pz"]}}
+    from_file = {"material": "a.extxyz"}
     assert plan(from_file)["reuses_run"] == pk
     sheet.positions *= [-1, -1, 1]
     sheet.write(tmp_path / "a.extxyz")

@@ -18,6 +18,7 @@ protocols:
     preview: true
     cutoff_stringency: preview
     correction: {narrow_gap_supercell_angstrom: 12, exchange_angstrom: 7}
+    orbital_search: {plateau_eV: 16}
     ecutfock_ratio: 1
     vacuum_angstrom: 10
     kpoints_distance: 0.5

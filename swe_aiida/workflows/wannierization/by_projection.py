@@ -8,13 +8,12 @@ from aiida.engine import ExitCode, if_, while_
 
 from ...calculations.project import ProjectCalculation
 from ...calculations.quality import Limits
+from ...projection.program import SHARE_OF_LIMIT
 from . import dft, grids
 from .projection_keys import Correction, Search, can_project
 from .ranks import with_fewer_pools
 from .steps import Steps
 
-# The search aims below the limits, for Wannier90 and symmetrisation move the bands a little.
-_SHARE_OF_LIMIT = 0.7
 # Each denser grid has this many times the points along each axis.
 _REFINEMENT = 1.3
 # `swe project` gives the position matrix. Without a guide, centres far from the origin wrap round.
@@ -73,8 +72,12 @@ class ByProjection(Steps):
     def run_choice(self) -> None:
         limits = self._limits
         inputs = self._project_inputs(
-            band_distance_eV=min(self._search.aim_eV, _SHARE_OF_LIMIT * limits.band_distance_eV),
-            edge_hopping_eV=_SHARE_OF_LIMIT * limits.edge_hopping_eV,
+            band_distance_eV=min(self._search.aim_eV, SHARE_OF_LIMIT * limits.band_distance_eV),
+            edge_hopping_eV=SHARE_OF_LIMIT * limits.edge_hopping_eV,
+            pulse=self.inputs.pulse.get_dict() if "pulse" in self.inputs else None,
+            plateau_eV=self._search.plateau_eV,
+            is_for_a_hybrid=self.is_hybrid(),
+            is_last_grid=self.ctx.refinements == self._search.denser_grids,
         )
         self._run("choice", "swe project, to choose orbitals", ProjectCalculation, inputs)
 
@@ -144,6 +147,8 @@ class ByProjection(Steps):
             "choice": self.ctx.chosen,
             "position": projected.position,
         }
+        if "larger_model" in projected:
+            found["larger_model"] = projected.larger_model
         if "coarse_hybrid" in self.ctx:
             found["grid_bands"], found["correction"] = projected.bands, projected.output_parameters
             found["hybrid_scf"] = self.ctx.coarse_hybrid.outputs.output_parameters
@@ -171,7 +176,7 @@ class ByProjection(Steps):
         run = dft.for_correction(
             self._namelists,
             cutoff_Ry=keys.ecutwfc_Ry,
-            bands=chosen["bands_needed"],
+            bands=min(chosen["bands_near_gap"], keys.bands or chosen["bands_near_gap"]),
             exchange=keys.exchange(structure, grid),
             atoms=len(structure.sites),
         )
@@ -181,6 +186,8 @@ class ByProjection(Steps):
     def _project_inputs(self, **keys: Any) -> dict[str, Any]:
         if "projections" in self.inputs:
             keys["projections"] = self.inputs.projections.get_list()
+        if "photon_energy" in self.inputs:
+            keys["photon_energy_eV"] = self.inputs.photon_energy.value
         return self.exposed_inputs(ProjectCalculation, "project", agglomerate=False) | {
             "parameters": orm.Dict({"kpoints": self._grid, **keys}),
             "parent_folder": self.ctx.states.outputs.remote_folder,

@@ -15,10 +15,11 @@ from ...calculations.quality import Limits
 from ...calculations.resources import for_one_task
 from ...calculations.sheet import SHEET, volume_as_computed
 from ...common.inputs import Section
-from ...common.key_types import Count, Positive, Shape
+from ...common.key_types import Count, Positive, Shape, naming_one_fault
 from ...solver import InputError
 from ..base import check_beside_pw, job_options
 from . import dft, families, grids, orbitals, ranks
+from .demand import Demand, PhotonEnergy
 from .projection_keys import Correction, Search, can_project, suits_projection
 from .retries import Retry
 from .windows import Windows
@@ -61,6 +62,8 @@ class WannierizeKeys(Section):
     density_kpoints_distance: Positive | None = None
     kpoints: Shape | None = None
     exchange_grid: Shape | None = None
+    photon_energy_eV: PhotonEnergy | Literal["auto"] | None = "auto"
+    of_job: Demand | None = None  # what `auto` stands for; `swe.material` sets it
     projections: list[str] | None = None
     excluded_bands: Annotated[int, Field(ge=0)] | None = None
     bands: Count | None = None
@@ -77,6 +80,14 @@ class WannierizeKeys(Section):
     project: StepKeys = StepKeys()
     pw2wannier90: StepKeys = StepKeys()
     wannier90: StepKeys = StepKeys()
+
+    _energy_fault = naming_one_fault("photon_energy_eV", "auto, null, or above 0 and up to 50")
+
+    @property
+    def demand(self) -> Demand | None:
+        if (energy := self.photon_energy_eV) == "auto":
+            return self.of_job
+        return None if energy is None else Demand(photon_energy_eV=energy)
 
     @property
     def system(self) -> dict[str, Any]:
@@ -155,6 +166,13 @@ class Setup:
         return self.filled_bands + free
 
     def bands_for_projection(self) -> int:
+        if not (demand := self.keys.demand):
+            return self.bands_near_gap()
+        limits = self.cutoffs[0], self.keys.orbital_search.plateau_eV
+        empty = demand.empty_bands(self.volume, all(self.structure.pbc), *limits)
+        return max(self.bands_near_gap(), self.filled_bands + self.spin * empty)
+
+    def bands_near_gap(self) -> int:
         # Free-electron states fill the cell at a rate of one in about 3.5 A^3 up to 15 eV above the
         # gap. In a sheet most of them lie in the vacuum, and are of no use.
         empty = max(10, math.ceil(self.volume / (3.5 if all(self.structure.pbc) else 6)))
@@ -197,6 +215,9 @@ def wannierize_inputs(
         projections = keys.projections or orbitals.projection_choices(structure)[0]
         bands, (excluded, _) = setup.bands_for_wannier90(projections), setup.counts(projections)
         inputs = {"projections": orm.List(projections), "excluded_bands": orm.Int(excluded)}
+    # Where it is only the job's, a model by hand stays as it is; a named one is then refused.
+    if keys.demand and (projects or keys.photon_energy_eV != "auto"):
+        inputs |= keys.demand.inputs()
     overrides = setup.scf_overrides(grid, bands)
     own = overrides["pw"].get("metadata", {}).get("options")
     job = {"options": job_options(codes["pw"], {"parser_name": "swe.pw"}, options, own)}
@@ -261,7 +282,8 @@ def _for_projection(code: orm.AbstractCode, setup: Setup, options: Options) -> d
         inputs["density_kpoints"] = grids.mesh(grid)
     if setup.hybrid and keys.correction and not keys.fixes_exchange:
         given = keys.correction.model_dump(exclude_none=True)
-        inputs["correction"] = orm.Dict({"ecutwfc_Ry": setup.cheap_cutoff} | given)
+        cheap = {"ecutwfc_Ry": setup.cheap_cutoff, "bands": keys.bands or setup.bands_near_gap()}
+        inputs["correction"] = orm.Dict(cheap | given)
     if keys.projections:
         inputs["projections"] = orm.List(keys.projections)
     return inputs
@@ -306,6 +328,11 @@ def check_inputs(inputs: Any) -> None:
     check_jobs(steps)
     readers = ["wannier90"]
     if not can_project(inputs):
+        if "photon_energy" in inputs or "pulse" in inputs:
+            raise InputError(
+                "photon_energy_eV needs the orbitals of `swe project`, but these settings or "
+                "pseudopotentials select pw2wannier90.x. Leave it out, and name the projections"
+            )
         readers += ["pw2wannier90", *["open_grid"] * dft.is_hybrid(inputs["scf"])]
     codes = {name: steps[name]["code"] for name in readers if "code" in steps[name]}
     check_beside_pw(inputs["scf"]["pw"]["code"], codes)

@@ -7,7 +7,8 @@ from aiida import orm
 from pydantic import Field
 
 from ...common.inputs import Section
-from ...common.key_types import Positive, Shape
+from ...common.key_types import Count, Positive, Shape
+from ...projection.reach import MOST_FOR_A_JOB_EV
 from . import families, grids
 
 # With these, the states of pw.x lack some symmetry that the atoms have.
@@ -20,12 +21,14 @@ _Width = Annotated[float, Field(gt=0, le=200)]
 class Search(Section):
     aim_eV: Positive = 0.035
     denser_grids: Annotated[int, Field(ge=0)] = 2
+    plateau_eV: Annotated[float, Field(gt=0, le=50)] = MOST_FOR_A_JOB_EV
 
 
 class Correction(Section):
     """The coarse run of the hybrid functional. Its grids are given as the supercells' widths."""
 
     ecutwfc_Ry: Positive | None = None
+    bands: Count | None = None  # at most
     supercell_angstrom: _Width = 12.0
     narrow_gap_supercell_angstrom: _Width = 18.0
     exchange_angstrom: _Width | None = None
