@@ -1,0 +1,1 @@
+"""What the bands of a model do to its harmonics (docs/physics/bands.md)."""
