@@ -96,9 +96,8 @@ def _faults(experiment: Experiment, last: Run, focus_error: np.ndarray | None) -
     plateau = harmonic_analysis.cutoff_order(
         bands.with_missing(evidence.amplitudes**2), last.gap / photon, evidence.last_resolved
     )
-    if (
-        large_enough and 0 < evidence.band_order < plateau
-    ):  # too few cells make a plateau of their own
+    # Too few cells make a plateau of their own.
+    if large_enough and 0 < evidence.band_order < plateau:
         faults.append(
             f"its plateau goes on to harmonic {plateau}, but the model's bands hold "
             f"{up_to_harmonic(evidence.band_order)} (make a model with no projections named, and "
