@@ -38,7 +38,7 @@ def draw_harmonics(figure: FigureBase, *runs: Harmonics) -> None:
             ("phase", run.harmonic_phase_deg[:, 0]),
         ):
             panels[name].plot(order[allowed], values[order[allowed] - 1], **style)
-    if proven < (last := panels["yield"].get_xlim()[1]):
+    if proven < (last := max(3, *(run.required_order for run in runs)) + 0.5):
         for name in "yield", "helicity", "phase":
             panels[name].axvspan(proven, last, **UNPROVEN)
     panels["yield"].set_ylabel("log$_{10}$ yield\n(a.u.)")
