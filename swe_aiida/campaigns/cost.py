@@ -93,7 +93,12 @@ def _wannierize_seconds(builder: Any) -> float:
         is_wide = _WIDE_GAP_ELEMENTS & structure.get_symbols_set()
         coarse = keys.grid(structure, direct_gap_eV=math.inf if is_wide else 0)
         cutoff = keys.ecutwfc_Ry or system["ecutwfc"]
-        work = (keys.bands or bands) / spinor * _volume(builder) * cutoff**1.5
+        work = (
+            (inputs.orbital_search["bands_near_gap"] or bands)
+            / spinor
+            * _volume(builder)
+            * cutoff**1.5
+        )
         distinct = _irreducible_points(structure, list(coarse))
         partners, spinor, fock = math.prod(keys.exchange(structure, coarse)), 1, 1
     exchange = _EXCHANGE * spinor * filled * partners * fock**1.5

@@ -150,7 +150,7 @@ def _around(kept: Subspace, shells: list[Shell], excluded: int, window: Window) 
         < len(projected.columns(ordered))
         <= projected.energies.shape[1] - excluded
     )
-    return Subspace(projected, ordered, excluded, window, kept) if fits else None
+    return Subspace(projected, ordered, excluded, window, kept=kept) if fits else None
 
 
 def _down_to(judge: Judge, start: Subspace, floor: float) -> tuple[int, list[Shell]]:

@@ -61,9 +61,13 @@ class Judge:
         distance_eV: float,
         hopping_eV: float,
         say: Callable[[str], object],
+        bands: int,
     ) -> None:
-        """The goal is that rms distance of the bands, and that hopping at the longest range."""
-        self.projected, self._say = projected, say
+        """The goal is that rms distance of the bands, and that hopping at the longest range.
+
+        The sets that it `measure`s are made of so many `bands`.
+        """
+        self.projected, self._say, self._bands = projected, say, bands
         self._distance_eV, self._hopping_eV = distance_eV, hopping_eV
         states, grid = projected.states, projected.wedge.shape
         off_grid = np.flatnonzero(~is_integer(states.k * grid))
@@ -102,9 +106,11 @@ class Judge:
         key = frozenset(shells), whole
         if key not in self._tried:
             ordered = tuple(sorted(shells, key=self.projected.shells.index))
-            subspaces = [Subspace(self.projected, ordered, excluded, w) for w in _WINDOWS]
+            subspaces = [
+                Subspace(self.projected, ordered, excluded, w, self._bands) for w in _WINDOWS
+            ]
             self._tried[key] = None
-            if len(subspaces[0].columns) <= self.projected.energies.shape[1] - excluded:
+            if len(subspaces[0].columns) <= self._bands - excluded:
                 trials = [self.trial(subspace, whole) for subspace in subspaces]
                 self._tried[key] = min(trials, key=lambda trial: trial.excess)
                 self._say(str(self._tried[key]))

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..common.inputs import Section
-from ..common.key_types import Positive, Shape
+from ..common.key_types import Count, Positive, Shape
 from ..solver import InputError
 from ..solver.job import Pulse, PulseKeys
 from ..solver.model import LargerModel
@@ -44,6 +44,7 @@ class Orbitals(Section):
     shells: list[int]  # among the candidates
     excluded_bands: int  # spin not counted
     window: tuple[float, Positive, float | None]  # the fields of a `Window`
+    bands: int | None = None  # likewise without spin
     kept: "Orbitals | None" = None
 
 
@@ -57,6 +58,7 @@ class Recipe(Section):
 class ProjectKeys(Section):
     kpoints: Shape
     projections: list[str] | None = None
+    bands_near_gap: Count | None = None  # as many as a costlier functional can afford
     photon_energy_eV: Positive | None = None
     pulse: PulseKeys | None = None
     plateau_eV: Positive = MOST_FOR_A_JOB_EV
@@ -119,14 +121,15 @@ def _find_recipe(
     keys: ProjectKeys, projected: Projected, say: Callable[[str], object]
 ) -> dict[str, Any]:
     states, shells = projected.states, projected.shells
-    judge = Judge(projected, keys.band_distance_eV, keys.edge_hopping_eV, say)
+    bands = min(keys.bands_near_gap or states.energies.shape[1], states.energies.shape[1])
+    judge = Judge(projected, keys.band_distance_eV, keys.edge_hopping_eV, say, bands)
     if keys.projections:
         best = fit_named(judge, shells[: len(named_shells(states, keys.projections))])
     else:
         best = Search(judge, [shell for shell in shells if not shell.for_high_bands]).best()
     if best is None:
         raise InputError(
-            f"the {states.energies.shape[1]} bands that pw.x has computed are fewer than the "
+            f"the {bands} bands that pw.x has computed are fewer than the "
             "orbitals need. Raise wannierize.bands"
         )
     near_gap, judged_by = best.subspace, dict[str, Any]()
@@ -170,6 +173,7 @@ def _orbitals(subspace: Subspace) -> Orbitals:
         shells=[projected.shells.index(shell) for shell in subspace.shells],
         excluded_bands=subspace.excluded // projected.spin_components,
         window=astuple(subspace.window),
+        bands=subspace.bands and subspace.bands // projected.spin_components,
         kept=_orbitals(subspace.kept) if subspace.kept else None,
     )
 
@@ -178,12 +182,14 @@ def _subspace(projected: Projected, orbitals: Orbitals) -> Subspace:
     shells = tuple(projected.shells[index] for index in orbitals.shells)
     excluded = orbitals.excluded_bands * projected.spin_components
     kept = _subspace(projected, orbitals.kept) if orbitals.kept else None
-    return Subspace(projected, shells, excluded, Window(*orbitals.window), kept)
+    bands = orbitals.bands and orbitals.bands * projected.spin_components
+    return Subspace(projected, shells, excluded, Window(*orbitals.window), bands, kept)
 
 
 def _bands_needed(subspace: Subspace) -> int:
     """How many a costlier run must have, for the same orbitals to come out."""
-    energies, spin = subspace.projected.energies, subspace.projected.spin_components
+    energies = subspace.projected.energies[:, : subspace.bands]
+    spin = subspace.projected.spin_components
     own = subspace.excluded + len(subspace.columns)
     if energies[:, own:].min(initial=np.inf) > energies[:, own - 1].max() + _APART_EV:
         return max(own, int(subspace.edges.filled) + spin)

@@ -64,6 +64,7 @@ class Subspace:
     shells: tuple[Shell, ...]
     excluded: int
     window: Window
+    bands: int | None = None  # with it, no higher band has a part in them
     kept: "Subspace | None" = (
         None  # whose orbitals stay as they are, with the rest made around them
     )
@@ -78,9 +79,11 @@ class Subspace:
 
     def amplitudes(self) -> np.ndarray:
         """<band n|orbital a> at the irreducible points, for the bands that are not excluded."""
-        energies = self.projected.energies[:, self.excluded :]
+        energies = self.projected.energies[:, self.excluded : self.bands]
         projections = self.projected.projections[:, self.excluded :, self.columns]
-        weighted = self.window.weights(energies, self.edges)[..., None] * projections
+        weights = np.zeros(projections.shape[:2])
+        weights[:, : energies.shape[1]] = self.window.weights(energies, self.edges)
+        weighted = weights[..., None] * projections
         if self.kept is None:
             return _closest(weighted)
         old = np.isin(self.columns, self.kept.columns)

@@ -46,7 +46,7 @@ def test_a_named_energy_comes_before_the_job_and_null_keeps_to_the_gap(asked):
     # pw.x stops if its plane waves are too few for the bands.
     assert bands(asked(ecutwfc_Ry=12)) < 0.6 * bands(asked())
     # The hybrid functional needs none of the high bands.
-    assert named.correction["bands"] == bands(near)
+    assert named.orbital_search["bands_near_gap"] == bands(near)
     assert bands(asked({"hhg": None, "conductivity": None})) == bands(near)
 
 
@@ -78,6 +78,11 @@ def test_the_model_has_the_bands_of_pw_up_to_the_named_energy(codes, tmp_path):
     larger = model.larger
     assert 8 < model.orbitals < larger.blocks.shape[-1]
     assert model.symmetry.operations == 48
+
+    # A hybrid functional corrects it through these orbitals, and has no more bands than this.
+    choice = node.base.links.get_outgoing(link_label_filter="choice").one().node
+    near_gap = choice.outputs.output_parameters["recipe"]["near_gap"]
+    assert (near_gap["shells"], near_gap["bands"]) == ([0, 1], 16)  # s and p
 
     dft = node.base.links.get_outgoing(link_label_filter="bands").one().node.outputs.output_band
     k, levels = dft.get_kpoints()[:16], dft.get_bands()[:16]  # the irreducible points

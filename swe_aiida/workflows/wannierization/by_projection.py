@@ -75,6 +75,7 @@ class ByProjection(Steps):
             band_distance_eV=min(self._search.aim_eV, SHARE_OF_LIMIT * limits.band_distance_eV),
             edge_hopping_eV=SHARE_OF_LIMIT * limits.edge_hopping_eV,
             pulse=self.inputs.pulse.get_dict() if "pulse" in self.inputs else None,
+            bands_near_gap=self._search.bands_near_gap,
             plateau_eV=self._search.plateau_eV,
             is_for_a_hybrid=self.is_hybrid(),
             is_last_grid=self.ctx.refinements == self._search.denser_grids,
@@ -176,7 +177,7 @@ class ByProjection(Steps):
         run = dft.for_correction(
             self._namelists,
             cutoff_Ry=keys.ecutwfc_Ry,
-            bands=min(chosen["bands_near_gap"], keys.bands or chosen["bands_near_gap"]),
+            bands=chosen["bands_near_gap"],
             exchange=keys.exchange(structure, grid),
             atoms=len(structure.sites),
         )

@@ -276,14 +276,15 @@ def _for_projection(code: orm.AbstractCode, setup: Setup, options: Options) -> d
     search = keys.orbital_search.model_dump()
     if keys.kpoints or keys.fixes_exchange:
         search["denser_grids"] = 0
+    if keys.demand and not (keys.bands or search["bands_near_gap"]):
+        search["bands_near_gap"] = setup.bands_near_gap()
     inputs: dict[str, Any] = {"project": job, "orbital_search": orm.Dict(search)}
     if (distance := keys.density_kpoints_distance) and not keys.kpoints:
         grid = grids.k_grid(setup.structure, distance, halves=False, key="density_kpoints_distance")
         inputs["density_kpoints"] = grids.mesh(grid)
     if setup.hybrid and keys.correction and not keys.fixes_exchange:
         given = keys.correction.model_dump(exclude_none=True)
-        cheap = {"ecutwfc_Ry": setup.cheap_cutoff, "bands": keys.bands or setup.bands_near_gap()}
-        inputs["correction"] = orm.Dict(cheap | given)
+        inputs["correction"] = orm.Dict({"ecutwfc_Ry": setup.cheap_cutoff} | given)
     if keys.projections:
         inputs["projections"] = orm.List(keys.projections)
     return inputs

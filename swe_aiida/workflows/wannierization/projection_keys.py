@@ -21,6 +21,7 @@ _Width = Annotated[float, Field(gt=0, le=200)]
 class Search(Section):
     aim_eV: Positive = 0.035
     denser_grids: Annotated[int, Field(ge=0)] = 2
+    bands_near_gap: Count | None = None  # of which the first search makes its orbitals
     plateau_eV: Annotated[float, Field(gt=0, le=50)] = MOST_FOR_A_JOB_EV
 
 
@@ -28,7 +29,6 @@ class Correction(Section):
     """The coarse run of the hybrid functional. Its grids are given as the supercells' widths."""
 
     ecutwfc_Ry: Positive | None = None
-    bands: Count | None = None  # at most
     supercell_angstrom: _Width = 12.0
     narrow_gap_supercell_angstrom: _Width = 18.0
     exchange_angstrom: _Width | None = None
