@@ -103,7 +103,7 @@ def test_what_lies_beyond_is_not_offered(lacking, tmp_path):
     assert hhg.order[hhg.columns()["holds"]].max() == pytest.approx(last + 0.5, abs=0.05)
     for name in "hhg", "harmonics":
         shades = [x for axes in figures(lacking)[name].axes for x in axes.patches]
-        assert any(x.get_x() == last + 0.5 and "not converged" in x.get_label() for x in shades)
+        assert any(last + 0.5 in x.get_xy() and "not converged" in x.get_label() for x in shades)
     assert f"up to harmonic {last}, and it is not converged" in result_report(lacking)
 
 
