@@ -10,7 +10,7 @@ from swe_aiida.report import result_report
 from swe_aiida.solver import Model, preset, read_result, solve, write_result
 from swe_aiida.solver.engines.lines_of_k import current_on_line
 from swe_aiida.solver.job import BandErrors, OnLines, Pulse, PulseKeys
-from swe_aiida.solver.model import Hoppings, LargerModel, dagger, read_model, write_model
+from swe_aiida.solver.model import Hoppings, LargerModel, dagger, k_grid, read_model, write_model
 from swe_aiida.solver.model.model_group import model_group
 from swe_aiida.solver.observables import harmonics_on_lines
 from swe_aiida.solver.units import EV, FS
@@ -148,10 +148,10 @@ def test_the_larger_model_travels_in_the_file(tmp_path, lacking):
 
 def test_the_cutoff_is_the_plateaus_end_even_above_the_bands_width():
     """A strong field raises the energy of a pair by its work over their distance."""
-    wide = chain([-1, 3], [0.5, -0.5], [0.5])
-    pulse = PULSE | {"peak_field_MV_cm": 120, "photon_energy_eV": 0.5}
-    keys = {"pulses": [pulse], "supercell": [160, 1, 1], "decoherence": {}}
-    hhg = solve({"model": FILLING, "hhg": keys}, model=wide, threads=1).hhg
-    plateau = hhg.harmonic_yield_au[4:]
-    assert hhg.cutoff_order == 5 + np.flatnonzero(plateau > plateau.max() / 1e3)[-1]
-    assert hhg.required_order >= hhg.cutoff_order
+    pulse = {"wavelength_um": 1.3, "peak_field_MV_cm": 100, "fwhm_fs": 8, "direction": "x"}
+    job = {"model": {"preset": "mgo"}, "scissor_eV": 0}
+    hhg = solve(job | {"hhg": {"pulses": [pulse], "supercell": [16] * 3}}, threads=1).hhg
+    plateau = hhg.harmonic_yield_au[6:]  # from the gap of 6.5 eV on
+    assert hhg.cutoff_order == 7 + np.flatnonzero(plateau > plateau.max() / 1e3)[-1]
+    width = np.ptp(preset("mgo").energies(k_grid((8, 8, 8))), axis=1).max() / EV
+    assert hhg.required_order >= hhg.cutoff_order > 1.3 * width / hhg.photon_energy_eV
