@@ -11,7 +11,7 @@ from .harmonic_errors import DECADES, ELECTRON_COUNT_WITHIN, ENERGY_BALANCE_WITH
 _LEAST_TOLERANCE = 0.05  # single precision seldom meets a tighter one
 # In steps times matrix elements. A run below the first takes under a second in any precision. One
 # above the second takes so long that a small supercell is asked first.
-_WORTH_TRYING, _WORTH_A_PILOT = 5e7, 5e9
+_WORTH_TRYING, _WORTH_A_PILOT = 3e8, 5e9
 # What rounding adds to the current in a step, in atomic units, on any supercell. A step turns the
 # fastest phase by the same angle in all crystals, so few are five times off. It only foretells.
 _NOISE_OF_A_STEP = 5e-9
