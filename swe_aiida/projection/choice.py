@@ -1,7 +1,6 @@
 """Chooses a model's orbitals and the bands that it leaves out, by trying them."""
 
 from collections.abc import Iterable, Sequence
-from itertools import combinations
 
 from .judge import Judge, Trial
 from .shells import Shell
@@ -85,8 +84,7 @@ class Search:
         trials = [
             self._judge.measure(shells, _highest_cut(self._cuts, shells), whole=True)
             for shells in sets
-            # Symmetrisation knows an orbital by its place and angular part alone.
-            if shells and not any(a.characters & b.characters for a, b in combinations(shells, 2))
+            if shells and all(shell.differs_from(shells[:i]) for i, shell in enumerate(shells))
         ]
         return [trial for trial in trials if trial]
 

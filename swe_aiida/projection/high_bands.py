@@ -58,7 +58,7 @@ class Growth:
         """With the shells that gain most for each orbital, until the aim is met or none helps."""
         excluded, shells = _down_to(self._judge, start, self._edges.floor)
         # A filled 2s shell takes the place of a 3s that stood for an empty band.
-        shells += [x for x in start.shells if _is_new(x, shells)]
+        shells += [x for x in start.shells if x.differs_from(shells)]
         left_out, filled = self._judge.deep_shells()[excluded], int(self._near_gap.filled)
         pool = [shell for shell in self._projected.shells if shell not in left_out]
         fixed = [x for x in shells if x.atomic and self._judge.share_below(x, filled) > _FILLED]
@@ -89,7 +89,7 @@ class Growth:
     def _has_room(self, shells: Sequence[Shell], shell: Shell, excluded: int) -> bool:
         size = len(self._projected.columns([*shells, shell]))
         bands = self._projected.energies.shape[1] - excluded
-        return _is_new(shell, shells) and size <= min(bands, self._most)
+        return shell.differs_from(shells) and size <= min(bands, self._most)
 
     def _fitted(self, shells: frozenset[Shell], excluded: int) -> _Fit:
         """With the best window."""
@@ -113,11 +113,11 @@ def with_valence_shells(judge: Judge, start: Subspace) -> Subspace:
     """
     floor = replace(start.edges, photon_energy=_SHEET_PHOTON_EV).floor
     excluded, deep = _down_to(judge, start, floor)
-    if not all(_is_new(shell, start.shells) for shell in deep):
+    if not all(shell.differs_from(start.shells) for shell in deep):
         excluded, deep = start.excluded, []
     shells, left_out = [*start.shells, *deep], judge.deep_shells()[excluded]
     for shell in judge.projected.atomic:
-        shells += [shell] * (shell not in left_out and _is_new(shell, shells))
+        shells += [shell] * (shell not in left_out and shell.differs_from(shells))
     return _around(start, shells, excluded, _VALENCE_WINDOW) or start
 
 
@@ -127,7 +127,9 @@ def with_diffuse_shell(judge: Judge, start: Subspace) -> Subspace:
     A d shell is what bonds lack first. Among the others a larger one shows more.
     """
     allowed = max(_SMOOTH_HOPPING_EV, 1.2 * judge.trial(start, whole=True).edge_hopping_eV)
-    shells = [x for x in judge.projected.shells if x.for_high_bands and _is_new(x, start.shells)]
+    shells = [
+        x for x in judge.projected.shells if x.for_high_bands and x.differs_from(start.shells)
+    ]
     for l in 2, 3, 1:
         trials = [
             judge.trial(larger, whole=True)
@@ -158,8 +160,3 @@ def _down_to(judge: Judge, start: Subspace, floor: float) -> tuple[int, list[She
     highest, deep = judge.projected.energies.max(axis=0), judge.deep_shells()
     excluded = max(n for n in deep if n <= start.excluded and not (n and highest[n - 1] > floor))
     return excluded, [shell for shell in deep[start.excluded] if shell not in deep[excluded]]
-
-
-def _is_new(shell: Shell, others: Sequence[Shell]) -> bool:
-    """Symmetrisation knows an orbital by its place and angular part alone."""
-    return not any(shell.characters & other.characters for other in others)

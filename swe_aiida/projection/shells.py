@@ -57,6 +57,10 @@ class Shell:
         """Each orbital's place and angular part, which a 2s and a 3s shell share."""
         return {(*orbital.position, orbital.l, orbital.member) for orbital in self.orbitals}
 
+    def differs_from(self, others: Sequence["Shell"]) -> bool:
+        """Symmetrisation knows an orbital by its place and angular part alone."""
+        return not any(self.characters & other.characters for other in others)
+
     def __len__(self) -> int:
         return len(self.orbitals)
 

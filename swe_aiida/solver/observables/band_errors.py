@@ -13,6 +13,7 @@ from ..model.model_group import model_group
 from ..pulses.pulse import Pulse
 from ..system import System
 from .harmonics_on_lines import OnLines
+from .spectrum import last_holding
 
 _HOLDS_WITHIN = 2.0  # a factor of the yield
 # A harmonic that is this much weaker than on the lines of k lies below what their sum resolves.
@@ -65,13 +66,13 @@ class BandErrors:
             return self
         shares = np.convolve(yields, [0.5, 1, 0.5], "same")[:count] / self.own[:count]
         resolved = shares >= _UNRESOLVED * np.median(shares[2 : max(cutoff, 3)])
-        known = _leading(resolved | (np.arange(count) < max(cutoff, 2)))
+        known = last_holding(resolved | (np.arange(count) < max(cutoff, 2)))
         return type(self)(self.own[:known], self.larger[:known])
 
     @property
     def last_order(self) -> int:
         """Up to which every harmonic holds."""
-        return _leading(self.factors(len(self.own)) <= _HOLDS_WITHIN)
+        return last_holding(self.factors(len(self.own)) <= _HOLDS_WITHIN)
 
     def factors(self, count: int) -> np.ndarray:
         """By which each of so many harmonics is off, either way; infinite where that is unknown."""
@@ -85,12 +86,7 @@ class BandErrors:
 
     @property
     def _ratios(self) -> np.ndarray:
-        known = _leading(self.own * self.larger > 0)
+        known = last_holding(self.own * self.larger > 0)
         ratios = self.larger[:known] / self.own[:known]
         ratios[:2] = 1  # the pulse's own colour, to which every band adds, and its wing
         return ratios
-
-
-def _leading(holds: np.ndarray) -> int:
-    """How many hold before the first that does not."""
-    return int(np.argmin(np.append(holds, False)))

@@ -45,7 +45,7 @@ class Evidence:
         top: float,
         gap: float,
         memory: float,
-        bands: BandErrors | None = None,
+        bands: BandErrors,
     ) -> None:
         self.run, self.window, self.photon = run, window, photon
         self.clock = clock = window.clock
@@ -66,11 +66,9 @@ class Evidence:
         self.cutoff_order = cutoff_order(self.amplitudes**2, gap / photon, self.last_resolved)
         resonant = orders[strong & (orders * photon <= top)].max(initial=0)
         reached = min(max(int(resonant), self.cutoff_order), self.last_resolved)
-        vouched = bands and bands.vouching_for(self.amplitudes**2, self.cutoff_order)
-        self.band_order = vouched.last_order if vouched else 0
-        self.band_error = (
-            vouched.factors(len(orders)) if vouched and self.band_order else np.zeros(0)
-        )
+        vouched = bands.vouching_for(self.amplitudes**2, self.cutoff_order)
+        self.band_order = vouched.last_order
+        self.band_error = vouched.factors(len(orders) if self.band_order else 0)
         self.required_order = min(reached, self.band_order or reached)
         self.scale = _scale_of(self.amplitudes)
 
@@ -132,7 +130,7 @@ def _scale_of(amplitudes: np.ndarray) -> np.ndarray:
 
 def holds_up_to(errors: np.ndarray, tolerance: float) -> int:
     """The highest order up to which every harmonic is within the tolerance."""
-    return int(np.argmin(np.append(errors <= tolerance, False)))
+    return spectrum.last_holding(errors <= tolerance)
 
 
 @dataclass(frozen=True)

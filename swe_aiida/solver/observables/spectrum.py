@@ -12,6 +12,11 @@ def yields(frequency: np.ndarray, intensity: np.ndarray, photon: float) -> np.nd
     return np.add.reduceat(np.append(areas, 0), np.searchsorted(points, edges))[:-1]
 
 
+def last_holding(holds: np.ndarray) -> int:
+    """The highest order up to which every harmonic `holds`, counting from the first."""
+    return int(np.argmin(np.append(holds, False)))
+
+
 def fourier_sum(times: np.ndarray, values: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     """sum_t exp(i w t) values(t), at any frequencies."""
     parts = np.array_split(frequencies, 1 + len(times) * len(frequencies) // 2**21)
