@@ -1,12 +1,13 @@
 """From the last run of the task `hhg` to its result: spectra, fluences and warnings."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from ..model.supercell import Supercell
 from ..observables import excitation, harmonic_analysis, harmonic_lines, spectrum
+from ..observables.focus import Focus, FocusKeys, sample_focus
 from ..observables.harmonic_errors import holds_up_to
 from ..units import EV, FS, MV_PER_CM
 from .comparison import supercell_fields
@@ -135,7 +136,7 @@ def _emission(experiment: Experiment, last: Run) -> dict[str, Any]:
     }
     if not experiment.keys.focus:
         return found
-    focus = experiment.over_focus(last, experiment.keys.focus)
+    focus = _over_focus(experiment, last, experiment.keys.focus)
     spectral, fluence = fluences(focus.current)
     rings = [fluences(j, u)[1] for j, u in zip(focus.currents, focus.shares, strict=True)]
     return found | {
@@ -147,3 +148,16 @@ def _emission(experiment: Experiment, last: Run) -> dict[str, Any]:
         "focus_efficiency": 2 * focus.weights @ np.array(rings) / (incident or np.inf),
         "focus_error": focus.error(evidence),
     }
+
+
+def _over_focus(experiment: Experiment, centre: Run, keys: FocusKeys) -> Focus:
+    """The weaker fields take the centre's supercell, time step and decoherence."""
+    crystal, clock = experiment.symmetric(centre.cell), replace(centre.evidence.clock, snapshots=())
+
+    def current_at(share: float) -> np.ndarray:
+        task = f"HHG at {100 * share:.4g} % of the peak field"
+        pulses = [pulse.scaled(share) for pulse in experiment.pulses]
+        run = experiment.system.propagate(task, crystal, experiment.decoherence, pulses, clock)
+        return run.conserving_current
+
+    return sample_focus(keys, centre.evidence, current_at, experiment.keys.tolerance)

@@ -1,9 +1,8 @@
 """One run of a strong pulse on one supercell, with the evidence for its harmonics."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from ...common.errors import InputError
@@ -14,7 +13,7 @@ from ..engines.interface import Crystal, Diverged
 from ..model.supercell import Supercell
 from ..model.velocity import largest_pair_speed
 from ..observables.band_errors import BandErrors
-from ..observables.focus import Focus, FocusKeys, sample_focus
+from ..observables.focus import FocusKeys
 from ..observables.harmonic_errors import Checks, Evidence
 from ..observables.precision import SinglePrecision
 from ..observables.resolved import RESOLVED
@@ -94,24 +93,12 @@ class Experiment:
     def run(self, cell: Supercell) -> Run:
         # With the field's symmetry the kernels keep only a part of the state.
         whole = self.keys.snapshots_fs or self.operators
-        crystal = self.system.crystal(cell, self.sectors) if whole else self._symmetric(cell)
+        crystal = self.system.crystal(cell, self.sectors) if whole else self.symmetric(cell)
         self.step.suit(crystal)
         evidence = self._evolve(crystal)
         clock, run = evidence.clock, evidence.run
         inside = snapshots(crystal, self.pulses, clock, run.snapshots)
         return Run(cell, crystal.gap, evidence, Checks.of(run, clock), inside)
-
-    def over_focus(self, centre: Run, keys: FocusKeys) -> Focus:
-        """The weaker fields take the centre's supercell, time step and decoherence."""
-        crystal, clock = self._symmetric(centre.cell), replace(centre.evidence.clock, snapshots=())
-
-        def current_at(share: float) -> np.ndarray:
-            task = f"HHG at {100 * share:.4g} % of the peak field"
-            pulses = [pulse.scaled(share) for pulse in self.pulses]
-            run = self.system.propagate(task, crystal, self.decoherence, pulses, clock)
-            return run.conserving_current
-
-        return sample_focus(keys, centre.evidence, current_at, self.keys.tolerance)
 
     def dephasing_moves_populations(self, run: Run) -> bool:
         """Real-space dephasing does not keep rho positive, and no supercell would mend that.
@@ -120,7 +107,7 @@ class Experiment:
         """
         return self.decoherence.beta > 0 and run.gap > self.pulses[0].frequency
 
-    def _symmetric(self, cell: Supercell) -> Crystal:
+    def symmetric(self, cell: Supercell) -> Crystal:
         """Operations that move orbitals to other cells change a spectrum by about the supercell's
         error. `auto` bounds that; on a given supercell they need an empty edge."""
         across_cells = self.keys.supercell == "auto" or self._has_empty_edge(cell)
