@@ -1,5 +1,6 @@
 """The `swe` command: its subcommands."""
 
+import atexit
 import gc
 import importlib
 import os
@@ -35,6 +36,19 @@ def _what_was_meant(typed: str) -> str:
     return f"The commands are {', '.join(public)}."
 
 
+def _prepare_for_solver() -> None:
+    """Settings of the whole process, which are not for a library to make."""
+    # The solver has threads of its own. Those of BLAS would start, spin and never be used.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # pydantic would look for plugins among AiiDA's many packages.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    # glibc keeps freed blocks for reuse only up to the size of the largest that it has seen freed,
+    # and at most 32 MB. Without this one, each of NumPy's temporaries would get new pages.
+    bytes(31 << 20)
+    # Python would search all objects for garbage just before the system takes the memory back.
+    atexit.register(gc.freeze)
+
+
 class _OnDemand(Commands):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -56,10 +70,7 @@ class _OnDemand(Commands):
         if name not in _COMMANDS and not name.startswith("-") and not ctx.resilient_parsing:
             ctx.fail(f"No such command {name!r}. {_what_was_meant(name)}")
         if name == "solve":
-            # The solver has threads of its own. Those of BLAS would start, spin and never be used.
-            os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-            # pydantic would look for plugins among AiiDA's many packages.
-            os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+            _prepare_for_solver()
         return super().resolve_command(ctx, args)
 
 
