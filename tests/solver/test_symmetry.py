@@ -12,7 +12,7 @@ from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
 from scripts.preset_file import write_preset
-from swe_aiida.solver import InputError, Model, preset
+from swe_aiida.solver import InputError, Model, preset, solve
 from swe_aiida.solver.model.crystal_group import crystal_group
 from swe_aiida.solver.model.model_file import read_about, read_model, write_model
 from swe_aiida.solver.model.model_group import model_group
@@ -286,6 +286,20 @@ def test_a_model_s_group_is_found_once_and_anew_when_it_is_changed_in_place():
     assert model_group(preset("hbn")) is group
     model.hamiltonian[0] *= 1.1 - 0.1 * np.eye(2)  # one of the three bonds
     assert len(model_group(model).without_time_reversal()) == 4
+
+
+def test_a_model_that_is_changed_in_place_between_jobs_keeps_no_former_symmetry():
+    pulse = {"wavelength_um": 0.8, "peak_field_MV_cm": 30, "fwhm_fs": 2, "direction": "y"}
+    job = {
+        "model": {"filled_bands": 1, "spin_degeneracy": 2},
+        "hhg": {"supercell": [9, 9, 1], "pulses": [pulse]},
+    }
+    model = preset("hbn")
+    assert not solve(job, model=model).hhg.current_au[:, 0].any()
+    model.hamiltonian[1:3] *= 1.1  # a bond that the mirror takes to another
+    changed, fresh = (solve(job, model=x).hhg.current_au for x in (model, replace(model)))
+    assert abs(fresh[:, 0]).max() > 1e-3 * abs(fresh).max()
+    np.testing.assert_allclose(changed, fresh, 0, 1e-12)
 
 
 def test_coinciding_atoms_are_named():

@@ -5,7 +5,9 @@ or orbital characters. An operation's shifts are counted from that of the first 
 """
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import combinations_with_replacement, product
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,6 +21,8 @@ _SAME_DIRECTION = 1e-6
 _ACROSS = 1e-3  # bohr along the current, of a shift across it in a rounded lattice
 _UNIQUE = 1e-8  # the misfit of the second-best D, as a share of the worst one's
 _EXACT = 1e-9  # for the products of two D
+# By the rotation. Every supercell of a job asks for the same operations.
+_on_orbitals: WeakKeyDictionary[Model, dict[bytes, Operation | None]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +85,23 @@ def find_symmetry(
 
 def on_orbitals(model: Model, g: Operation) -> Operation | None:
     """An operation of the lattice with what it does to the orbitals, if the model has it."""
+    known = _on_orbitals.setdefault(model, {})
+    if (key := g.rotation.tobytes()) not in known:
+        known[key] = _find_on_orbitals(model, g)
+    return known[key]
+
+
+@lru_cache(maxsize=1)
+def _generic_couplings(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """A few points of no symmetry, and the `_couplings` there."""
     k = np.random.default_rng(0).random((3, 3)) * model.periodic @ np.linalg.inv(model.lattice).T
-    before, after = _couplings(model, k), _couplings(model, k @ g.rotation.T)
-    before[1:] = np.tensordot(g.rotation, before[1:], 1)
+    return k, _couplings(model, k)
+
+
+def _find_on_orbitals(model: Model, g: Operation) -> Operation | None:
+    k, before = _generic_couplings(model)
+    before = np.concatenate([before[:1], np.tensordot(g.rotation, before[1:], 1)])
+    after = _couplings(model, k @ g.rotation.T)
     # The six decimals of each cell add up at random.
     rounding = np.c_[[NO_HOPPING, *[NO_DIPOLE] * 3]].repeat(len(k)) * 2 * len(model.cells) ** 0.5
     before, after = (x.reshape(-1, model.orbitals, model.orbitals) for x in (before, after))

@@ -246,7 +246,9 @@ def load_model(keys: ModelKeys, given: Model | None = None) -> Model:
     """The model of a job. What symmetrising changed is among its warnings, and so the result's."""
     if given is not None and (keys.preset or keys.wannier90 or keys.npz or keys.periodic):
         raise InputError("with a Model given, model takes no preset, wannier90, npz or periodic")
-    found = keys.symmetrised(model := given or keys.read(), keys.total_filled_bands)
+    # What is worked out for a model is remembered, and a user may change one between two jobs.
+    model = replace(given) if given else keys.read()
+    found = keys.symmetrised(model, keys.total_filled_bands)
     if found.symmetry is model.symmetry:
         return found
     return replace(found, warnings=(*found.warnings, f"the model was {found.symmetry}"))

@@ -20,6 +20,7 @@ from .lattice import shortest_basis
 
 # Each atom's label and Cartesian position, in bohr.
 Atoms = Sequence[tuple[str, np.ndarray]]
+_STRAIN = 1e-4  # that an operation may leave in a lattice which a file has rounded
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
@@ -115,9 +116,13 @@ def lattice_group(lattice: np.ndarray, periodic: Sequence[bool]) -> Group:
     given, n = lattice[list(periodic)], sum(periodic)
     vectors = shortest_basis(given) @ given
     metric = vectors @ vectors.T
-    whole = np.array(list(product((1, 0, -1), repeat=n * n))).reshape(-1, n, n)
+    # Each vector can only go to one that is as long.
+    steps = np.array(list(product((1, 0, -1), repeat=n)))
+    squares = ((steps @ vectors) ** 2).sum(axis=1)
+    images = (steps[abs(squares - own) < _STRAIN * metric.max()] for own in metric.diagonal())
+    whole = np.array(list(product(*images)))
     strain = abs(whole @ metric @ whole.swapaxes(1, 2) - metric).max(axis=(1, 2)) / metric.max()
-    along = (np.linalg.pinv(vectors) @ whole[strain < 1e-4] @ vectors).swapaxes(1, 2)
+    along = (np.linalg.pinv(vectors) @ whole[strain < _STRAIN] @ vectors).swapaxes(1, 2)
     across = np.eye(3) - np.linalg.pinv(vectors) @ vectors
     others = [across, -across] if n < 3 else [across]
     if n == 1:
