@@ -73,28 +73,36 @@ class Supercell:
         return thirds
 
     @cached_property
-    def _candidates(self) -> np.ndarray:
-        """For each cell, the 3^D images around the origin, shape (N, 3^D, 3), in cells."""
+    def _around_origin(self) -> np.ndarray:
+        """An image of each cell that is at most one edge from its nearest, shape (N, 3)."""
         basis = self._short_edges
         cells = np.indices(self.shape).reshape(3, -1).T
-        cells = cells - np.rint(cells @ np.linalg.pinv(basis)).astype(int) @ basis
-        return cells[:, None] + np.array(list(product((0, -1, 1), repeat=len(basis)))) @ basis
+        return cells - (np.rint(cells @ np.linalg.pinv(basis)) @ basis).astype(int)
 
     @cached_property
-    def _vectors(self) -> np.ndarray:
-        """The candidates in bohr, shape (3^D, N, 3)."""
-        return self._candidates.swapaxes(0, 1).astype(float) @ self.lattice
+    def _shifts(self) -> np.ndarray:
+        """From there to the images that may be the nearest, in cells, shape (3^D, 3)."""
+        basis = self._short_edges
+        return np.array(list(product((0, -1, 1), repeat=len(basis)))) @ basis
+
+    def _squares(self) -> np.ndarray:
+        """|R|^2 of those images, shape (3^D, N)."""
+        R, shifts = self._around_origin @ self.lattice, self._shifts @ self.lattice
+        squares = 2 * shifts @ R.T
+        squares += (R**2).sum(axis=1)
+        squares += (shifts**2).sum(axis=1)[:, None]
+        return squares
 
     def nearest_images(self) -> tuple[np.ndarray, np.ndarray]:
         """Cells (n, 3) and their shares: 1, but on the edge, where several are equally near."""
-        lengths = np.sqrt(np.einsum("inx,inx->ni", self._vectors, self._vectors))
-        nearest = lengths <= lengths.min(axis=1, keepdims=True) + _EQUALLY_NEAR
-        return self._candidates[nearest], (nearest / nearest.sum(axis=1, keepdims=True))[nearest]
+        squares = self._squares()
+        cell, shift = np.nonzero((squares <= (np.sqrt(squares.min(axis=0)) + _EQUALLY_NEAR) ** 2).T)
+        return self._around_origin[cell] + self._shifts[shift], 1 / np.bincount(cell)[cell]
 
     def positions(self) -> np.ndarray:
         """One nearest image of each cell, in bohr, shape (N, 3)."""
-        squares = np.einsum("inx,inx->in", self._vectors, self._vectors)
-        return self._vectors[squares.round(6).argmin(axis=0), np.arange(self.size)]
+        nearest = self._squares().round(6).argmin(axis=0)
+        return (self._around_origin + self._shifts[nearest]) @ self.lattice
 
     def wave_vectors(self) -> np.ndarray:
         """Each k point within the first Brillouin zone, shape (N, 3)."""
@@ -148,10 +156,11 @@ class Supercell:
 
     def distances(self, offsets: np.ndarray) -> np.ndarray:
         """The least |R + offset| over the images of each cell, shape (offsets, N)."""
-        squares = np.full((len(offsets), self.size), np.inf)
-        for R in self._vectors:
-            np.minimum(squares, np.einsum("nx,nx->n", R, R) + 2 * offsets @ R.T, out=squares)
-        return np.sqrt(np.maximum(squares + (offsets**2).sum(axis=1)[:, None], 0))
+        images, along_shifts = self._squares(), 2 * self._shifts @ self.lattice @ offsets.T
+        squares = 2 * offsets @ self.lattice.T @ self._around_origin.T
+        for row, offset, along in zip(squares, offsets, along_shifts.T, strict=True):
+            row += (images + along[:, None]).min(axis=0) + offset @ offset
+        return np.sqrt(np.maximum(squares, 0))
 
     def radial(self, f: Callable[[np.ndarray], np.ndarray], offsets: np.ndarray) -> np.ndarray:
         """f of the `distances`. Many pairs of orbitals share an offset, and so their values."""
