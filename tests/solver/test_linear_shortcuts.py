@@ -1,5 +1,6 @@
 """Each shortcut of the linear response, against the same equations without it."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -10,10 +11,11 @@ from swe_aiida.solver import Model, SolverError, preset, solve
 from swe_aiida.solver.drive.progress import Progress
 from swe_aiida.solver.linear import lanczos
 from swe_aiida.solver.linear.davidson import BetheSalpeter
-from swe_aiida.solver.model.bands import k_grid
+from swe_aiida.solver.model.bands import default_energies, k_grid
 from swe_aiida.solver.model.grid_sums import GridSum
 from swe_aiida.solver.model.model_group import model_group
 from swe_aiida.solver.model.occupation import Occupation
+from swe_aiida.solver.model.scissor import scissored
 from swe_aiida.solver.model.sectors import Sectors
 from swe_aiida.solver.model.velocity import gradient
 from swe_aiida.solver.symmetry.group import Group, Operation
@@ -170,6 +172,26 @@ def test_bloch_sums_by_axis_are_the_plain_ones(seed):
     found = np.concatenate([sums(slice(0, 1)), sums(slice(1, None))], axis=1)
     blocks = np.concatenate([model.hamiltonian[None], gradient(model)])
     np.testing.assert_allclose(found, model.bloch(blocks, k), 0, 1e-13)
+
+
+def test_bloch_sums_in_real_numbers_are_the_plain_ones():
+    model, k = random_model(3, [True] * 3, reach=2), np.random.default_rng(0).random((5, 3))
+    for blocks in model.hamiltonian, model.position, gradient(model):
+        np.testing.assert_allclose(model.hermitian_sum(blocks)(k), model.bloch(blocks, k), 0, 1e-13)
+
+
+@pytest.mark.parametrize("periodic", [(1, 1, 1), (1, 0, 1), (0, 1, 0)])
+def test_half_the_mesh_gives_a_real_model_s_bands_and_scissor(periodic):
+    lattice, places = np.diag([7.0, 6.0, 6.5]), [[0, 0, 0], [0.3, 0.2, 0.1]]
+    real = crystal(lattice, places, [-0.6, 0.6], tuple(map(bool, periodic)))
+    # The same crystal, with an orbital that is not real.
+    phases = np.exp(0.7j * np.array([[0, 1], [-1, 0]]))
+    twin = replace(real, hamiltonian=real.hamiltonian * phases)
+    np.testing.assert_allclose(default_energies(real), default_energies(twin), 0, 1e-13)
+    first, second = (scissored(x, Occupation(2, 1, 0, 0), 0.1, threads=2) for x in (real, twin))
+    np.testing.assert_allclose(first.hamiltonian * phases, second.hamiltonian, 0, 1e-13)
+    k = np.random.default_rng(0).random((5, 3))
+    np.testing.assert_allclose(first.energies(k), real.energies(k) + np.array([0, 0.1]), 0, 1e-5)
 
 
 @pytest.mark.parametrize("model", [preset("hbn"), random_model(4)], ids=["hbn", "random"])

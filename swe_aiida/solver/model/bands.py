@@ -41,7 +41,14 @@ def k_grid(shape: Shape | np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=1)
 def default_energies(model: Model) -> np.ndarray:
     """The bands on the default grid, in Hartree."""
-    return grid_energies(model, k_grid(default_grid(model)))
+    shape = default_grid(model)
+    k = k_grid(shape)
+    if model.hamiltonian.imag.any():
+        return grid_energies(model, k)
+    # A real h(R) has the same bands at -k as at k.
+    opposite = np.ravel_multi_index(tuple(-np.indices(shape).reshape(3, -1)), shape, mode="wrap")
+    half, partner = np.unique(np.minimum(np.arange(len(k)), opposite), return_inverse=True)
+    return grid_energies(model, k[half])[partner]
 
 
 def band_gap(model: Model, filled_bands: int) -> Gap:

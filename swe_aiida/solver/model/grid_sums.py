@@ -4,7 +4,6 @@ Points of one plane share the first of the three sums, and points of one line th
 point pays for a row of cells only, where `Model.bloch` pays for all: a bulk model has thousands.
 """
 
-from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -59,15 +58,10 @@ class GridSum:
         return sums
 
 
-def hamiltonians(model: Model, k: np.ndarray) -> Iterator[np.ndarray]:
-    """h(k) at the points of a grid, a part at a time."""
-    sums = GridSum(model, model.hamiltonian[None], k)
-    return (sums(part)[0] for part in parts(model, len(k)))
-
-
 def grid_energies(model: Model, k: np.ndarray) -> np.ndarray:
     """As `Model.energies`, at the points of a grid."""
-    return np.concatenate([np.linalg.eigvalsh(h) for h in hamiltonians(model, k)])
+    h = GridSum(model, model.hamiltonian[None], k)
+    return np.concatenate([np.linalg.eigvalsh(h(part)[0]) for part in parts(model, len(k))])
 
 
 class GridVelocity:

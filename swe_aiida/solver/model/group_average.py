@@ -40,17 +40,23 @@ def average(operators: Operators, operations: Sequence[Operation]) -> Operators:
     cells, index = distinct_cells(np.concatenate([reached, -reached, [(0, 0, 0)]]))
     targets = np.split(index, np.cumsum([image.size // 3 for image in images]))
 
-    total = np.zeros((4, len(cells) * size**2), complex)
+    # Without spin-orbit coupling all is real, which takes half the memory and less of the time.
+    given = operators.blocks if operators.blocks.imag.any() else operators.blocks.real.copy()
+    total = np.zeros(
+        (4, len(cells) * size**2), np.result_type(given, *(g.orbital_map for g in operations))
+    )
     for g, (step, which), target in zip(operations, steps, targets, strict=False):
-        turned = g.orbital_map @ operators.blocks @ dagger(g.orbital_map)
+        turned = g.orbital_map @ given @ dagger(g.orbital_map)
         turned[1:] = np.tensordot(g.rotation, turned[1:], 1)
         elements = target.reshape(-1, len(step))[:, which] * size**2 + np.arange(size**2)
         for operator, values in zip(total, turned, strict=True):
             np.add.at(operator, elements.ravel(), values.ravel())
     blocks = total.reshape(4, len(cells), size, size)
-    blocks += dagger(blocks[:, opposite_cells(cells)])
+    for operator in blocks:
+        operator += dagger(operator[opposite_cells(cells)])
+        operator /= 2 * len(operations)
     used = blocks.any(axis=(0, 2, 3)) | ~cells.any(axis=1)
-    return Operators(cells[used], blocks.compress(used, axis=1) / (2 * len(operations)))
+    return Operators(cells[used], blocks.compress(used, axis=1))
 
 
 def even_in_time(operators: Operators, spinors: bool) -> Operators:

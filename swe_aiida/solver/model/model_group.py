@@ -11,7 +11,7 @@ import numpy as np
 from ..symmetry.group import Group, lattice_group
 from ..symmetry.lattice import superpositions
 from .tight_binding import Model
-from .velocity import commutator, velocity
+from .velocity import commutator, gradient
 
 _SAME_SPECTRUM = 2e-6
 _SAME_PLACE = 1e-3
@@ -38,8 +38,11 @@ def _find(model: Model) -> Group:
     turns = np.concatenate([np.eye(3)[None], candidates.rotations]).swapaxes(1, 2)
     reduced = (k @ turns @ model.lattice.T).reshape(-1, 3)
     shape = len(turns), len(k), model.orbitals, model.orbitals
-    h = model.bloch(model.hamiltonian, reduced).reshape(shape)
-    along_axes = velocity(model, reduced).reshape(3, *shape)
+    h, r, slope = (
+        model.hermitian_sum(blocks)(reduced).reshape(*blocks.shape[:-3], *shape)
+        for blocks in (model.hamiltonian, model.position, gradient(model))
+    )
+    along_axes = slope + commutator(r, h)
     u, v, w = np.einsum("six,xs...->is...", vectors @ turns, along_axes)
     plain, reversing = (np.linalg.eigvalsh(h + u + sign * commutator(v, w)) for sign in (1, -1))
     misfit = abs(np.concatenate([plain[1:], reversing[1:]]) - plain[0]).max(axis=(1, 2))

@@ -1,5 +1,6 @@
 """A crystal in a basis of Wannier orbitals: h(R) = <0a|h|Rb> and r(R) = <0a|r|Rb>."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -92,8 +93,11 @@ class Model:
             raise InputError("the model has no block for the home cell, R = (0, 0, 0)")
         opposite = opposite_cells(self.cells)
         half = np.flatnonzero(np.arange(count) <= opposite)
+        # A few cells at a time, which stay in the cache.
+        parts = np.array_split(half, min(1 + 4 * len(half) * orbitals**2 // _CHUNK, len(half)))
         for name, x in ("hamiltonian", self.hamiltonian), ("position", self.position):
-            if abs(x[..., half, :, :] - dagger(x[..., opposite[half], :, :])).max() > 1e-10:
+            faults = (x[..., part, :, :] - dagger(x[..., opposite[part], :, :]) for part in parts)
+            if any(abs(fault).max() > 1e-10 for fault in faults):
                 raise InputError(f"the model's {name} is not Hermitian: X(-R) should be X(R)^+")
         if self.screening and self.dimensions == 2:
             object.__setattr__(self, "screening", self.screening.of_sheet(self.periodic_vectors))
@@ -156,24 +160,41 @@ class Model:
         """For each lattice vector, the distinct steps along it, and which of them each cell has."""
         return [np.unique(steps, return_inverse=True) for steps in self.cells.T]
 
-    def bloch(self, blocks: np.ndarray, k_reduced: ArrayLike) -> np.ndarray:
-        """X(k) = sum_R exp(i k.R) X(R) for blocks of shape (..., nR, M, M), at n points."""
-        k = np.atleast_2d(k_reduced)
+    def _phases(self, k: np.ndarray) -> np.ndarray:
+        """exp(i k.R), shape (n, nR)."""
         # A factor for each axis takes a few exponentials, and a bulk model has thousands of cells.
         first, second, third = (
             np.exp(2j * np.pi * np.outer(along, steps)).take(index, axis=1)
             for along, (steps, index) in zip(k.T, self._steps_along_axes, strict=True)
         )
-        phases = first * second * third
-        summed = phases @ blocks.reshape(*blocks.shape[:-2], -1)
+        return first * second * third
+
+    def bloch(self, blocks: np.ndarray, k_reduced: ArrayLike) -> np.ndarray:
+        """X(k) = sum_R exp(i k.R) X(R) for blocks of shape (..., nR, M, M), at n points."""
+        summed = self._phases(np.atleast_2d(k_reduced)) @ blocks.reshape(*blocks.shape[:-2], -1)
         return summed.reshape(*summed.shape[:-1], *blocks.shape[-2:])
+
+    def hermitian_sum(self, blocks: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """`bloch` of a Hermitian operator as a function of k, with a quarter of the products.
+
+        Re X(k) + Im X(k) holds all of X(k), for the one is symmetric and the other antisymmetric.
+        It is Hartley's transform, the sum of (cos k.R + sin k.R) (Re X(R) + Im X(-R)).
+        """
+        real = blocks.real - blocks.imag.swapaxes(-1, -2)
+        real = real.reshape(*blocks.shape[:-2], -1)
+
+        def at(k: np.ndarray) -> np.ndarray:
+            phases = self._phases(k)
+            both = (phases.real + phases.imag) @ real
+            both = both.reshape(*both.shape[:-1], *blocks.shape[-2:])
+            return (0.5 + 0.5j) * both + (0.5 - 0.5j) * both.swapaxes(-1, -2)
+
+        return at
 
     def energies(self, k_reduced: ArrayLike) -> np.ndarray:
         """Band energies in Hartree, shape (n, M), at n points in reduced coordinates."""
-        k = np.atleast_2d(k_reduced)
-        return np.concatenate(
-            [np.linalg.eigvalsh(self.bloch(self.hamiltonian, k[i])) for i in self.chunks(len(k))]
-        )
+        k, h = np.atleast_2d(k_reduced), self.hermitian_sum(self.hamiltonian)
+        return np.concatenate([np.linalg.eigvalsh(h(k[part])) for part in self.chunks(len(k))])
 
     def chunks(self, points: int, multiple: int = 1) -> list[slice]:
         """Splits a list of k points into parts whose Bloch matrices take little memory."""
