@@ -32,19 +32,13 @@ def current_on_line(
         step: The time step.
         scissor: What is added to the empty bands.
     """
-    hops, blocks, filled = model.hops, model.blocks, model.filled_bands
-    length = float(np.linalg.norm(G))
+    filled, length = model.filled_bands, float(np.linalg.norm(G))
     count = int(np.ceil(length / _SPACING))
     spacing = length / count
     margin = int(abs(A).max() / spacing) + 4
     points = spacing * np.arange(-margin, count + margin)
 
-    # Seen along the line, the crystal is a chain.
-    along = np.rint(hops @ G / (2 * np.pi))
-    sites = np.unique(along)
-    to_chain = (sites[:, None] == along) * np.exp(1j * hops @ k)
-    h = np.tensordot(to_chain, blocks[0], 1)
-    r = np.tensordot(G / length, np.tensordot(to_chain, blocks[1:], (1, 1)), (0, 1))
+    sites, h, r = _as_chain(model, k, G)
 
     def at(where: np.ndarray, chain: np.ndarray) -> np.ndarray:
         return np.tensordot(np.exp(2j * np.pi / length * np.outer(where, sites)), chain, 1)
@@ -80,6 +74,17 @@ def current_on_line(
         current.append(-np.vdot(psi.astype(complex), moved(velocity, moment) @ psi).real / count)
         psi = moved(propagator, moment + 3) @ (moved(propagator, moment + 1) @ psi)
     return np.array(current)
+
+
+def _as_chain(model: Hoppings, k: np.ndarray, G: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Seen along the line, the crystal is a chain: its sites, and h and r along it on each."""
+    along, phases = np.rint(model.hops @ G / (2 * np.pi)), np.exp(1j * model.hops @ k)
+    sites = np.unique(along)
+    # A lattice plane at a time, for all of a large model's blocks take 100 MB.
+    planes = (np.flatnonzero(along == site) for site in sites)
+    sums = [phases[x] @ model.blocks[:, x].reshape(4, len(x), -1) for x in planes]
+    blocks = np.stack(sums, axis=1).reshape(4, len(sites), *model.blocks.shape[2:])
+    return sites, blocks[0], np.tensordot(G / np.linalg.norm(G), blocks[1:], 1)
 
 
 def _exponential(values: np.ndarray, vectors: np.ndarray, factor: float) -> np.ndarray:

@@ -14,8 +14,9 @@ from ..drive.clock import Clock
 from ..drive.driver import Trajectory
 from ..model import dagger
 from ..model.bands import default_grid, k_grid
-from ..model.bloch_states import BlochStates
+from ..model.grid_sums import GridVelocity
 from ..model.transitions import pairs
+from ..model.velocity import commutator
 from ..pulses.pulse import Pulse
 from ..system import System
 from ..terms.decoherence import Decoherence
@@ -69,9 +70,11 @@ def _mean_damping(system: System, decoherence: Decoherence, direction: np.ndarra
     model, occupation = system.model, system.occupation
     first, second, third = (max(n // 3, 1) for n in default_grid(model))
     cell = system.supercell((first, second, third))
-    bands = BlochStates(model, occupation, k_grid(cell.shape))
-    U, (frequency, amplitude) = bands.vectors, pairs(bands.energies, bands.filling, occupation)
-    v = dagger(U) @ np.tensordot(direction, bands.velocity, 1) @ U
+    h, slope_and_position = GridVelocity(model, k_grid(cell.shape))(slice(None))
+    energies, U = np.linalg.eigh(h)
+    frequency, amplitude = pairs(energies, occupation(energies), occupation)
+    slope, r = np.tensordot(direction, slope_and_position, (0, 1))
+    v = dagger(U) @ (slope + commutator(r, h)) @ U
     # First-order perturbation theory: the dipole over the gap.
     X = U @ (1j * v * amplitude**2 / np.where(frequency > 0, frequency, np.inf)) @ dagger(U)
     weights = abs(cell.to_real((X + dagger(X)).reshape(cell.size, -1).T)) ** 2

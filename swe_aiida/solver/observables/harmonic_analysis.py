@@ -1,5 +1,6 @@
 """What a harmonic spectrum holds: intensity, phase, polarisation, cutoff and timing."""
 
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -38,9 +39,11 @@ def polarisation(window: Window, current: np.ndarray, pulse: Pulse) -> dict[str,
     densities = abs(x) ** 2, abs(y) ** 2, 2 * (x.conj() * y).real, 2 * (x.conj() * y).imag
     xx, yy, S2, S3 = (spectrum.yields(frequency, S, pulse.frequency) for S in densities)
     linear = np.hypot(xx - yy, S2)
-    lines = pulse.frequency * (1 + np.arange(len(xx)))
     windowed = current @ frame * window.opening[:, None]
-    at_lines = -1j * spectrum.fourier_sum(window.clock.times - pulse.delay, windowed, lines)
+    # Each harmonic's phase factor is the last one's times the fundamental's.
+    turn = np.exp(1j * pulse.frequency * (window.clock.times - pulse.delay))
+    factors = accumulate([turn] * len(xx), np.multiply)
+    at_lines = -1j * np.reshape([z @ windowed for z in factors], (-1, 2))
     return {
         "harmonic_phase_deg": np.angle(at_lines, deg=True),
         "harmonic_helicity": S3 / (xx + yy + 1e-300),

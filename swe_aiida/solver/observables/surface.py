@@ -15,10 +15,12 @@ from ...common.errors import InputError
 from ..drive.clock import Clock
 from ..engines.interface import Arrays
 from ..linear.kubo import kubo, photon_energies
-from ..model.bands import default_grid, k_grid
+from ..model.bands import default_grid
 from ..model.directions import default_normal
+from ..model.model_group import model_group
 from ..pulses.keys import PulseKeys
 from ..pulses.pulse import Pulse, all_axes, total_field
+from ..symmetry.irreducible import Wedge
 from ..system import System
 from ..units import EV, J_PER_CM2, SPEED_OF_LIGHT
 from .linear_optics import in_plane_axes, refractive_index
@@ -97,8 +99,10 @@ class Surface:
         progress = system.progress("the refractive index", system.supercell(mesh))
 
         def compute() -> Arrays:
+            wedge = Wedge(model_group(system.model), mesh)
             limits = _BROADENING, _HIGHEST, system.threads, progress.pause
-            return {"sigma": kubo(system.model, system.occupation, k_grid(mesh), *limits)[0]}
+            sigma, _ = kubo(system.model, system.occupation, wedge.k, *limits, wedge.weights)
+            return {"sigma": wedge.unfolded(sigma)}
 
         return progress.once(compute)["sigma"]
 
