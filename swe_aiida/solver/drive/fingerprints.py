@@ -18,13 +18,17 @@ from .clock import Clock
 
 _STEPS_PER_TRIAL, _MOST_TRIALS = 16, 256
 _MOST_ELEMENTS = 1 << 20  # of an operator, over all k points
+_AT_A_TIME = 1 << 15
 
 
 def fingerprint_of(model: Model) -> str:
     digest = hashlib.sha256(bytes(model.periodic))
     for array in model.lattice, model.cells, model.hamiltonian, model.position, model.centres:
-        # Rounded, for a model that is unfolded or symmetrised anew on another processor.
-        digest.update((np.round(array, 9) + 0).tobytes())
+        # As real numbers, and in parts that fit the cache: a bulk model has millions.
+        numbers = array.ravel().view(array.real.dtype)
+        for part in np.array_split(numbers, 1 + len(numbers) // _AT_A_TIME):
+            # Rounded, for a model that is unfolded or symmetrised anew on another processor.
+            digest.update((np.round(part, 9) + 0).data)
     return digest.hexdigest()
 
 
