@@ -21,6 +21,7 @@ HOME = Path(tempfile.mkdtemp(prefix="swe tests "))
 os.environ["AIIDA_PATH"] = str(HOME)
 # Test files run side by side, and ranks or threads that share a core spin.
 os.environ["SWE_CORES"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["JAX_PLATFORMS"], os.environ["JAX_NUM_CPU_DEVICES"] = "cpu", "4"
 
 
 def pytest_collection_finish():

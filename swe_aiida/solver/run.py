@@ -25,6 +25,7 @@ from .model.model_source import load_model
 from .model.operators import Operator
 from .point import check_point, solve_point
 from .results.result import Result
+from .system import for_each, jax_devices
 from .terms.term import Term
 
 _log = logging.getLogger(__name__)
@@ -44,7 +45,8 @@ def solve(
     Args:
         job: A job file, or a mapping with the same keys. Each key names its unit.
         model: A model to use. The job's `model` section then holds only the spin and the filling.
-        terms: More terms for the equation of motion. They run on the NumPy engine.
+        terms: More terms for the equation of motion. They need `engine: numpy`, which is then the
+            default, or `jax`.
         operators: What to measure during `hhg`, by name, in atomic units. Each is a Hermitian
             matrix between the M orbitals of a cell, or a function that takes the `BlochStates` of
             n points and gives X(k), of shape (n, M, M). A vector has a first axis of length 3, and
@@ -122,6 +124,8 @@ class _Run:
         return replace(result, warnings=(*result.warnings, warning))
 
     def whole(self, job: Job) -> Result:
+        if job.engine == "jax":
+            _log.info("JAX's devices: %s", jax_devices())
         if job.scan:
             return self.scan(job)
         check_point(job, self.model, self.own)
@@ -140,19 +144,26 @@ class _Run:
         for each in jobs.values():
             self.pause()
             check_point(each, self.model_of(each), self.own)
-        results: dict[str, Result] = {}
-        failures: dict[str, InputError | SolverError] = {}
-        for number, (name, each) in enumerate(jobs.items(), start=1):
-            if name == scan.REST and not results:
-                break
+
+        def attempt(name: str) -> Result | InputError | SolverError:
+            label = f"point {names.index(name) + 1} of {len(names)}: " if name in names else ""
             try:
-                label = "" if name == scan.REST else f"point {number} of {max(plan.point) + 1}: "
-                results[name] = self.single(each, label)
+                return self.single(jobs[name], label)
             except AnotherJob:
                 raise
             except (InputError, SolverError) as error:
                 # Without its traceback, which would keep the failed run's arrays in memory.
-                failures[f"For {plan.in_words(name)}: {error}"] = error.with_traceback(None)
+                return error.with_traceback(None)
+
+        names = [name for name in jobs if name != scan.REST]
+        engine = job.engine if scan.is_over_pulses(plan.key) else None
+        outcomes = dict(zip(names, for_each(engine, attempt, names), strict=True))
+        if scan.REST in jobs and any(isinstance(x, Result) for x in outcomes.values()):
+            outcomes[scan.REST] = attempt(scan.REST)
+        results = {name: x for name, x in outcomes.items() if isinstance(x, Result)}
+        failures = {
+            f"For {plan.in_words(n)}: {x}": x for n, x in outcomes.items() if n not in results
+        }
         if not results:
             refused = all(isinstance(error, InputError) for error in failures.values())
             raise (InputError if refused else SolverError)(scan.summary_of(list(failures)))

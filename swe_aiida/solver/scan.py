@@ -55,6 +55,11 @@ class Plan:
         return f"{self.key} = {', '.join(served)}"
 
 
+def is_over_pulses(key: str) -> bool:
+    """Whether the points of a scan over this key are one crystal, which JAX steps as a batch."""
+    return path_of(key)[1:2] == ["pulses"]
+
+
 def scanned_jobs(job: T, pause: Callable[[], None] = lambda: None) -> tuple[list[T], T | None]:
     """A checked job for each value, and one for the tasks that the key does not touch."""
     assert job.scan

@@ -1,8 +1,8 @@
 """What every task of a job starts from: the electrons, and the means to solve for them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -31,8 +31,34 @@ from .terms.interaction import Interaction, InteractionKeys
 from .terms.term import Term
 from .units import EV
 
-Engine = Literal["compiled", "numpy"]
+Engine = Literal["compiled", "numpy", "jax"]
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 _MOST_STEPS = 5_000_000  # 60 ps at a usual step; the spectrum of such a run takes gigabytes
+
+
+def for_each(
+    engine: Engine | None, work: Callable[[Item], Outcome], items: Iterable[Item]
+) -> list[Outcome]:
+    """The work for items that differ only in their pulses. JAX steps their runs in batches."""
+    if engine != "jax":
+        return [work(item) for item in items]
+    from .drive.batches import side_by_side
+
+    return side_by_side(work, items)
+
+
+def jax_devices() -> str:
+    """In words. It refuses the engine where JAX is missing."""
+    try:
+        from .drive import batches  # noqa: F401
+        from .engines.array.on_jax import devices
+    except ImportError as error:
+        raise InputError(
+            f"engine: jax needs the extra jax ({error}). Install it with pip install '.[jax]' in "
+            "a clone of swe-aiida, or leave engine out"
+        ) from None
+    return f"{len(devices())} x {devices()[0].device_kind}"
 
 
 def level(excitons: bool) -> str:
@@ -104,6 +130,10 @@ class System:
         electrons = self.model, self.occupation, cell, self.interaction(cell)
         if self.engine == "numpy":
             return NumpyCrystal(*electrons, self.terms)
+        if self.engine == "jax":
+            from .engines.array.on_jax import JaxCrystal
+
+            return JaxCrystal(*electrons, self.terms)
         try:
             from .engines.compiled.crystal import CompiledCrystal
         except (ImportError, OSError) as error:  # of llvmlite, which loads the kernels
@@ -126,8 +156,8 @@ class System:
 
     def progress(self, task: str, cell: Supercell, detail: str = "") -> Progress:
         cells = " x ".join(map(str, cell.shape))
-        if self.engine == "numpy":  # neither engine can read the other's state in a checkpoint
-            detail += " in NumPy"
+        # The kernels and the arrays cannot read each other's state in a checkpoint.
+        detail += {"compiled": "", "numpy": " in NumPy", "jax": " in JAX"}[self.engine]
         return Progress(
             f"{self.label}{task} {self.level} on {cells} cells", self.checkpoint, detail
         )
@@ -154,6 +184,10 @@ class System:
         driver = Driver(crystal, decoherence, pulses, clock, operators)
 
         def evolve() -> Arrays:
+            if self.engine == "jax":
+                from .drive.batches import in_a_batch
+
+                return in_a_batch(driver, progress)
             try:
                 return vars(driver.run(progress, suffices))
             except Diverged:

@@ -1,7 +1,7 @@
 """Lets a run be stopped and continued.
 
 A run is a series of stages, each with a name that says all that sets it apart within its job. A
-checkpoint holds what the finished stages gave, and the state of the one under way. A resumed run
+checkpoint holds what the finished stages gave, and the state of those under way. A resumed run
 starts from the top, and skips what it finds there.
 """
 
@@ -154,16 +154,19 @@ class Checkpoint:
     def _once(self, stage: str, compute: Callable[[], Arrays]) -> Arrays:
         if stage not in self._finished:
             self._offer(stage, "0 %", None, worked=False)
-            self._finished[stage], self._worked = compute(), True
+            self._keep(stage, compute())
         elif self._stopping:
             self._offer(stage, "100 %", None, worked=False)
         return self._finished[stage]
+
+    def _keep(self, stage: str, arrays: Arrays) -> None:
+        self._finished[stage], self._worked = arrays, True
 
     def _state_of(self, stage: str) -> Arrays | None:
         return self._under_way.pop(stage, None)
 
     def _offer(
-        self, stage: str, share: str, state: Callable[[], Arrays] | None, worked: bool
+        self, stage: str, share: str, states: Callable[[], dict[str, Arrays]] | None, worked: bool
     ) -> None:
         """Called wherever the run could stop. A time limit waits until something was gained."""
         self._worked |= worked
@@ -171,7 +174,7 @@ class Checkpoint:
         stopping = self._stopping or (self._worked and now >= self._deadline)
         if self._worked and (stopping or now >= self._due):
             try:
-                self._write({stage: state()} if state else self._under_way)
+                self._write(self._under_way | (states() if states else {}))
             except InputError as error:
                 if stopping:
                     raise

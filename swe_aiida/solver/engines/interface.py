@@ -37,7 +37,7 @@ class Diverged(SolverError):
 class Field(NamedTuple):
     """The light on each crystal of a batch, at n moments that are one time step apart."""
 
-    time: np.ndarray  # (n,)
+    time: np.ndarray  # (n,), or (batch, n) where each crystal has a step of its own
     E: np.ndarray  # (batch, n, 3)
     A: np.ndarray  # likewise: minus the integral of E
 
@@ -86,7 +86,8 @@ class Stepper(ABC):
             Arrays whose first axes are the batch and the moments observed.
 
         Raises:
-            Diverged: The step is too long.
+            Diverged: The step is too long. JAX raises it only if that holds for the whole batch,
+                and until then gives NaN for the crystals that have diverged.
         """
 
     @abstractmethod
@@ -163,6 +164,8 @@ class Crystal(ABC):
     energies: np.ndarray  # (k, M), ascending within each block
     filling: np.ndarray
     fastest_rate: float = 0.0  # of the user's terms
+    # How many runs the engine would step at once. Above 1, each may have a step of its own.
+    largest_batch: int = 1
 
     @cached_property
     def gap(self) -> float:

@@ -68,7 +68,7 @@ class Tasks(_TaskSections):
         if array_terms and self.engine == "compiled":
             raise InputError(
                 f"the job has engine: compiled, but the kernels lack {' and '.join(array_terms)}. "
-                "Leave engine out, or give engine: numpy"
+                "Leave engine out, or give engine: numpy or jax"
             )
 
     def media(self) -> Surroundings:

@@ -50,7 +50,7 @@ class Focus:
 def sample_focus(
     keys: FocusKeys,
     centre: Evidence,
-    current_at: Callable[[float], np.ndarray],
+    currents_at: Callable[[list[float]], list[np.ndarray]],
     tolerance: float,
 ) -> Focus:
     """Doubles the runs until the mean holds. Clenshaw and Curtis's points are nested."""
@@ -58,7 +58,7 @@ def sample_focus(
     while True:
         runs *= 2
         shares = (1 + np.cos(np.pi * np.arange(runs) / runs)) / 2
-        between = [current_at(float(share)) for share in shares[1::2]]
+        between = currents_at(shares[1::2].tolist())
         currents = [current for pair in zip(currents, between, strict=True) for current in pair]
         focus = Focus(shares, np.array(currents))
         holds = centre.worst(focus.error(centre)) <= tolerance

@@ -1,6 +1,7 @@
 """From the last run of the task `hhg` to its result: spectra, fluences and warnings."""
 
 from dataclasses import asdict, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..model.supercell import Supercell
 from ..observables import excitation, harmonic_analysis, harmonic_lines, spectrum
 from ..observables.focus import Focus, FocusKeys, sample_focus
 from ..observables.harmonic_errors import holds_up_to
+from ..system import for_each
 from ..units import EV, FS, MV_PER_CM
 from .comparison import supercell_fields
 from .hhg_part import Harmonics, up_to_harmonic
@@ -160,4 +162,5 @@ def _over_focus(experiment: Experiment, centre: Run, keys: FocusKeys) -> Focus:
         run = experiment.system.propagate(task, crystal, experiment.decoherence, pulses, clock)
         return run.conserving_current
 
-    return sample_focus(keys, centre.evidence, current_at, experiment.keys.tolerance)
+    currents_at = partial(for_each, experiment.system.engine, current_at)
+    return sample_focus(keys, centre.evidence, currents_at, experiment.keys.tolerance)

@@ -14,5 +14,6 @@
 
 `term` is the interface that they share with a user's own terms, and `state` and `ground_state`
 are what a term is given. `interaction` holds a job's keys for the two self-energies. A decoherence
-term declares its own, as a `channel`, and `decoherence` gathers them.
+term declares its own, as a `channel`, and `decoherence` gathers them. What a term does at each step
+runs on NumPy and on JAX alike: see `arrays`.
 """

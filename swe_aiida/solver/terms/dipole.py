@@ -14,4 +14,4 @@ from .term import Term
 class Dipole(Term):
     def hamiltonian(self, state: State) -> np.ndarray:
         model = state.ground.model
-        return state.from_blocks(model.cells, np.tensordot(state.E, model.position, 1))
+        return state.from_blocks(model.cells, state.xp.tensordot(state.E, model.position, 1))

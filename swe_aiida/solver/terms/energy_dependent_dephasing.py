@@ -47,6 +47,6 @@ CHANNEL = Channel(
     keys=EnergyDependentKeys | None,
     term=EnergyDependentDephasing,
     meaning="Pure dephasing at the rate (ΔE / `reference_eV`)<sup>`exponent`</sup> / `t2_fs` for a "
-    "transition of the energy ΔE. The job then runs with `engine: numpy`.",
+    "transition of the energy ΔE. It needs `engine: numpy`, which is then the default, or `jax`.",
     words="T2 = {t2_fs:g} fs x ({reference_eV:g} eV / transition energy)^{exponent:g}".format_map,
 )

@@ -10,6 +10,7 @@ from ..model.bands import k_grid
 from ..model.bloch_states import BlochStates
 from ..model.occupation import Occupation
 from ..model.supercell import Supercell
+from .arrays import added_at, library_of
 
 # Up to this size NumPy multiplies matrices faster by running along the cells than through BLAS.
 _FEW_ORBITALS = 4
@@ -45,13 +46,21 @@ class GroundState(BlochStates):
         offsets = (centres[None, :] - centres[:, None]).reshape(-1, 3)
         return self.arranged(on_cells(offsets).T.reshape(self.density.shape))
 
+    def mean_over_images(self, values: np.ndarray) -> np.ndarray:
+        """That of the `cell`, for JAX's arrays too."""
+        if isinstance(values, np.ndarray):
+            return self.cell.mean_over_images(values)
+        images, shares = self.cell.nearest_images()
+        zeros = library_of(values).zeros((self.cell.size, *values.shape[:-1]), values.dtype)
+        return added_at(zeros, self.cell.index(images), (shares * values).T).T
+
     def to_k(self, on_cells: np.ndarray) -> np.ndarray:
         """X(k) = sum_R exp(i k.R) X(R), Eq. (51)."""
-        return self._transform(np.fft.ifftn, on_cells)
+        return self._transform(library_of(on_cells).fft.ifftn, on_cells)
 
     def to_real(self, at_k: np.ndarray) -> np.ndarray:
         """X(R) = sum_k exp(-i k.R) X(k) / N, Eq. (52)."""
-        return self._transform(np.fft.fftn, at_k)
+        return self._transform(library_of(at_k).fft.fftn, at_k)
 
     def to_bands(self, at_k: np.ndarray) -> np.ndarray:
         """U^+ X(k) U, Eq. (62)."""

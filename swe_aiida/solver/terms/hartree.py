@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..model import Model
+from .arrays import added_at
 from .ground_state import GroundState
 from .state import State
 from .term import SelfEnergy
@@ -28,9 +29,8 @@ class Hartree(SelfEnergy):
         self.X = ground.occupation.spin_degeneracy * coulomb_sum(ground.model, self.r_min)
 
     def hamiltonian(self, state: State) -> np.ndarray:
-        H = np.zeros_like(state.delta)
-        H[0] = np.diag(self.X @ state.delta[0].diagonal().real)
-        return H
+        potential = state.xp.diag(self.X @ state.delta[0].diagonal().real)
+        return added_at(state.xp.zeros_like(state.delta), np.array([0]), potential[None])
 
 
 @lru_cache(maxsize=1)

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from .arrays import added_at, library_of
 from .ground_state import GroundState
 
 
@@ -26,20 +28,24 @@ class State:
     E: np.ndarray = field(default_factory=lambda: np.zeros(3))
     A: np.ndarray = field(default_factory=lambda: np.zeros(3))
 
+    @property
+    def xp(self) -> Any:
+        """The library of these arrays: `numpy`, or `jax.numpy` with `engine: jax`."""
+        return library_of(self.delta)
+
     @cached_property
     def _image_phases(self) -> np.ndarray:
-        return np.exp(1j * (self.ground.cell.image_vectors @ self.A))
+        return self.xp.exp(1j * (self.ground.cell.image_vectors @ self.A))
 
     @cached_property
     def phase(self) -> np.ndarray:
         """p(R) = exp(i A.R), which takes the length gauge to the Peierls gauge: Eq. (42)."""
-        return self.ground.cell.mean_over_images(self._image_phases)[:, None, None]
+        return self.ground.mean_over_images(self._image_phases)[:, None, None]
 
     @cached_property
     def phase_moment(self) -> np.ndarray:
         """R p(R), shape (3, N)."""
-        cell = self.ground.cell
-        return cell.mean_over_images(cell.image_vectors.T * self._image_phases)
+        return self.ground.mean_over_images(self.ground.cell.image_vectors.T * self._image_phases)
 
     @property
     def phase_rate(self) -> np.ndarray:
@@ -75,10 +81,9 @@ class State:
 
         A block that lies outside the supercell folds back into it, with the phase of its true R.
         """
-        on_cells = np.zeros_like(self.ground.density)
-        np.add.at(on_cells, self.ground.cell.index(cells), self.phases_of(cells) * blocks)
-        return on_cells
+        zeros = self.xp.zeros_like(self.ground.density)
+        return added_at(zeros, self.ground.cell.index(cells), self.phases_of(cells) * blocks)
 
     def phases_of(self, cells: np.ndarray) -> np.ndarray:
         """exp(i A.R) on these integer cells, shape (n, 1, 1)."""
-        return np.exp(1j * (cells @ (self.ground.model.lattice @ self.A)))[:, None, None]
+        return self.xp.exp(1j * (cells @ (self.ground.model.lattice @ self.A)))[:, None, None]

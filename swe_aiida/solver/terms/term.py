@@ -16,6 +16,9 @@ class Term:
     Each gives X_ab(R) on the N cells of the supercell, as an array of shape (N, M, M), in the
     Peierls gauge. It must be Hermitian: X_ab(R) = conj(X_ba(-R)).
 
+    To run on `engine: jax` too, `hamiltonian`, `rate` and `energy` take their functions from
+    `state.xp`, assign to no element of an array, and branch on nothing that changes in time.
+
     Attributes:
         fastest_rate: The largest rate or frequency that `hamiltonian` and `rate` add. The time
             step is made short enough for it. It may be set in `prepare`.
@@ -82,4 +85,4 @@ class SelfEnergy(Term):
 
 def trace(x: np.ndarray, y: np.ndarray) -> float:
     """tr(X Y) per cell, of Hermitian X(R) and Y(R): Eq. (63)."""
-    return float((x.conj() * y).real.sum())
+    return (x.conj() * y).real.sum()

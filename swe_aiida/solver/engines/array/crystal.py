@@ -1,6 +1,6 @@
 """A crystal for the NumPy engine: whole matrices on every cell, with no use of symmetry."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -22,10 +22,12 @@ from .measurement import Measurement
 from .stepper import ArrayStepper
 
 _METHODS = "hamiltonian", "rate", "damping"
-_MORE_BYTES_PER_ELEMENT = 350  # than the kernels need: some twenty more copies of rho
+MORE_BYTES_PER_ELEMENT = 350  # than the kernels need: some twenty more copies of rho
 
 
 class NumpyCrystal(Crystal):
+    _stepper: Callable[..., Stepper] = ArrayStepper
+
     def __init__(
         self,
         model: Model,
@@ -34,8 +36,8 @@ class NumpyCrystal(Crystal):
         interaction: Interaction | None,
         own_terms: Sequence[Term] = (),
     ) -> None:
-        more = _MORE_BYTES_PER_ELEMENT * model.orbitals**2
-        check_bytes(model, "with the NumPy engine, the supercell", cell.shape, more)
+        more = MORE_BYTES_PER_ELEMENT * model.orbitals**2
+        check_bytes(model, "with the array engine, the supercell", cell.shape, more)
         self.model, self.occupation, self.cell = model, occupation, cell
         self.ground = ground = GroundState(model, occupation, cell)
         self.k, self.energies, self.filling = ground.k, ground.energies, ground.filling
@@ -62,7 +64,7 @@ class NumpyCrystal(Crystal):
     ) -> Stepper:
         terms = self.self_energies + self._prepared(decoherence.terms()) + self.own_terms
         measurement = Measurement(self.ground, operators, far_probes(self))
-        return ArrayStepper(self.ground, terms, measurement, step, batch, saved)
+        return self._stepper(self.ground, terms, measurement, step, batch, saved)
 
     def linearised(self) -> Linearised:
         return Linearised(self, self.ground, self.self_energies)

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ...model import dagger
 from ...terms.dipole import Dipole
 from ...terms.ground_state import matrix_product
 from ...terms.hopping import Hopping
@@ -32,7 +32,7 @@ class Equation:
         """-i [H, rho]. The sum over R' is a convolution, and so a product at each k point."""
         ground = self.state.ground
         product = -1j * matrix_product(ground.to_k(H), self._rho_at_k)
-        return ground.to_real(product + dagger(product))
+        return ground.to_real(product + product.mT.conj())
 
     @cached_property
     def _rho_at_k(self) -> np.ndarray:
@@ -41,5 +41,5 @@ class Equation:
 
 def total(parts: Iterable[np.ndarray | float | None]) -> np.ndarray:
     """The sum of what the terms gave; zero if they gave nothing."""
-    given = [np.asarray(part) for part in parts if part is not None] or [np.zeros(())]
+    given: list[Any] = [part for part in parts if part is not None] or [np.zeros(())]
     return sum(given[1:], start=given[0])

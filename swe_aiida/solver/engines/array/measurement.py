@@ -5,6 +5,7 @@ import numpy as np
 from ...model import Model
 from ...model.operators import Operators
 from ...model.velocity import product_on_cells
+from ...terms.arrays import library_of
 from ...terms.ground_state import GroundState
 from ...terms.state import State
 from ...terms.term import trace
@@ -38,12 +39,12 @@ class Measurement:
         self.in_ground_state = self._mean_over_k(ground.weighted_projector(ground.filling))
 
     def take(self, equation: Equation, damping: np.ndarray) -> Observed:
-        state = equation.state
+        state, xp = equation.state, equation.state.xp
         v = self._expectation(state, self.cells, self.velocity, state.rho)
         intraband = (self.band_velocity.conj() @ state.in_bands[self.within_levels]).real
         half_way, quarter_way = (self._far_velocity(state, probe) for probe in self.probes)
         # The bands of a degenerate level share its electrons.
-        gained = np.einsum("kmn,knn->km", self.level_shares, state.in_bands.real)
+        gained = xp.einsum("kmn,knn->km", self.level_shares, state.in_bands.real)
         populations = self.ground.filling + gained
         energy = trace(equation.hopping, state.rho)
         energy += sum(term.energy(state, H) for term, H in equation.potentials)
@@ -57,8 +58,8 @@ class Measurement:
             intraband_current=-self.spin * intraband / self.size,
             half_way_current=-self.spin * half_way,
             quarter_way_current=-self.spin * quarter_way,
-            energy=np.array(self.spin * energy),
-            bath_power=np.array(self.spin * bath_power),
+            energy=xp.asarray(self.spin * energy),
+            bath_power=xp.asarray(self.spin * bath_power),
             populations=populations.mean(axis=0),
             lowest_population=populations.min(),
             highest_population=populations.max(),
@@ -75,7 +76,8 @@ class Measurement:
     ) -> np.ndarray:
         """Eq. (63) for a vector's blocks (3, cells, M, M), and a `rho` in the Peierls gauge."""
         elements = sum(rho[self.ground.cell.index(cells + shift)] for shift in shifts)
-        return np.tensordot(blocks, state.phases_of(cells) * np.conj(elements), 3).real
+        xp = state.xp
+        return xp.tensordot(blocks, state.phases_of(cells) * xp.conj(elements), 3).real
 
     def _far_velocity(self, state: State, probe: FarProbe) -> np.ndarray:
         cells, v = self.cells[self.strong], self.far_velocity
@@ -96,7 +98,8 @@ class Measurement:
         return gradient + self._expectation(state, model.cells, model.position, moved)
 
     def _mean_over_k(self, rho_at_k: np.ndarray) -> np.ndarray:
-        return np.array([trace(X, rho_at_k) for X in self.operators]) / self.size
+        traces = [trace(X, rho_at_k) for X in self.operators]
+        return library_of(rho_at_k).asarray(traces) / self.size
 
 
 def _velocity_on_cells(model: Model) -> tuple[np.ndarray, np.ndarray]:
