@@ -37,8 +37,10 @@ class GridSum:
             *(np.unique(steps, return_inverse=True) for steps in model.cells[used].T[order]),
             strict=True,
         )
-        box = np.zeros((len(blocks), *map(len, self._steps), *blocks.shape[2:]), complex)
-        box[:, *places] = blocks[:, used]
+        # Each plane of k reads the whole box, which is half as large if the model is real.
+        blocks = blocks if blocks.imag.any() else blocks.real
+        box = np.zeros((len(blocks), *map(len, self._steps), *blocks.shape[2:]), blocks.dtype)
+        box[:, *places] = blocks if used.all() else blocks[:, used]
         self._shape = len(blocks) + 3 * slopes, *blocks.shape[2:]
         steps = self._steps[0]
         self._plane = lru_cache(maxsize=4)(lambda k: _along(box, steps, np.array([k]), slopes))
@@ -92,10 +94,17 @@ def _along(X: np.ndarray, steps: np.ndarray, k: np.ndarray, slope: bool) -> np.n
     """Puts k in the place of the steps along the second axis, and appends the slope of X[0]."""
     phases, flat = np.exp(2j * np.pi * np.outer(k, steps)), X.reshape(len(X), len(steps), -1)
     sums = np.empty((len(X) + slope, len(k), flat.shape[-1]), complex)
-    np.matmul(phases, flat, out=sums[: len(X)])
+    _multiply(phases, flat, sums[: len(X)])
     if slope:
-        np.matmul(1j * steps * phases, flat[0], out=sums[-1])
+        _multiply(1j * steps * phases, flat[0], sums[-1])
     return sums.reshape(*sums.shape[:2], *X.shape[2:])
+
+
+def _multiply(phases: np.ndarray, X: np.ndarray, out: np.ndarray) -> None:
+    if np.iscomplexobj(X):
+        np.matmul(phases, X, out=out)
+    else:  # NumPy would first make a complex copy
+        out.real, out.imag = np.split(np.vstack([phases.real, phases.imag]) @ X, 2, axis=-2)
 
 
 def _grouped(values: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:

@@ -50,7 +50,7 @@ def _find(model: Model) -> Group:
     inverted = Group.of(-candidates.rotations, model.lattice, model.periodic)
     found = Group([*candidates, *inverted.time_reversed()]).where(misfit < _SAME_SPECTRUM)
     # The interaction and real-space dephasing must have the symmetry too.
-    centres, periods = model.centres, model.periodic_vectors
+    centres, periods = np.unique(model.centres, axis=0), model.periodic_vectors
     moved = centres @ found.rotations.swapaxes(1, 2)
     found = found.where([any(superpositions(centres, x, periods, _SAME_PLACE)) for x in moved])
     # If only some of a group's operations pass, none is trusted.
