@@ -26,6 +26,7 @@ _DIELECTRIC = 3e-5  # of pw.x and ph.x, for each filled band
 _EXCHANGE = 5e-8  # and for each exchange point and filled band
 _PROJECTION = 2e-4  # for each k point and pair of orbitals, from their choice to the model
 _PROPAGATION = 6e-7  # for each cell, pair of orbitals and femtosecond
+_ARRAY_ENGINE = 6  # times as long to step, in NumPy or in JAX on a processor
 _CONDUCTIVITY = 1e-5  # for each cell and pair of orbitals, with excitons, broadened by 0.1 eV
 _EXCITON = 1e-5  # for each cell, pair of orbitals and state
 # How long the solver follows a steady wave, and a probe's signal.
@@ -184,6 +185,8 @@ def _seconds_per_pair(job: Tasks, dimensions: int, orbitals: int) -> float:
         seconds += _CONDUCTIVITY * size * 0.1 / linear.broadening_eV
     if job.excitons:
         seconds += _EXCITON * cells(job.excitons) * job.excitons.count
+    if job.engine in ("numpy", "jax") or any(map(job.array_terms, job.asked_for())):
+        cell_fs *= _ARRAY_ENGINE
     return seconds + _PROPAGATION * cell_fs * (1 + job.compare_independent)
 
 
