@@ -9,22 +9,31 @@ from aiida.engine import ExitCode, ProcessBuilder
 from ..calculations.job_file import check_tasks
 from ..calculations.propagate import SPECTRA, PropagateCalculation
 from ..data import ModelData
+from ..solver.scan import is_over_pulses
 from ..solver.units import ANGSTROM
 from .base import ProtocolWorkChain, job_options, load_codes, refusing
+from .causes import last_job
 from .propagate_base import PropagateBaseWorkChain
 from .response_job import Periodic, job_of, leaves_screening, response_keys
 from .scan import ScanWorkChain
 
 
+def _is_many_jobs(parameters: Any) -> bool:
+    """A scan is, unless JAX can step its points as one batch on the devices of one job."""
+    scan = parameters.get("scan")
+    return bool(scan) and not (parameters.get("engine") == "jax" and is_over_pulses(scan["key"]))
+
+
 def _validate(inputs: Any, _: Any) -> str | None:
     job = inputs["propagate"]
-    if "parent_folder" in job and job["parameters"].get("scan"):
+    if "parent_folder" in job and _is_many_jobs(job["parameters"]):
         return "a scan is many jobs, and cannot continue from one propagate.parent_folder"
     return None
 
 
 class ResponseWorkChain(ProtocolWorkChain):
-    """Runs the solver to its end, with and without excitons; for a scan, once for each point."""
+    """Runs the solver to its end, with and without excitons; for a scan, once for each point,
+    unless `engine: jax` steps them as a batch."""
 
     _protocol_file = "response.yaml"
 
@@ -61,7 +70,7 @@ class ResponseWorkChain(ProtocolWorkChain):
     def run_propagate(self) -> Any:
         inputs = self.exposed_inputs(PropagateCalculation, "propagate", agglomerate=False)
         inputs["model"] = self.inputs.model
-        if not self._is_scan:
+        if not _is_many_jobs(inputs["parameters"]):
             return self._run(
                 "propagate", "the solver", PropagateBaseWorkChain, {"propagate": inputs}
             )
@@ -69,28 +78,33 @@ class ResponseWorkChain(ProtocolWorkChain):
         return self._run("scan", "the scan", ScanWorkChain, {"propagate": inputs, **limit})
 
     def results(self) -> ExitCode | None:
-        child = self.ctx.child
-        if child.is_finished_ok or self._is_scan:  # a scan keeps the points that finished
-            self.out_many(self.exposed_outputs(child, PropagateCalculation))
+        child, scan = self.ctx.child, self.inputs.propagate.parameters.get("scan")
+        in_one_job = scan and not _is_many_jobs(self.inputs.propagate.parameters)
+        if child.is_finished_ok or scan:  # a scan keeps the points that finished
+            maker = last_job(child) if in_one_job and child.called else child
+            self.out_many(self.exposed_outputs(maker, PropagateCalculation))
         if failure := self.inspect_child():
             return failure
         # Who fixes a supercell gets a warning; who asks for convergence is told that it failed.
-        points = child.outputs.points.values() if self._is_scan else ()
+        points = child.outputs.points.values() if "points" in child.outputs else ()
         names = [name for nodes in (child.outputs, *points) for name in _gave_up(nodes)]
         if names:
             return self.exit_codes.ERROR_NOT_CONVERGED.format(names=", ".join(dict.fromkeys(names)))
         return None
 
-    @property
-    def _is_scan(self) -> bool:
-        return bool(self.inputs.propagate.parameters.get("scan"))
-
 
 def _gave_up(nodes: Any) -> list[str]:
     """The ports among `nodes` that `supercell: auto` left unconverged."""
     failed = [name for name in SPECTRA if name in nodes and not nodes[name].converged]
-    tasks = {name: nodes[name].base.attributes.get("job")[nodes[name].NAME] for name in failed}
-    return [name for name, task in tasks.items() if task.get("supercell") == "auto"]
+    return [name for name in failed if _task_of(nodes[name]).get("supercell") == "auto"]
+
+
+def _task_of(node: Any) -> dict[str, Any]:
+    """Its keys. A scan that has no nodes for its points answers for them."""
+    job = node.base.attributes.get("job")
+    if node.NAME == "scan" and not _is_many_jobs(job):
+        return job[job["scan"]["key"].partition(".")[0]]
+    return job[node.NAME]
 
 
 def response_inputs(

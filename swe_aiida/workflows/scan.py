@@ -52,7 +52,8 @@ class ScanWorkChain(WorkChain):
             validator=_is_positive,
             required=False,
             help=f"The most jobs of a scan at a time. Default: {_MOST_QUEUED} under a scheduler; "
-            "without one, as many as the job's resources have cores, which they then share.",
+            "without one, as many as the job's resources have cores, which they then share; "
+            "with `engine: jax`, one.",
         )
         spec.inputs.validator = _has_a_scan
         spec.outline(cls.plan, while_(cls.has_work)(cls.run_points), cls.results)
@@ -142,7 +143,9 @@ class ScanWorkChain(WorkChain):
         if computer.scheduler_type != "core.direct":
             return min(len(jobs), limit.value if limit else _MOST_QUEUED), None
         cores = cores_per_machine(computer, given.metadata.options.resources)
-        at_once = min(len(jobs), limit.value if limit else cores)
+        # JAX takes all GPUs that it sees, and most of their memory.
+        most = 1 if given.parameters.get("engine") == "jax" else cores
+        at_once = min(len(jobs), limit.value if limit else most)
         if not limit and computer.transport_type == "core.local":
             at_once = min(at_once, _jobs_that_fit(given.model.get_model(), jobs))
         return at_once, max(cores // at_once, 1)

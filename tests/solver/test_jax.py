@@ -189,6 +189,7 @@ def test_a_batch_for_which_the_memory_fails_is_run_one_by_one(batches, monkeypat
 def test_a_batch_is_continued_from_its_checkpoint_also_in_other_batches(tmp_path, monkeypatch):
     scan, counts, advance = job(values=FIELDS, snapshots_fs=[0.2]), [], driver._advance
     monkeypatch.setattr(driver, "_FEWEST_STEPS", 100)
+    monkeypatch.setattr(on_jax, "_MOST_PER_DEVICE", 1)
 
     def counted(stepper, courses, count):
         counts.extend(count for course in courses if course.left)
@@ -198,9 +199,9 @@ def test_a_batch_is_continued_from_its_checkpoint_also_in_other_batches(tmp_path
     whole, needed, stops = solve(scan), sum(counts), 0
     counts.clear()
     while True:
-        if stops == 2:
-            monkeypatch.setattr(on_jax, "_MOST_PER_DEVICE", 1)
-            monkeypatch.setattr(on_jax, "devices", lambda: jax.devices()[:1])
+        # One point begins alone, the others join it, and then each ends alone.
+        found = jax.devices()[: 4 if stops in (1, 2) else 1]
+        monkeypatch.setattr(on_jax, "devices", found.copy)
         try:
             checkpoint = Checkpoint(tmp_path / "checkpoint", resume=True, max_seconds=1e-9)
             result = solve(scan, checkpoint=checkpoint)
