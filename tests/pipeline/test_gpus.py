@@ -61,6 +61,17 @@ def test_a_scan_over_pulses_is_one_job_that_keeps_what_finished(codes, fields, o
     assert retrieved_result(node.outputs.retrieved).job["engine"] == "jax"
 
 
+def test_other_scans_do_not_compete_for_the_gpus_of_a_machine_without_a_scheduler(codes):
+    pytest.importorskip("jax")
+    options = {"resources": {"num_machines": 1, "num_mpiprocs_per_machine": 2}}
+    keys = {"engine": "jax", "hhg": None, "propagate": {"metadata": {"options": options}}}
+    keys["conductivity"] = {"supercell": [6, 6, 1]}
+    keys["scan"] = {"key": "conductivity.broadening_eV", "values": [1, 2]}
+    (scan,) = run_here(builder(codes["swe"], keys)).called
+    assert scan.is_finished_ok
+    assert "2 runs, 1 at a time" in orm.Log.collection.get_logs_for(scan)[0].message
+
+
 def test_the_array_engines_are_priced_above_the_kernels():
     crystal, hhg = (2.5 * np.eye(3), (True, True, False)), {"pulses": [PULSE | {"fwhm_fs": 500}]}
     compiled, plain, on_jax = (
