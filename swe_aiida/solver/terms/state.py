@@ -30,7 +30,7 @@ class State:
 
     @property
     def xp(self) -> Any:
-        """The library of these arrays: `numpy`, or `jax.numpy` with `engine: jax`."""
+        """The library of these arrays, which is `numpy`, or `jax.numpy` on JAX."""
         return library_of(self.delta)
 
     @cached_property
