@@ -39,4 +39,5 @@ def main():
         print(f"| {' | '.join(row)} |", *found.warnings, sep="\n    ", flush=True)
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Generic, Literal, TypeVar
 
 import numpy as np
@@ -21,7 +22,7 @@ _SIZES = sorted(
     6 * 2**twos * odd for twos in range(16) for odd in (1, 3, 5, 7) if odd < 7 or twos > 2
 )
 # In bulk one of those steps more than doubles the cost.
-_BULK_SIZES = sorted({*_SIZES, 40, 56, 64, 80})
+_BULK_SIZES = sorted({*_SIZES, 16, 20, 28, 32, 40, 42, 56, 64, 80})
 _FIRST_EDGE = {1: 120 * ANGSTROM, 2: 55 * ANGSTROM, 3: 25 * ANGSTROM}
 
 
@@ -47,44 +48,59 @@ class Supercells(Generic[Found]):
         given: Shape | Literal["auto"],
         max_cells: int | None,
         on_cell: Callable[[Supercell], Found],
+        memory_share: float = 1.0,
     ) -> None:
+        """`memory_share` is what symmetry leaves of the memory that a cell takes."""
         self.system, self._on_cell, self._ladder = system, on_cell, None
         self._found: dict[Shape, Found] = {}
+        self._tried: set[Shape] = set()
         self.max_cells = max_cells or default_max_cells(system.model)
         if given == "auto":
+            most = min(self.max_cells, cells_that_fit(system.model, memory_share))
             # Excitons start where independent particles have ended.
-            *_, below, last = None, None, *system.tried_before
+            below, last = system.tried_before[:-1], next(reversed(system.tried_before), None)
             cutoff = (system.interaction_keys and system.interaction_keys.cutoff_angstrom) or 0.0
-            self._ladder = Ladder(system.model, self.max_cells, cutoff * ANGSTROM, last)
+            self._ladder = Ladder(system.model, most, cutoff * ANGSTROM, last)
             self.shape = self._ladder.shape
         else:
-            self.shape, below = given, _three_quarters_of(given)
-        self._below = below if below and math.prod(below) < math.prod(self.shape) else None
+            self.shape, below = given, [_three_quarters_of(given)]
+        self._below = [x for x in below if math.prod(x) < math.prod(self.shape)]
 
     @property
     def tried(self) -> list[Supercell]:
         """From the smallest to the present one."""
-        return [self.system.supercell(shape) for shape in sorted(self._found, key=math.prod)]
+        return [self.system.supercell(shape) for shape in sorted(self._tried, key=math.prod)]
 
     def compute(self) -> Found:
-        self._found[self.shape] = self._on_cell(self.system.supercell(self.shape))
-        return self._found[self.shape]
+        self._found.pop(self.shape, None)
+        return self._on(self.shape)
 
-    def smaller(self, worth_a_run: bool = True) -> Found | None:
-        """What the supercell before the present one gives, if there is one."""
-        if self._below and self._below not in self._found and worth_a_run:
-            self._found[self._below] = self._on_cell(self.system.supercell(self._below))
-        return self._found.get(self._below) if self._below else None
+    def smaller(self, worth_a_run: bool = True, sizes: int = 1) -> Found | None:
+        """What the supercell so many `sizes` before the present one gives, if there is one."""
+        if len(self._below) < sizes:
+            return None
+        shape = self._below[-sizes]
+        return self._on(shape) if worth_a_run else self._found.get(shape)
+
+    def forget(self, outdated: Callable[[Found], bool]) -> None:
+        """What is asked for again is then computed anew."""
+        self._found = {shape: x for shape, x in self._found.items() if not outdated(x)}
+
+    def _on(self, shape: Shape) -> Found:
+        if shape not in self._found:
+            self._found[shape] = self._on_cell(self.system.supercell(shape))
+            self._tried.add(shape)
+        return self._found[shape]
 
     def grow(self, factor: float, costly: bool = True) -> bool:
         """Lengthens the edges by about this factor, or as far as `max_cells` allows. `costly` runs
         go at least so far that all before cost half of the next."""
         if not (self._ladder and self._ladder.lengthen(factor)):
             return False
-        spent = sum(map(math.prod, {*self._found, self._below or self.shape})) if costly else 0
+        spent = sum(map(math.prod, {*self._tried, *self._below[-1:]})) if costly else 0
         while math.prod(self._ladder.shape) < 2 * spent and self._ladder.lengthen(1):
             pass
-        self._below, self.shape = self.shape, self._ladder.shape
+        self._below, self.shape = [*self._below, self.shape], self._ladder.shape
         return True
 
 
@@ -105,7 +121,7 @@ class Ladder:
     def __init__(
         self, model: Model, max_cells: int, least_radius: float, least_shape: Shape | None
     ) -> None:
-        self.model, self.max_cells = model, min(max_cells, cells_that_fit(model))
+        self.model, self.max_cells = model, max_cells
         self._edge = _FIRST_EDGE[model.dimensions]
         while least_shape and math.prod(self.shape) < math.prod(least_shape):
             self._edge *= 1.02
@@ -125,7 +141,10 @@ class Ladder:
 
     def lengthen(self, factor: float) -> bool:
         """By one size at least. False if none is left."""
-        target, before = factor * self._edge, self.shape
+        before = self.shape
+        # In bulk, from the sizes that were taken: their rounding would cost too much.
+        taken = np.prod(self._lengths * before) ** (1 / 3)
+        target = factor * (taken if self.model.dimensions == 3 else self._edge)
         while (self._edge < target or self.shape == before) and self._fits(1.02 * self._edge):
             self._edge *= 1.02
         return self.shape != before
@@ -134,12 +153,16 @@ class Ladder:
         cell = self._at(edge)
         return cell.size <= self.max_cells and max(cell.shape) < _SIZES[-1]
 
-    def _at(self, edge: float) -> Supercell:
+    @cached_property
+    def _lengths(self) -> np.ndarray:
         lengths = np.linalg.norm(self.model.lattice, axis=1)
         if not np.array_equal(self.model.reducing_matrix, np.eye(3)):
             # Only equal counts make a skewed cell's supercell as round as the reduced cell.
             lengths[:] = np.linalg.norm(self.model.shortest_vectors, axis=1).min()
-        wanted = edge / lengths
+        return lengths
+
+    def _at(self, edge: float) -> Supercell:
+        wanted = edge / self._lengths
         sizes = _BULK_SIZES if self.model.dimensions == 3 else _SIZES
         first, second, third = (
             min(sizes, key=lambda size: abs(math.log(size / n))) if periodic else 1

@@ -34,6 +34,7 @@ from .units import EV
 Engine = Literal["compiled", "numpy", "jax"]
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+_STEPS = " with a step of ", " with an exponential step of "  # in the name of a stage
 _MOST_STEPS = 5_000_000  # 60 ps at a usual step; the spectrum of such a run takes gigabytes
 
 
@@ -162,6 +163,12 @@ class System:
             f"{self.label}{task} {self.level} on {cells} cells", self.checkpoint, detail
         )
 
+    def began_without_exponential_steps(self, task: str) -> bool:
+        """As every run of release 0.1.0 did. Its checkpoint then goes on without them."""
+        stages = self.checkpoint._stages() if self.checkpoint else []
+        own = "".join(x for x in stages if x.startswith(f"{self.label}{task} {self.level} "))
+        return _STEPS[False] in own and _STEPS[True] not in own
+
     def propagate(
         self,
         task: str,
@@ -178,7 +185,7 @@ class System:
                 f"{task} would take {clock.steps:.1e} steps of {clock.step:.2g} a.u., and at most "
                 f"{_MOST_STEPS:.0e} are allowed. Check the units of its times and energies"
             )
-        progress = self.progress(task, crystal.cell, f" with a step of {clock.step:.6g}")
+        progress = self.progress(task, crystal.cell, f"{_STEPS[clock.exponential]}{clock.step:.6g}")
         own_operators = self.operators if operators else NO_OPERATORS
         progress.insist_on(lambda: effects(self.terms, own_operators, crystal, pulses, clock))
         driver = Driver(crystal, decoherence, pulses, clock, operators)

@@ -7,7 +7,7 @@ from ..common.errors import InputError
 
 # Raise it whenever equal jobs give other numbers: it is part of AiiDA's cache key for the solver.
 # tests/solver/test_numerics_version.py fails until that is done.
-NUMERICS_VERSION = 7
+NUMERICS_VERSION = 8
 
 
 def format_header(name: str, version: int) -> dict[str, Any]:

@@ -157,7 +157,10 @@ def _spectra(child: orm.ProcessNode) -> dict[str, orm.Data]:
 
 def _jobs_that_fit(model: Model, jobs: list[orm.Dict]) -> int:
     """Into this machine's memory, all of which each solver takes for its own."""
-    tasks = [job[name] for job in jobs for name in RESPONSES if name in job]
-    most = default_max_cells(model)
-    cells = [math.prod(task.get("supercell", [task.get("max_cells", most)])) for task in tasks]
+    cells = [
+        math.prod(task.get("supercell", [task.get("max_cells", default_max_cells(model, name))]))
+        for job in jobs
+        for name, task in job.items()
+        if name in RESPONSES
+    ]
     return max(cells_that_fit(model) // max(cells), 1)

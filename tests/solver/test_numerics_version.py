@@ -55,6 +55,15 @@ CASES = {
         },
         CURRENTS,
     ),
+    "exponential steps": (
+        {
+            "model": {"preset": "mgo"},
+            "scissor_eV": 0,
+            "interaction": {},
+            "hhg": {"supercell": [3, 3, 3], "pulses": [PULSE], "time_step_au": 2},
+        },
+        CURRENTS,
+    ),
     "metal": (
         METAL | {"hhg": HHG | {"decoherence": {"t2_fs": 0.5}}, "conductivity": SPECTRUM},
         (*CURRENTS, "conductivity.sigma"),

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from swe_aiida.solver import InputError, preset, solve
-from swe_aiida.solver.model import Screening
+from swe_aiida.solver.model import Screening, scissor
+from swe_aiida.solver.model.occupation import Occupation
 from swe_aiida.solver.units import EV
 
 SIGMA = {"supercell": [6, 6, 1], "broadening_eV": 1, "max_energy_eV": 8}
@@ -83,3 +84,12 @@ def test_every_summary_states_it(task):
     expected = screened().conductivity
     summary = repr(screened(**{"interaction": {}, "conductivity": None} | task))
     assert f"DFT 4.52 eV, corrected {expected.gap_eV:.2f} eV (+{expected.scissor_eV:.2f}" in summary
+
+
+def test_many_bands_get_their_scissor_though_no_larger_supercell_fits(monkeypatch):
+    """As for the 26 bands of a default silicon, whose gap was said to be too small."""
+    monkeypatch.setattr(scissor, "_MOST_ELEMENTS", 20**3 * 8**2)
+    model, k = preset("silicon"), np.random.default_rng(0).random((20, 3))
+    shifted = scissor.scissored(model, Occupation(2, 4), 0.5 * EV)
+    wanted = model.energies(k) + 0.5 * EV * (np.arange(8) >= 4)
+    assert abs(shifted.energies(k) - wanted).max() < 2e-3 * EV

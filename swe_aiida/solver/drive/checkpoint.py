@@ -162,6 +162,9 @@ class Checkpoint:
     def _keep(self, stage: str, arrays: Arrays) -> None:
         self._finished[stage], self._worked = arrays, True
 
+    def _stages(self) -> list[str]:
+        return [*self._finished, *self._under_way]
+
     def _state_of(self, stage: str) -> Arrays | None:
         return self._under_way.pop(stage, None)
 

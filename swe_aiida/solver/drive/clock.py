@@ -13,6 +13,7 @@ class Clock:
     step: float
     sample_every: int
     snapshots: tuple[float, ...] = ()  # the whole state is kept at the steps nearest to these
+    exponential: bool = False  # whether the steps are those of `engines/exponential.py`
 
     @property
     def samples(self) -> int:
@@ -32,6 +33,10 @@ class Clock:
         return self.start + self.step * self.sample_every * np.arange(self.samples)
 
     @property
-    def snapshot_steps(self) -> list[int]:
-        """How many steps are done at each snapshot."""
+    def snapshot_moments(self) -> list[int]:
         return [round((t - self.start) / self.step) for t in self.snapshots]
+
+    @property
+    def snapshot_steps(self) -> list[int]:
+        """How many steps are done at each snapshot. An exponential one leads to its moment."""
+        return [moment + self.exponential for moment in self.snapshot_moments]

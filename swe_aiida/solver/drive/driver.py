@@ -182,6 +182,7 @@ def _stepper(courses: list[_Course], precision: str) -> Stepper:
         operators=first.operators,
         precision=precision,
         saved=saved,
+        exponential=first.clock.exponential,
     )
 
 

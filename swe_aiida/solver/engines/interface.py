@@ -164,12 +164,19 @@ class Crystal(ABC):
     energies: np.ndarray  # (k, M), ascending within each block
     filling: np.ndarray
     fastest_rate: float = 0.0  # of the user's terms
+    memory_share: float = 1.0  # what symmetry leaves
     # How many runs the engine would step at once. Above 1, each may have a step of its own.
     largest_batch: int = 1
 
     @cached_property
     def gap(self) -> float:
         return self.occupation.direct_gap(np.sort(self.energies, axis=1))
+
+    @cached_property
+    def band_edges(self) -> np.ndarray:
+        """The lowest and the highest energy of each block."""
+        ends = np.cumsum([basis.shape[1] for basis in self.bases])
+        return np.array([(x.min(), x.max()) for x in np.hsplit(self.energies, ends[:-1])])
 
     @property
     def hartree(self) -> np.ndarray | None:
@@ -188,9 +195,11 @@ class Crystal(ABC):
         operators: Operators = NO_OPERATORS,
         precision: str = "double",
         saved: Arrays | None = None,
+        exponential: bool = False,
     ) -> Stepper:
         """From the ground state, or from what another has `saved`. Only the kernels have a
-        "single" precision."""
+        "single" precision, and take `exponential` steps. These lead to each moment that they are
+        handed, and not from it."""
 
     def migrated(self, saved: Arrays, operators: Operators, E: np.ndarray) -> Arrays:
         """Today's form of a run under way in a checkpoint of format 1 or 2, with `E` at its

@@ -14,22 +14,25 @@ from ..model.velocity import product_reach
 _BYTES_PER_ELEMENT, _BYTES_PER_IMAGE = 170, 150  # of rho; of a cell's candidates for the nearest
 
 
-def default_max_cells(model: Model) -> int:
-    return most_cells(model.orbitals, model.dimensions)
+def default_max_cells(model: Model, task: str = "") -> int:
+    return most_cells(model.orbitals, model.dimensions, task)
 
 
-def most_cells(orbitals: int, dimensions: int) -> int:
-    """What a workstation does within an hour or two: 60^3 cells for the 14 bands of GaAs."""
-    return max(min(250_000, 50_000_000 // orbitals**2), 6**dimensions)
+def most_cells(orbitals: int, dimensions: int, task: str = "") -> int:
+    """What a workstation does within an hour or two. The harmonics of a bulk crystal take longer
+    steps, and so get 60^3 cells up to 30 bands."""
+    more = 4 if task == "hhg" and dimensions == 3 else 1
+    return max(more * min(250_000, 50_000_000 // orbitals**2), 6**dimensions)
 
 
-def bytes_per_cell(model: Model) -> int:
-    """Of the density matrix, its history, transforms and tables, with no blocks to save on."""
-    return _BYTES_PER_ELEMENT * model.orbitals**2 + _BYTES_PER_IMAGE * 3**model.dimensions
+def bytes_per_cell(model: Model, share: float = 1.0) -> int:
+    """Of the density matrix, its history, transforms and tables, if this `share` is stored."""
+    of_elements = math.ceil(_BYTES_PER_ELEMENT * share * model.orbitals**2)
+    return of_elements + _BYTES_PER_IMAGE * 3**model.dimensions
 
 
-def cells_that_fit(model: Model) -> int:
-    return memory_bytes() // bytes_per_cell(model)
+def cells_that_fit(model: Model, share: float = 1.0) -> int:
+    return memory_bytes() // bytes_per_cell(model, share)
 
 
 def check_memory(model: Model, key: str, shape: Shape, snapshots: int = 0) -> None:

@@ -47,7 +47,7 @@ def with_defaults(job: Job, model: Model, own_terms: bool = False) -> Job:
         keys["bands"] = {"grid": default_grid(model), "path": default_path(model)} | keys["bands"]
     for name, task in job.asked_for().items():
         if keys[name].get("supercell") == "auto":
-            keys[name].setdefault("max_cells", default_max_cells(model))
+            keys[name].setdefault("max_cells", default_max_cells(model, name))
         if isinstance(task, DrivenKeys):
             # What a job gives is the whole of it.
             decoherence = task.decoherence or DecoherenceKeys(real_space={})

@@ -11,6 +11,7 @@ import numpy as np
 from .tight_binding import Model, dagger
 
 _PART = 1 << 16  # matrix elements
+_PLANES = 6
 
 
 def parts(model: Model, points: int, multiple: int = 1) -> list[slice]:
@@ -42,8 +43,10 @@ class GridSum:
         box = np.zeros((len(blocks), *map(len, self._steps), *blocks.shape[2:]), blocks.dtype)
         box[:, *places] = blocks if used.all() else blocks[:, used]
         self._shape = len(blocks) + 3 * slopes, *blocks.shape[2:]
-        steps = self._steps[0]
-        self._plane = lru_cache(maxsize=4)(lambda k: _along(box, steps, np.array([k]), slopes))
+        # Several planes at once, since reading the box takes longer than summing it.
+        steps, firsts = self._steps[0], np.unique(self._k[:, 0])
+        self._firsts, groups = firsts, np.split(firsts, range(_PLANES, len(firsts), _PLANES))
+        self._planes = lru_cache(maxsize=2)(lambda i: _along(box, steps, groups[i], slopes))
 
     def __call__(self, part: slice) -> np.ndarray:
         """Shape (n, points, M, M), or (n + 3, points, M, M) with the slopes."""
@@ -51,7 +54,8 @@ class GridSum:
         sums = np.empty((self._shape[0], len(k), *self._shape[1:]), complex)
         for first, in_plane in zip(*_grouped(k[:, 0]), strict=True):
             seconds, in_lines = _grouped(k[in_plane, 1])
-            lines = _along(self._plane(first)[:, 0], self._steps[1], seconds, self._slopes)
+            group, plane = divmod(int(np.searchsorted(self._firsts, first)), _PLANES)
+            lines = _along(self._planes(group)[:, plane], self._steps[1], seconds, self._slopes)
             for line, in_line in zip(lines.swapaxes(0, 1), in_lines, strict=True):
                 points = in_plane[in_line]
                 sums[:, points] = _along(line, self._steps[2], k[points, 2], self._slopes)

@@ -16,7 +16,7 @@ from .setting import Setting
 from .supercell import Supercell
 from .tight_binding import Model, dagger, distinct_cells, opposite_cells
 
-_DROPPED = 1e-6  # the elements of P(R) that are left out
+_DROPPED, _DROPPED_AT_MOST = 1e-6, 3e-4  # the elements of P(R) that are left out
 _ROUGHLY_DROPPED = 1e-5 * EV  # of shift P(R)
 _ROUGH_EDGE = 60 * ANGSTROM  # from this supercell on, what reaches further is left out too
 _MOST_ELEMENTS = 30_000_000
@@ -66,7 +66,10 @@ def _empty_bands(
         distance = np.linalg.norm(R[:, None] + distinct, axis=-1)[:, pair].reshape(P.shape)
         reach = distance[abs(P) > dropped].max(initial=0) + 1e-3
         room = 0.9 * cell.inner_radius - np.linalg.norm(offsets, axis=-1).max()
-        if reach < room or edge >= last_edge:
+        # Many bands leave no room for a larger supercell, though their gap is wide enough.
+        is_last = 1.5**model.dimensions * P.size > _MOST_ELEMENTS
+        is_faint = is_last and abs(P[distance > room]).max(initial=0) < _DROPPED_AT_MOST
+        if reach < room or edge >= last_edge or is_faint:
             reach = min(reach, room)
             break
         edge *= 1.5

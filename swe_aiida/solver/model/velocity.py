@@ -1,18 +1,23 @@
 """The velocity of a Wannier model, v = i R h - i [r, h], at k and in real space: Eq. (64)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache
+from itertools import count
 
 import numpy as np
 
 from ...common.machine import in_parallel
-from .grid_sums import GridVelocity, parts
+from .bands import k_grid
+from .grid_sums import GridSum, parts
 from .setting import Setting
+from .supercell import Supercell
 from .tight_binding import Model, dagger
 
 # Of an operator's largest element. In bulk, most cells that a product reaches hold less.
 _NEGLIGIBLE = 1e-10
+_ELEMENTS_AT_ONCE = 1 << 18
+AtK = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def gradient(model: Model) -> np.ndarray:
@@ -48,34 +53,72 @@ def product_reach(model: Model) -> np.ndarray:
     return abs(model.cells).max(axis=0) + abs(model.cells[carries_dipole]).max(axis=0, initial=0)
 
 
-def product_on_cells(
-    model: Model, at_k: Callable[[np.ndarray, np.ndarray], np.ndarray], threads: int = 1
-) -> tuple[np.ndarray, np.ndarray]:
-    """Cells, and on them X(R) of a product of r and h, from a k grid on which it does not wrap.
+class ProductGrid:
+    """A k grid on which a product of r and h does not wrap round.
 
-    `at_k(v, r)` takes v(k) and r(k) at n points. It has the shape (components, elements, n),
-    and X(R) likewise with the cells last.
+    It is `cubic`, if asked, and then keeps every symmetry.
     """
-    basis = model.reducing_matrix  # along skewed vectors that grid would be far larger
-    model = replace(Setting.as_given(model), basis=basis).applied(model)
-    reach = product_reach(model)
-    shape = tuple(2 * reach + 1)
-    cells = np.indices(shape).reshape(3, -1).T
-    k = cells / shape
-    sums = GridVelocity(model, k)
 
-    def product(part: slice) -> np.ndarray:
-        h, (slope, r) = sums(part)
-        return at_k(slope + commutator(r, h), r)
+    def __init__(self, model: Model, cubic: bool = False) -> None:
+        self._basis = model.reducing_matrix  # along skewed vectors it would be far larger
+        self._model = replace(Setting.as_given(model), basis=self._basis).applied(model)
+        self._reach = product_reach(self._model)
+        counts = [_quick_size(2 * n + 1) for n in self._reach.tolist()]
+        if cubic or not np.array_equal(self._basis, np.eye(3)):  # equal counts suit any vectors
+            counts = [max(counts) if periodic else 1 for periodic in model.periodic]
+        self.cell = Supercell(model.lattice, model.periodic, (counts[0], counts[1], counts[2]))
+        self.k = k_grid(self.cell.shape)
 
-    values = np.empty((*product(slice(1)).shape[:2], len(k)), complex)
+    def evaluate(
+        self, k: np.ndarray, directions: np.ndarray, at_k: AtK, threads: int = 1
+    ) -> np.ndarray:
+        """`at_k(v, r)` takes v(k) and r(k) along the `directions`, and gives (components,
+        elements, points)."""
+        model, k = self._model, (k @ self._basis.T).round(14) % 1
+        slope, position = (
+            np.tensordot(directions, x, 1) for x in (gradient(model), model.position)
+        )
+        hoppings = GridSum(model, np.concatenate([model.hamiltonian[None], slope]), k)
+        dipoles = GridSum(model, position, k)
 
-    def fill(part: slice) -> None:
-        values[..., part] = product(part)
+        def product(part: slice) -> np.ndarray:
+            h, r = hoppings(part), dipoles(part)
+            return at_k(h[1:] + commutator(r, h[0]), r)
 
-    in_parallel(fill, parts(model, len(k)), threads)
-    grid = values.reshape(*values.shape[:2], *shape)
-    values = np.fft.fftn(grid, axes=(2, 3, 4), norm="forward").reshape(values.shape)
-    size = abs(values).max(axis=(0, 1))
-    kept = size >= _NEGLIGIBLE * size.max()
-    return np.where(cells > reach, cells - shape, cells)[kept] @ basis, values[..., kept]
+        values = np.empty((*product(slice(1)).shape[:2], len(k)), complex)
+
+        def fill(part: slice) -> None:
+            values[..., part] = product(part)
+
+        in_parallel(fill, parts(model, len(k)), threads)
+        return values
+
+    def on_cells(
+        self, components: Iterable[np.ndarray], threads: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Cells, and X(R) with the cells last, from each X at all of `k`, which it overwrites."""
+
+        def transform(rows: np.ndarray) -> None:
+            rows[...] = self.cell.to_real(rows)
+
+        cells = (np.indices(2 * self._reach + 1).reshape(3, -1).T - self._reach) @ self._basis
+        cells = cells[self._reached()[self.cell.index(cells)]]
+        found = []
+        for X in components:
+            in_parallel(transform, np.array_split(X, 1 + X.size // _ELEMENTS_AT_ONCE), threads)
+            found.append(X.take(self.cell.index(cells), axis=-1))
+        values = np.array(found)
+        size = abs(values).max(axis=(0, 1))
+        kept = size >= _NEGLIGIBLE * size.max()
+        return (cells, values) if kept.all() else (cells[kept], values[..., kept])
+
+    def _reached(self) -> np.ndarray:
+        """By two hoppings in a row. The other cells hold only the rounding of a symmetry."""
+        one_hop = np.zeros(self.cell.size)
+        one_hop[self.cell.index(self._model.cells @ self._basis)] = 1
+        return self.cell.to_real(self.cell.to_k(one_hop) ** 2).real > 0.5
+
+
+def _quick_size(least: int) -> int:
+    """To transform: its prime factors are at most 7."""
+    return next(n for n in count(least) if 210 ** n.bit_length() % n == 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..drive.clock import Clock
 from ..drive.driver import Trajectory
-from ..engines import multistep
+from ..drive.step_choice import StepChoice
 from ..model import Model
 from ..model.supercell import Supercell
 from ..units import EV
@@ -25,6 +25,8 @@ DECADES = 10  # of intensity, below the strongest harmonic, that a converged spe
 _MARGIN, WORST_MISS = 8, 30
 # The estimate holds where the supercell is so many times as long as the longest such hopping.
 _REACHES, _WEAKEST_HOPPING = 4, 1e-3 * EV
+# An extrapolated error is taken so many times, and as no less than this share of the last change.
+_SLOWER, _LEAST_SHARE = 2, 0.1
 
 ELECTRON_COUNT_WITHIN = 1e-8
 POPULATIONS_WITHIN = 0.02  # they are interpolated from the moving k grid onto the fixed one
@@ -32,7 +34,7 @@ ENERGY_BALANCE_WITHIN = 1e-3
 
 
 class Evidence:
-    """For a run whose carrier is `photon`, and in which nothing resonates above `top`.
+    """For a run whose carrier is `photon`.
 
     No harmonic is required to converge beyond those that the model's `bands` hold.
     """
@@ -42,18 +44,20 @@ class Evidence:
         run: Trajectory,
         window: Window,
         photon: float,
-        top: float,
+        step: StepChoice,
         gap: float,
-        memory: float,
         bands: BandErrors,
     ) -> None:
         self.run, self.window, self.photon = run, window, photon
         self.clock = clock = window.clock
+        top = step.top  # nothing resonates above it
         frequency, acceleration = window.frequency, window.acceleration(run.conserving_current)
         self.amplitudes = self._by_harmonic(acceleration)
         orders = 1 + np.arange(len(self.amplitudes))
-        # Close to Nyquist's frequency the crystal emits nothing: what is there is numerical.
-        floor = np.median((abs(acceleration[frequency > 0.8 * frequency[-1]]) ** 2).sum(axis=1))
+        # Close to Nyquist's frequency the crystal emits nothing: what is there is numerical. With
+        # exponential steps it may still emit there, and as much is then folded back.
+        highest = frequency > (0.97 if clock.exponential else 0.8) * frequency[-1]
+        floor = np.median((abs(acceleration[highest]) ** 2).sum(axis=1))
         if run.single_precision:
             # Rounding is level in the acceleration up to twice `top`, and rises beyond.
             level = acceleration[(1.25 * top < frequency) & (frequency < 2 * top)]
@@ -72,11 +76,8 @@ class Evidence:
         self.required_order = min(reached, self.band_order or reached)
         self.scale = _scale_of(self.amplitudes)
 
-        detuning = np.maximum(orders * photon - top, 0) + 1 / memory
-        emitted = multistep.frequency_error(orders * photon, clock.step) / detuning
-        in_flight = multistep.phase_error(clock.step, top, memory)
         self.noise_error = np.sqrt(floor * photon) / self.scale
-        self.step_error = np.maximum(np.maximum(emitted, in_flight), self.noise_error)
+        self.step_error = np.maximum(step.errors(orders * photon), self.noise_error)
 
         # A supercell fails when pairs go round it and meet again. Those half-way round are seen,
         # and so is the share that survived the last quarter; two quarters are still to go.
@@ -90,13 +91,31 @@ class Evidence:
         """Replaces the estimate by a safer one: the change from a smaller supercell, unless
         the estimate holds, and is so low that even its worst miss would not matter."""
         self.supercell_error = WORST_MISS * self.supercell_error
-        if smaller and smaller.clock == self.clock:
+        if smaller:
             change = self.change(self.run.conserving_current, smaller.run.conserving_current)
             self.supercell_error = (
                 np.minimum(self.supercell_error, change) if estimate_holds else change
             )
         elif not estimate_holds:
             self.supercell_error = np.maximum(self.supercell_error, 1.0)  # nothing is known
+
+    def extrapolate(self, smaller: "Evidence", smallest: "Evidence", onwards: float) -> None:
+        """Takes the supercell's error from its fall over two smaller ones. The last step in their
+        edges is `onwards` times as long as the one before.
+
+        Real-space dephasing ends a pair on its way round as exp(-length^3), so the error falls
+        ever faster. It is taken to fall only as fast as it last did.
+        """
+        before, last = (
+            self._harmonics_of(self.run.conserving_current - x.run.conserving_current)
+            for x in (smallest, smaller)
+        )
+        # With its neighbours, since one harmonic's error may vanish by chance.
+        near_before, near_last = (
+            np.convolve(x / self.scale, np.ones(5))[2:-2] for x in (before, last)
+        )
+        fall = (near_last / (near_before + 1e-150)) ** onwards
+        self.supercell_error = last / self.scale * np.clip(_SLOWER * fall, _LEAST_SHARE, 1)
 
     def change(self, current: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Of each harmonic between two currents on this clock, as a share of the first's."""

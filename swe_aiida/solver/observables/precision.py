@@ -6,12 +6,12 @@ An attempt that fails adds half to a run's time, and one that passes saves half 
 import math
 from collections.abc import Callable
 
+from ..drive.step_choice import BRIEF_WORK
 from .harmonic_errors import DECADES, ELECTRON_COUNT_WITHIN, ENERGY_BALANCE_WITHIN, Checks, Evidence
 
 _LEAST_TOLERANCE = 0.05  # single precision seldom meets a tighter one
-# In steps times matrix elements. A run below the first takes under a second in any precision. One
-# above the second takes so long that a small supercell is asked first.
-_WORTH_TRYING, _WORTH_A_PILOT = 3e8, 5e9
+# In steps times matrix elements: a run that takes so long that a small supercell is asked first.
+_WORTH_A_PILOT = 5e9
 # What rounding adds to the current in a step, in atomic units, on any supercell. A step turns the
 # fastest phase by the same angle in all crystals, so few are five times off. It only foretells.
 _NOISE_OF_A_STEP = 5e-9
@@ -31,7 +31,7 @@ class SinglePrecision:
         if self.allowed and self.promising is None and work > _WORTH_A_PILOT:
             self.learn_from(pilot(), tried=False)
         promising = self.on_trust if self.promising is None else self.promising
-        return self.allowed and work > _WORTH_TRYING and promising
+        return self.allowed and work > BRIEF_WORK and promising
 
     def suffices(self, evidence: Evidence) -> bool:
         checks = Checks.of(evidence.run, evidence.clock)

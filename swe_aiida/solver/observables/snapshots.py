@@ -19,7 +19,7 @@ def snapshots(
     """`states` holds delta at the clock's snapshots, as the engine stores it."""
     if not clock.snapshots:
         return {}
-    cell, times = crystal.cell, clock.step_times[clock.snapshot_steps]
+    cell, times = crystal.cell, clock.step_times[clock.snapshot_moments]
     bands = BlochStates(crystal.model, crystal.occupation, k_grid(cell.shape))
     U, level, populations, changes = bands.vectors, bands.same_level, [], []
     for A, planes in zip(total_potential(pulses, times), states, strict=True):

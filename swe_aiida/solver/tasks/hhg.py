@@ -1,7 +1,14 @@
 """The strong-field response of a job, on a supercell that is large enough for its harmonics."""
 
+import math
+from dataclasses import replace
+
+import numpy as np
+
 from ..convergence import Supercells, converge
-from ..observables.harmonic_errors import WORST_MISS, estimate_holds
+from ..model.supercell import Supercell
+from ..model.velocity import largest_pair_speed
+from ..observables.harmonic_errors import ENERGY_BALANCE_WITHIN, WORST_MISS, estimate_holds
 from ..system import System
 from .hhg_part import Harmonics
 from .hhg_report import report
@@ -11,32 +18,111 @@ from .task import Task
 # A supercell whose error is above so many tolerances grows to so many times its cells.
 _GROWTH = (100, 8), (5, 4)
 _MOST_GROWTH = 2.0  # of an edge
+# In bulk, an edge grows by so much until the supercell holds this share of a fast pair's flight.
+_GROWTH_IN_BULK = (2.0, 1 / 3), (1.5, 0.7), (1.15, np.inf)
 
 
 def harmonics(system: System, keys: HHGKeys) -> Harmonics:
-    experiment, given = Experiment(system, keys), keys.supercell != "auto"
-    cells = Supercells(system, keys.supercell, keys.max_cells, experiment.run)
-    # The estimate extrapolates the decay of pairs on their way, so something must make them decay.
-    channels = experiment.decoherence
-    damped = any((channels.dephasing, channels.relaxation, channels.beta))
-    damped |= any(term.damps_pairs for term in system.terms)
+    ladder = _Refinements(Experiment(system, keys))
+    last = converge(ladder.compute, ladder.balance_energy, ladder.grow, ladder.sample_more_often)
+    return report(ladder.experiment, last, ladder.cells.tried)
 
-    def grow(run: Run) -> bool:
-        evidence, trusted = run.evidence, damped and estimate_holds(system.model, run.cell)
-        if given and trusted:
+
+class _Refinements:
+    """Of the supercell, and of an exponential step, whose error is only roughly known before."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment, self.keys, system = experiment, experiment.keys, experiment.system
+        self.model, self.given, share = system.model, self.keys.supercell != "auto", 1.0
+        # There a size more doubles the cost, so it pays to foresee the error.
+        in_bulk = self.model.dimensions == 3 and not self.given
+        self.extrapolating = in_bulk and experiment.decoherence.beta > 0
+        if in_bulk and system.engine == "compiled":
+            share = experiment.crystal(system.supercell((6, 6, 6))).memory_share
+        if self.extrapolating:  # excitons need the last three sizes of independent particles
+            system = replace(system, tried_before=system.tried_before[-3:][:1])
+        self.cells = Supercells(
+            system, self.keys.supercell, self.keys.max_cells, experiment.run, share
+        )
+
+    def compute(self) -> Run:
+        run = self.cells.compute()
+        self.cells.forget(lambda other: other.evidence.clock != run.evidence.clock)
+        return run
+
+    def balance_energy(self, run: Run) -> bool:
+        """Its error goes as the step's square, on any supercell. So a small one shows it."""
+        excess = run.checks.energy_balance_error / ENERGY_BALANCE_WITHIN
+        if excess <= (1 if self.given else 0.9) or not self._may_shorten(run):
             return False
-        excess = evidence.worst(evidence.supercell_error) / keys.tolerance
+        self.experiment.step.shorten("does not balance its energy", math.sqrt(excess / 0.75))
+        return True
+
+    def sample_more_often(self, run: Run) -> bool:
+        """If the spectrum goes on beyond what the steps resolve. On too few cells any does."""
+        evidence, tolerance = run.evidence, self.keys.tolerance
+        if evidence.worst(evidence.step_error) <= tolerance or not self._may_shorten(run):
+            return False
+        if evidence.worst(evidence.supercell_error) > tolerance:
+            return False
+        self.experiment.step.shorten("emits more quickly than it is sampled")
+        return True
+
+    def _may_shorten(self, run: Run) -> bool:
+        return run.evidence.clock.exponential and not self.keys.time_step_au
+
+    def grow(self, run: Run) -> bool:
+        if self.extrapolating:
+            self._extrapolate(run)
+            return not self._suffices(run) and self._grow_in_bulk(run.cell)
+        # The estimate extrapolates the decay of pairs on their way, so something must make them
+        # decay.
+        evidence, channels = run.evidence, self.experiment.decoherence
+        damped = any((channels.dephasing, channels.relaxation, channels.beta))
+        damped |= any(term.damps_pairs for term in self.experiment.system.terms)
+        trusted = damped and estimate_holds(self.model, run.cell)
+        if self.given and trusted:
+            return False
+        excess = evidence.worst(evidence.supercell_error) / self.keys.tolerance
         # No comparison saves a supercell that fails the estimate, and one far within needs none.
-        smaller = cells.smaller(worth_a_run=trusted / WORST_MISS <= excess <= 1)
-        evidence.confirm(smaller.evidence if smaller else None, trusted or (given and excess > 1))
-        holds = evidence.worst(evidence.supercell_error) <= keys.tolerance
-        if holds and (run.checks.populations_hold or experiment.dephasing_moves_populations(run)):
-            return False
+        smaller = self._smaller(run, worth_a_run=trusted / WORST_MISS <= excess <= 1)
+        evidence.confirm(
+            smaller.evidence if smaller else None, trusted or (self.given and excess > 1)
+        )
         times = next((factor for above, factor in _GROWTH if excess > above), 1)
-        return cells.grow(min(times ** (1 / system.model.dimensions), _MOST_GROWTH))
+        factor = min(times ** (1 / self.model.dimensions), _MOST_GROWTH)
+        return not self._suffices(run) and self.cells.grow(factor)
 
-    last = converge(cells.compute, grow)
-    return report(experiment, last, cells.tried)
+    def _smaller(self, run: Run, worth_a_run: bool = True, sizes: int = 1) -> Run | None:
+        """On the same clock. Another k grid may find wider bands, and so change that."""
+        smaller = self.cells.smaller(worth_a_run, sizes)
+        return smaller if smaller and smaller.evidence.clock == run.evidence.clock else None
+
+    def _suffices(self, run: Run) -> bool:
+        holds = run.evidence.worst(run.evidence.supercell_error) <= self.keys.tolerance
+        return holds and (
+            run.checks.populations_hold or self.experiment.dephasing_moves_populations(run)
+        )
+
+    def _extrapolate(self, run: Run) -> None:
+        evidence, smaller = run.evidence, self._smaller(run)
+        evidence.confirm(smaller.evidence if smaller else None, estimate_holds=False)
+        # With no gap, coherences fall only as a power of the distance.
+        if not smaller or run.gap < evidence.photon or self._suffices(run):
+            return
+        if smallest := self._smaller(run, sizes=2):
+            before, last = np.diff([_half_period(x.cell) for x in (smallest, smaller, run)])
+            if before > 0:
+                evidence.extrapolate(smaller.evidence, smallest.evidence, last / before)
+
+    def _grow_in_bulk(self, cell: Supercell) -> bool:
+        flight = self.experiment.decoherence.reach_of_pairs(largest_pair_speed(self.model), 1)
+        factor = next(x for x, share in _GROWTH_IN_BULK if _half_period(cell) < share * flight)
+        return self.cells.grow(factor, costly=False)
+
+
+def _half_period(cell: Supercell) -> float:
+    return float(np.linalg.norm(cell.shortest_periods @ cell.lattice, axis=1).min() / 2)
 
 
 TASK = Task(

@@ -56,6 +56,7 @@ class Harmonics(Compared):
     band_converged_order: int = 0  #: 0 if the model's bands could not be checked
     noise_floor_au: float
     single_precision: bool = False
+    exponential_steps: bool = False
     electron_count_error: float
     lowest_population: float
     highest_population: float

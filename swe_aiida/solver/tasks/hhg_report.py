@@ -67,6 +67,7 @@ def report(experiment: Experiment, last: Run, tried: list[Supercell]) -> Harmoni
         step_converged_order=holds_up_to(evidence.step_error, tolerance),
         supercell_converged_order=holds_up_to(evidence.supercell_error, tolerance),
         single_precision=bool(run.single_precision),
+        exponential_steps=evidence.clock.exponential,
         noise_floor_au=evidence.noise_floor,
         **asdict(last.checks),
         **supercell_fields(

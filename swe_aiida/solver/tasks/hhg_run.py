@@ -1,6 +1,7 @@
 """One run of a strong pulse on one supercell, with the evidence for its harmonics."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -78,9 +79,14 @@ class Experiment:
         self.operators = system.operators.joined(*(RESOLVED[by]() for by in keys.resolved_by))
         self.operator_names = self.operators.names(system.model, system.occupation)
         # Half of the tolerance is left to the supercell.
-        self.step = StepChoice(self.pulses, self.decoherence, keys.tolerance / 2, keys.time_step_au)
-        allowed = keys.precision == "auto" and system.engine == "compiled"
-        self.single = SinglePrecision(allowed, keys.tolerance, system.model.dimensions == 3)
+        compiled = system.engine == "compiled"
+        # A sheet binds its excitons too strongly for exponential steps, and takes seconds anyway.
+        bulk = system.model.dimensions == 3
+        exponential = compiled and bulk and not system.began_without_exponential_steps("HHG")
+        limits = keys.tolerance / 2, keys.time_step_au, exponential
+        self.step = StepChoice(self.pulses, self.decoherence, *limits)
+        allowed = keys.precision == "auto" and compiled
+        self.single = SinglePrecision(allowed, keys.tolerance, bulk)
         self.start, end = span(self.pulses)
         self.end = end + keys.after_pulse_fs * FS
         if not all(self.start - 1e-6 <= t * FS <= self.end + 1e-6 for t in keys.snapshots_fs):
@@ -90,11 +96,13 @@ class Experiment:
             )
         self.bands = BandErrors.of(system, self.pulses)
 
-    def run(self, cell: Supercell) -> Run:
+    def crystal(self, cell: Supercell) -> Crystal:
         # With the field's symmetry the kernels keep only a part of the state.
         whole = self.keys.snapshots_fs or self.operators
-        crystal = self.system.crystal(cell, self.sectors) if whole else self.symmetric(cell)
-        self.step.suit(crystal)
+        return self.system.crystal(cell, self.sectors) if whole else self.symmetric(cell)
+
+    def run(self, cell: Supercell) -> Run:
+        crystal = self.crystal(cell)
         evidence = self._evolve(crystal)
         clock, run = evidence.clock, evidence.run
         inside = snapshots(crystal, self.pulses, clock, run.snapshots)
@@ -118,16 +126,17 @@ class Experiment:
         return cell.inner_radius >= self.decoherence.reach_of_pairs(speed, _DECAYS_TO_EMPTY_EDGE)
 
     def _evolve(self, crystal: Crystal, retries: int = _RETRIES) -> Evidence:
+        self.step.suit(crystal, self.end - self.start, self.keys.supercell != "auto")
         clock = self.step.clock(self.start, self.end, [t * FS for t in self.keys.snapshots_fs])
 
         def evidence_of(run: Trajectory) -> Evidence:
             window = Window.around(clock, self.pulses, self.keys.after_pulse_fs * FS)
             photon = self.pulses[0].frequency
-            top, memory = self.step.top, self.step.memory
-            return Evidence(run, window, photon, top, crystal.gap, memory, self.bands)
+            return Evidence(run, window, photon, self.step, crystal.gap, self.bands)
 
         work = clock.steps * crystal.cell.size * crystal.model.orbitals**2
-        single = self.single.is_worth_trying(work, lambda: self._pilot(crystal.cell))
+        pilot = partial(self._pilot, crystal.cell)
+        single = not clock.exponential and self.single.is_worth_trying(work, pilot)
         suffices = (lambda run: self.single.suffices(evidence_of(run))) if single else None
         drive = self.decoherence, self.pulses, clock, self.operators
         try:
@@ -137,7 +146,7 @@ class Experiment:
         except Diverged:
             if self.keys.time_step_au or not retries:
                 raise
-        self.step.shorten()
+        self.step.shorten("diverged")
         return self._evolve(crystal, retries - 1)
 
     def _pilot(self, cell: Supercell) -> Evidence:

@@ -61,7 +61,9 @@ class NumpyCrystal(Crystal):
         operators: Operators = NO_OPERATORS,
         precision: str = "double",
         saved: Arrays | None = None,
+        exponential: bool = False,
     ) -> Stepper:
+        assert not exponential
         terms = self.self_energies + self._prepared(decoherence.terms()) + self.own_terms
         measurement = Measurement(self.ground, operators, far_probes(self))
         return self._stepper(self.ground, terms, measurement, step, batch, saved)

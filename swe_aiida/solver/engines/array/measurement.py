@@ -4,7 +4,7 @@ import numpy as np
 
 from ...model import Model
 from ...model.operators import Operators
-from ...model.velocity import product_on_cells
+from ...model.velocity import ProductGrid
 from ...terms.arrays import library_of
 from ...terms.ground_state import GroundState
 from ...terms.state import State
@@ -104,5 +104,7 @@ class Measurement:
 
 def _velocity_on_cells(model: Model) -> tuple[np.ndarray, np.ndarray]:
     """Cells, and on them v(R), shape (3, cells, M, M)."""
-    cells, v = product_on_cells(model, lambda v, _: v.reshape(*v.shape[:2], -1).swapaxes(1, 2))
+    grid = ProductGrid(model)
+    at_k = grid.evaluate(grid.k, np.eye(3), lambda v, _: v.reshape(*v.shape[:2], -1).mT)
+    cells, v = grid.on_cells(at_k)
     return cells, v.swapaxes(1, 2).reshape(3, len(cells), model.orbitals, model.orbitals)

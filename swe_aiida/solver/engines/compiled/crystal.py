@@ -8,7 +8,7 @@ from ..interface import Arrays, Stepper
 from .earlier_checkpoints import migrated
 from .linearised import Linearised
 from .packed_crystal import PackedCrystal
-from .stepper import CompiledStepper
+from .stepper import ExponentialStepper, MultistepStepper
 
 
 class CompiledCrystal(PackedCrystal):
@@ -29,9 +29,11 @@ class CompiledCrystal(PackedCrystal):
         operators: Operators = NO_OPERATORS,
         precision: str = "double",
         saved: Arrays | None = None,
+        exponential: bool = False,
     ) -> Stepper:
         crystal = self._able_to_continue(saved) if saved else self
-        return CompiledStepper(crystal, decoherence, step, batch, operators, precision, saved)
+        kind = ExponentialStepper if exponential else MultistepStepper
+        return kind(crystal, decoherence, step, batch, operators, precision, saved)
 
     def migrated(self, saved: Arrays, operators: Operators, E: np.ndarray) -> Arrays:
         return migrated(self._able_to_continue(saved), saved, operators, E)

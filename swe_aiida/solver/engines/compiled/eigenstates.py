@@ -9,12 +9,13 @@ from ...model import Model, dagger
 from ...model.bands import k_grid
 from ...model.grid_sums import GridSum, parts
 from ...model.occupation import DEGENERATE, Occupation
+from ...model.velocity import gradient
 from .kernels.structs import LANES, Bands, from_lanes, zeros
 from .layout import Layout
 from .packing import Packing
 
 Bases = list[np.ndarray]  # of the blocks
-# Takes h(k) of a block at some slots, those slots, the block's bands and its table of eigenvectors.
+# Takes X(k) of a block at some slots, those slots, the block's bands and its table of eigenvectors.
 _Use = Callable[[np.ndarray, np.ndarray, slice, np.ndarray], None]
 
 
@@ -28,13 +29,14 @@ class Eigenstates:
         self.point, self.weight = layout.k_point.ravel(), layout.k_weight.ravel()
         self.real = self.point >= 0  # the other slots only pad
         self.k = k_grid(layout.shape)[self.point]
+        self._is_whole = np.array_equal(bases[0], np.eye(model.orbitals))
         self.sizes = [basis.shape[1] for basis in bases]
         self.vectors = zeros(len(self.k) // LANES, sum((m + m % 2) ** 2 for m in self.sizes), 2)
         self.energies = np.empty((len(self.k), model.orbitals))  # ascending within each block
         self._cells = layout.rows * layout.columns
         # In the mesh's own order, in which neighbours share most of their Bloch sums.
         self._slots = np.flatnonzero(self.real)[self.point[self.real].argsort()]
-        self._with_hamiltonians(self._diagonalise)
+        self._at_k(model.hamiltonian[None], self._diagonalise)
         self.energies[~self.real] = self.energies[self._slots[-1]]
 
         self._rank = self.energies.argsort(axis=1).argsort(axis=1)
@@ -52,10 +54,10 @@ class Eigenstates:
             yield slice(band, band + size), matrices[:, :size, :size]
             band, at = band + size, at + n * n
 
-    def _with_hamiltonians(self, use: _Use, slopes: bool = False) -> None:
-        """Hands h(k) of each block to `use`, some slots at a time; `slopes` as in `GridSum`."""
-        hoppings = (dagger(basis) @ self.model.hamiltonian[None] @ basis for basis in self.bases)
-        sums = [GridSum(self.model, block, self.k[self._slots], slopes) for block in hoppings]
+    def _at_k(self, X: np.ndarray, use: _Use) -> None:
+        """Hands the Bloch sums of X(R), shape (n, nR, M, M), to `use`, some slots at a time."""
+        of_blocks = (X if self._is_whole else dagger(basis) @ X @ basis for basis in self.bases)
+        sums = [GridSum(self.model, block, self.k[self._slots]) for block in of_blocks]
 
         def on(part: slice) -> None:
             for h, (bands, table) in zip(sums, self.blocks(slice(0, len(self.k))), strict=True):
@@ -70,19 +72,19 @@ class Eigenstates:
         self.energies[slots, bands], U = np.linalg.eigh(h[0])
         table[vector, :, :, 0, lane], table[vector, :, :, 1, lane] = U.real, U.imag
 
-    def _velocities(self, widest: int) -> np.ndarray:
-        """<m| v |m + step> as [slot][m][axis][step]. Within a level, v is dh/dk."""
-        found = np.zeros((len(self.k), self.model.orbitals, 3, 1 + widest), complex)
+    def _velocities(self, directions: np.ndarray, widest: int) -> np.ndarray:
+        """<m| v |m + step> as [slot][m][direction][step]. Within a level, v is dh/dk."""
+        found = np.zeros((len(self.k), self.model.orbitals, len(directions), 1 + widest), complex)
 
-        def fill(h: np.ndarray, slots: np.ndarray, bands: slice, table: np.ndarray) -> None:
+        def fill(slope: np.ndarray, slots: np.ndarray, bands: slice, table: np.ndarray) -> None:
             vector, lane = np.divmod(slots, LANES)
             U = table[vector, :, :, 0, lane] + 1j * table[vector, :, :, 1, lane]
-            vU, size = h[1:] @ U, U.shape[-1]
+            vU, size = slope @ U, U.shape[-1]
             for step in range(min(1 + widest, size)):
                 v = np.einsum("kam,xkam->kmx", U[..., : size - step].conj(), vU[..., step:])
                 found[slots, bands.start : bands.stop - step, :, step] = v
 
-        self._with_hamiltonians(fill, slopes=True)
+        self._at_k(np.tensordot(directions, gradient(self.model), 1), fill)
         return found
 
     def ground_state(self, of_blocks: Packing) -> np.ndarray:
@@ -99,7 +101,7 @@ class Eigenstates:
         in_parallel(fill, parts(self.model, len(self.k), LANES), self.threads)
         return packed[:, self.real]
 
-    def tables(self) -> Bands:
+    def tables(self, directions: np.ndarray) -> Bands:
         joined = np.zeros(self.energies.shape, bool)
         joined[:, :-1] = abs(np.diff(self.energies, axis=1)) <= DEGENERATE
         ends = np.cumsum(self.sizes)
@@ -118,7 +120,7 @@ class Eigenstates:
         unused = by_lanes(self.weight)[:, None] == 0
         alike = ((first == first[..., :1]) & (count == 1) | unused).all(axis=-1)
         widest = int(longest_run.max())
-        v = by_lanes(self._velocities(widest))
+        v = by_lanes(self._velocities(directions, widest))
         v *= by_lanes(self.weight / self._cells)[:, None, None, None]
         v[..., 1:, :] *= 2  # for the elements below the diagonal
         return Bands(

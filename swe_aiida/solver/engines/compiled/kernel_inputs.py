@@ -1,5 +1,6 @@
-"""Works out, once, everything that the time-stepping kernel reads."""
+"""Works out, once, everything that both time-stepping kernels read."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,14 @@ from ...model.bloch_states import BlochStates
 from ...model.operators import Operators
 from ...model.velocity import gradient
 from ...terms.decoherence import Decoherence
-from .. import multistep
 from ..far_pairs import far_probes, strong_cells
+from ..multistep import decay_over_step
 from ..sizes import check_bytes
 from .kernels import structs
-from .kernels.structs import LANES, MOST_STEPS, NOT_OBSERVED, Propagation, zeros
-from .packed_crystal import PackedCrystal
+from .kernels.structs import LANES, MOMENTS, MOST_STEPS, NOT_OBSERVED, zeros
+from .packed_crystal import OnCells, PackedCrystal
 
 _TABLE_ROWS = MOST_STEPS + 2  # the kernel looks one step before the first, and one past the last
-_RESTORED = {"single": 0.1, "double": 0.0}  # of the electron count's drift, in each step
-# X(R): cells that may lie outside the supercell, and values (components, stored elements, cells).
-OnCells = tuple[np.ndarray, np.ndarray]
 
 
 def tabulate(
@@ -28,39 +26,46 @@ def tabulate(
     step: float,
     operators: np.ndarray,
     precision: str,
-) -> tuple[Propagation, np.ndarray]:
-    """What all threads share. And the constants that the kernel leaves out of its first sums."""
+    exponential: bool,
+) -> tuple[dict[str, Any], np.ndarray]:
+    """The fields of `Propagation` that all threads share. And the constants that the kernel leaves
+    out of its first sums."""
     model, cell, states, stored = crystal.model, crystal.cell, crystal.states, crystal.stored
-    layout, hops = crystal.layout, _hops(crystal)
-    sparse, wrapped = _sparse_operators(crystal, hops)
+    excitons = crystal.interaction is not None
+    # The multistep method has [H, rho] at hand, and not [Sigma, rho]: see `stepper.observed`.
+    from_slope = excitons and not exponential
+    layout, hops, velocity = (
+        crystal.layout,
+        _hops(crystal, from_slope),
+        crystal.velocity(from_slope),
+    )
+    sparse, wrapped = _sparse_operators(crystal, hops, velocity)
     reach = np.max([abs(operator.origin).max(axis=0) for operator in sparse.values()], axis=0)
     reach[layout.lane_axis] = max(reach[layout.lane_axis], LANES)
-    offsets, offset = np.unique(stored.peierls_offsets.round(12) + 0.0, axis=0, return_inverse=True)
+    offsets, offset = stored.peierls_offsets
 
     ground = states.ground_state(stored.of_blocks)
     ground = cell.to_real(stored.on_mesh(states.k[states.real], ground, cell))
     rates = cell.radial(decoherence.damping, stored.offsets)
-    decay = multistep.decay_over_step(rates, step)
+    decay = decay_over_step(rates, step / 2 if exponential else step)
     spare_carriers = decoherence.spare_carriers and bool(rates.any())
-    sources, charges = stored.charges
-    identity = stored.pack(np.eye(model.orbitals)[None])[sources, 0]
-    shared = Propagation(
-        **crystal.work(3, precision),
-        bands=states.tables().in_precision(precision),
+    shared = dict(
+        **crystal.work(3 + (excitons and exponential), precision),
+        directions=len(crystal.directions),
+        exponential=exponential,
+        bands=states.tables(crystal.directions).in_precision(precision),
         **sparse,
         most_entries=max(np.diff(operator.first).max() for operator in sparse.values()),
         lane_axis=layout.lane_axis,
         reach=reach,
         span=2 * reach.max() + 1,
         offset_count=len(offsets),
-        offsets=offsets,
+        offsets=along_directions(crystal, offsets),
         offset=offset,
         field=np.zeros((_TABLE_ROWS, 3)),
-        peierls=np.ones((_TABLE_ROWS, 3 + len(offsets)), complex),
+        peierls=np.ones((_TABLE_ROWS, len(MOMENTS), 3 + len(offsets)), complex),
         sample=np.full(_TABLE_ROWS, NOT_OBSERVED),
-        alpha=multistep.ALPHA_OF_CHANGES,
-        beta=multistep.BETA * step,
-        excitons=crystal.interaction is not None,
+        excitons=excitons,
         dephasing=decoherence.dephasing,
         relaxation=decoherence.relaxation,
         spare_carriers=spare_carriers,
@@ -71,35 +76,42 @@ def tabulate(
         ground=layout.real_space(ground),
         wrapped=layout.real_space(wrapped[None]),
         weight=stored.weight,
-        trace=charges.sum(axis=0),
-        restoring=_RESTORED[precision] / model.orbitals * identity.view(float),
         operator_count=len(operators),
         operators=operators,
         home=np.zeros((MOST_STEPS, len(stored), 2), complex),
         sample_width=structs.POPULATIONS + model.orbitals + len(operators),
     )
-    return shared.in_precision(precision), _at_rest(crystal, hops, ground * ~wrapped)
+    return shared, _at_rest(crystal, hops, velocity, ground * ~wrapped)
 
 
-def _hops(crystal: PackedCrystal) -> OnCells:
+def along_directions(crystal: PackedCrystal, vectors: np.ndarray) -> np.ndarray:
+    """The components of vectors (n, 3) as the kernels take them, with zeros to make three."""
+    return np.pad(vectors @ crystal.directions.T, ((0, 0), (0, 3 - len(crystal.directions))))
+
+
+def _hops(crystal: PackedCrystal, with_slope: bool) -> OnCells:
     """h, r and dh/dk. What Peierls's phase takes over of the orbitals' places goes from r to k."""
-    model, t = crystal.model, crystal.stored.peierls_sites.T[:, None, None]
+    model, along = crystal.model, partial(np.tensordot, crystal.directions, axes=1)
+    t = along(crystal.stored.peierls_sites.T)[:, None, None]
     at_home = ~model.cells.any(axis=1).reshape(-1, 1, 1)
-    position = model.position - at_home * t * np.eye(model.orbitals)
-    slope = gradient(model) + 1j * (t - t.swapaxes(-1, -2)) * model.hamiltonian
-    blocks = np.concatenate([model.hamiltonian[None], position, slope])
-    return model.cells, crystal.stored.pack(blocks)
+    blocks = [model.hamiltonian[None], along(model.position) - at_home * t * np.eye(model.orbitals)]
+    if with_slope:
+        blocks.append(along(gradient(model)) + 1j * (t - t.swapaxes(-1, -2)) * model.hamiltonian)
+    return model.cells, crystal.stored.pack(np.concatenate(blocks))
 
 
-def _at_rest(crystal: PackedCrystal, hops: OnCells, ground: np.ndarray) -> np.ndarray:
+def _at_rest(
+    crystal: PackedCrystal, hops: OnCells, velocity: OnCells, ground: np.ndarray
+) -> np.ndarray:
     def trace(cells: np.ndarray, values: np.ndarray) -> np.ndarray:
         rho = crystal.stored.weight[:, None] * ground[:, crystal.cell.index(cells)]
         return np.einsum("cen,en->c", values, rho.conj()).real
 
-    sums, of_hops, v = np.zeros(structs.POPULATIONS), trace(*hops), trace(*crystal.velocity)
+    sums, of_hops, v = np.zeros(structs.POPULATIONS), trace(*hops), trace(*velocity)
+    slope = of_hops[1 + len(crystal.directions) :]
     sums[structs.VELOCITY : structs.VELOCITY + len(v)] = v
     sums[structs.BAND_ENERGY] = of_hops[0]
-    sums[structs.GRADIENT : structs.GRADIENT + 3] = of_hops[4:]
+    sums[structs.GRADIENT : structs.GRADIENT + len(slope)] = slope
     return sums
 
 
@@ -127,14 +139,18 @@ def pack_operators(crystal: PackedCrystal, operators: Operators) -> tuple[np.nda
     return on_cells, in_ground_state.mean(axis=1)
 
 
-def _sparse_operators(crystal: PackedCrystal, hops: OnCells) -> tuple[dict[str, Any], np.ndarray]:
+def _sparse_operators(
+    crystal: PackedCrystal, hops: OnCells, velocity: OnCells
+) -> tuple[dict[str, Any], np.ndarray]:
     """And the cells on which some operator's Peierls phase is not the cell's own."""
-    cell, sparse, (reached, v) = crystal.cell, crystal.layout.sparse, crystal.velocity
+    cell, sparse, (reached, v) = crystal.cell, crystal.layout.sparse, velocity
     images, shares = cell.nearest_images()
-    x, y, z = (images @ cell.lattice).T
+    x, y, z = along_directions(crystal, images @ cell.lattice).T
     found = {
         # Four real numbers for each image, as two complex ones.
-        "images": sparse(images, shares * np.array([[1 + 1j * x], [y + 1j * z]])),
+        "images": sparse(
+            images, shares * np.array([[1 + 1j * x], [y + 1j * z]])[: len(crystal.directions)]
+        ),
         "hops": sparse(*hops),
         "velocity": sparse(reached, v),
     }

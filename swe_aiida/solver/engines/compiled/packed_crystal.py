@@ -1,16 +1,16 @@
 """A crystal as the kernels take it: in blocks, on the irreducible wedge, packed into strips."""
 
-from functools import cached_property
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from ...model import Model
-from ...model.field_group import find_symmetry
+from ...model.field_group import FieldSymmetry, find_symmetry
 from ...model.occupation import Occupation
 from ...model.sectors import Sectors
 from ...model.supercell import Supercell
-from ...model.velocity import commutator, product_on_cells
+from ...model.velocity import ProductGrid, commutator
 from ...terms.interaction import Interaction
 from ..interface import Crystal
 from .eigenstates import Eigenstates
@@ -19,6 +19,8 @@ from .layout import Layout, no_symmetry
 from .stored_elements import StoredElements
 
 _MOST_ORBITALS = 64  # for symmetry, whose set-up takes memory as their fourth power
+# X(R): cells that may lie outside the supercell, and values (components, stored elements, cells).
+OnCells = tuple[np.ndarray, np.ndarray]
 
 
 class PackedCrystal(Crystal):
@@ -43,8 +45,13 @@ class PackedCrystal(Crystal):
             self.symmetry = find_symmetry(model, field_axes, cell.shape, stretch, across_cells)
         symmetry = self.symmetry or no_symmetry(model, cell.shape)
         self.layout = Layout(cell.shape, symmetry)
-        self.stored = StoredElements(model, sectors, symmetry)
+        self.stored = _stored_elements(model, sectors, symmetry)
+        self.memory_share = min(2 * len(self.stored) / model.orbitals**2, 1.0)
         self.allowed = symmetry.projector  # in other directions, the currents of a star cancel
+        # Vectors are stepped and observed along these alone.
+        self.directions = np.eye(3)
+        if np.trace(self.allowed) < 1.5:
+            self.directions = np.linalg.eigh(self.allowed)[1].T[-1:]
         # Whether an operation in use moves orbitals to other cells.
         self.across_cells = any(g.shifts.any() for g in symmetry.operations)
         self.states = states = Eigenstates(model, occupation, self.bases, self.layout, threads)
@@ -57,25 +64,12 @@ class PackedCrystal(Crystal):
             return np.zeros((len(self.stored), self.cell.size))
         return self.interaction.on_cells(self.cell, self.stored.offsets)
 
-    @cached_property
-    def velocity(self) -> tuple[np.ndarray, np.ndarray]:
-        """Cells, and on them v(R), shape (3, stored elements, cells). The conserving current needs
-        -i [y, z], -i [z, x] and -i [x, y] too, which follow unless they vanish."""
-        model, pack = self.model, self.stored.pack
-
-        def curvature(r: np.ndarray) -> np.ndarray:
-            r = r - self.stored.peierls_sites.T[:, None, None] * np.eye(model.orbitals)
-            return pack(commutator(r[[1, 2, 0]], r[[2, 0, 1]]))
-
-        generic = model.bloch(model.position, np.random.default_rng(0).random((3, 3)))
-        # Their current runs across the field, so it is nil if only one direction is allowed.
-        across = self.interaction and np.trace(self.allowed) > 1.5
-        curved = across and abs(curvature(generic)).max() >= 1e-12
-
-        def at_k(v: np.ndarray, r: np.ndarray) -> np.ndarray:
-            return np.concatenate([pack(v), curvature(r)]) if curved else pack(v)
-
-        return product_on_cells(model, at_k, self.threads)
+    def velocity(self, curvature: bool) -> OnCells:
+        """v(R) along the `directions`. The `curvature` -i [y, z], -i [z, x] and -i [x, y] follows,
+        unless it vanishes. Its current runs across the field, so one direction alone has none."""
+        directions = tuple(map(tuple, self.directions))
+        curvature = curvature and len(directions) > 1
+        return _velocity(self.model, self.stored, directions, curvature, self.threads)
 
     def work(self, matrices: int, precision: str = "double") -> dict[str, Any]:
         """The fields of `Work`, for a kernel that transforms so many matrices."""
@@ -96,3 +90,50 @@ class PackedCrystal(Crystal):
 
     def unpack(self, snapshot_at_k: np.ndarray) -> np.ndarray:
         return self.stored.packing.unpack(snapshot_at_k)
+
+
+def _stored_elements(model: Model, sectors: Sectors, symmetry: FieldSymmetry) -> StoredElements:
+    """The supercells of a ladder share them, and with them the velocity."""
+    known = _known_elements(
+        model, sectors, b"".join(g.cell_map.tobytes() for g in symmetry.operations)
+    )
+    if not known:
+        known.append(StoredElements(model, sectors, symmetry))
+    return known[0]
+
+
+@lru_cache(maxsize=1)
+def _known_elements(model: Model, sectors: Sectors, operations: bytes) -> list[StoredElements]:
+    return []
+
+
+@lru_cache(maxsize=1)
+def _velocity(
+    model: Model,
+    stored: StoredElements,
+    directions: tuple[tuple[float, ...], ...],
+    with_curvature: bool,
+    threads: int,
+) -> OnCells:
+    """From the irreducible k points. A component that the group does not keep comes out wrong,
+    but its current is one that the group forbids."""
+    pack = stored.pack_blocks
+
+    def curvature(r: np.ndarray) -> np.ndarray:
+        r = r - stored.peierls_sites.T[:, None, None] * np.eye(model.orbitals)
+        return pack(commutator(r[[1, 2, 0]], r[[2, 0, 1]]))
+
+    generic = model.bloch(model.position, np.random.default_rng(0).random((3, 3)))
+    curved = with_curvature and abs(curvature(generic)).max() >= 1e-12
+
+    def at_k(v: np.ndarray, r: np.ndarray) -> np.ndarray:
+        return np.concatenate([pack(v), curvature(r)]) if curved else pack(v)
+
+    grid = ProductGrid(model, cubic=len(stored.operations) > 1)
+    images = [
+        np.rint(g.image_of_k(grid.k) * grid.cell.shape).astype(int) for g in stored.operations
+    ]
+    first = np.min([grid.cell.index(x) for x in images], axis=0)
+    k = grid.k[first == np.arange(len(first))]
+    values = grid.evaluate(k, np.array(directions), at_k, threads)
+    return grid.on_cells((stored.on_mesh(k, X, grid.cell) for X in values), threads)

@@ -12,7 +12,7 @@ representations. With n operations, that leaves little more than one element in 
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from ...model import Model, dagger
 from ...model.field_group import FieldSymmetry
 from ...model.sectors import Sectors
 from ...model.supercell import Supercell
-from .kernels.structs import Combinations, Hartree, Star
+from .kernels.structs import LANES, Combinations, Hartree, Star
 from .layout import Layout
 from .packing import Packing
 
@@ -53,7 +53,9 @@ class StoredElements:
             self.weight = np.ones(len(example))
         self.peierls_sites, sign = symmetry.peierls_sites(model.lattice), sign[example, None]
         self.offsets, self._shifts = sign * offsets[example], sign[..., None] * shifts[example]
-        self.peierls_offsets = sign * packing.offsets(self.peierls_sites)[example]
+        between = (sign * packing.offsets(self.peierls_sites)[example]).round(12) + 0.0
+        # The distinct t_b - t_a, and which of them each element has.
+        self.peierls_offsets = np.unique(between, axis=0, return_inverse=True)
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -64,6 +66,12 @@ class StoredElements:
         if self._sums is None:
             return packed
         return self._sums[0] @ packed + self._sums[1] @ self.packing.pack(dagger(matrices)).conj()
+
+    def pack_blocks(self, matrices: np.ndarray) -> np.ndarray:
+        """Likewise to the elements of the blocks."""
+        if not np.array_equal(self._basis, np.eye(len(self._basis))):
+            matrices = dagger(self._basis) @ matrices @ self._basis
+        return self.of_blocks.pack(matrices)
 
     @cached_property
     def _terms(self) -> tuple[np.ndarray, ...]:
@@ -82,15 +90,19 @@ class StoredElements:
 
     def on_mesh(self, k: np.ndarray, of_blocks: np.ndarray, cell: Supercell) -> np.ndarray:
         """From the blocks' elements at the points of the wedge to (stored elements, N)."""
-        sums = np.zeros((len(self.operations), len(self), len(k)), complex)
-        for i, stored, element, conjugated, factor in zip(*self._terms, strict=True):
-            values = of_blocks[element]
-            sums[i, stored] += factor * (values.conj() if conjugated else values)
         on_mesh = np.empty((len(self), cell.size), complex)
+        member, *terms = self._terms
         for i, images in enumerate(g.image_of_k(k) for g in self.operations):
+            sums = np.zeros((len(self), len(k)), complex)
+            for stored, element, conjugated, factor in zip(
+                *(x[member == i] for x in terms), strict=True
+            ):
+                values = of_blocks[element]
+                sums[stored] += factor * (values.conj() if conjugated else values)
             if self._shifts[:, i].any():
-                sums[i] *= np.exp(2j * np.pi * self._shifts[:, i] @ images.T)
-            on_mesh[:, cell.index(np.rint(images * cell.shape).astype(int))] = sums[i]
+                shifts, which = np.unique(self._shifts[:, i], axis=0, return_inverse=True)
+                sums *= np.exp(2j * np.pi * shifts @ images.T)[which]
+            on_mesh[:, cell.index(np.rint(images * cell.shape).astype(int))] = sums
         return on_mesh
 
     def star(self, layout: Layout) -> Star:
@@ -103,11 +115,16 @@ class StoredElements:
         opposite = np.where(conjugated, shift, -shift % layout.columns)
         images = np.array([g.image_of_k(layout.first_points) for g in self.operations])
         along = np.outer(np.arange(layout.columns), layout.basis[layout.lane_axis])
+        last_needed = np.zeros(len(self.of_blocks), int)
+        np.maximum.at(last_needed, element, stored)
+        order, sparse = np.argsort(last_needed, kind="stable"), partial(_sparse, layout.columns)
         return Star(
             size=size,
             combined=self._combined,
-            to_stored=_sparse(size * len(self), on_member, element, conjugated, factor, opposite),
-            to_blocks=_sparse(len(self.of_blocks), element, on_member, conjugated, back, shift),
+            to_stored=sparse(size * len(self), on_member, conjugated, element, factor, opposite),
+            to_blocks=sparse(len(self.of_blocks), element, conjugated, on_member, back, shift),
+            order=order,
+            ready=np.searchsorted(last_needed[order], np.arange(len(self) + 1)),
             phased=size > 1 or layout.folded,
             column_phase=np.exp(-2j * np.pi * np.einsum("gslx,jx->sgjl", images, along)),
             shift_phase=np.exp(2j * np.pi * np.einsum("gslx,egx->sgel", images, self._shifts)),
@@ -144,13 +161,15 @@ def _factors(images: np.ndarray) -> np.ndarray:
     return np.array([of_real - 1j * of_imaginary, of_real + 1j * of_imaginary]) / 2
 
 
-def _sparse(elements: int, target: np.ndarray, *terms: np.ndarray) -> Combinations:
-    order = np.argsort(target, kind="stable")
-    source, conjugated, factor, shift = (column[order] for column in terms)
-    first = np.searchsorted(target[order], np.arange(elements + 1))
-    return Combinations(
-        first=first, source=source, conjugated=conjugated, factor=factor, shift=shift
-    )
+def _sparse(
+    columns: int, elements: int, target: np.ndarray, conjugated: np.ndarray, *terms: np.ndarray
+) -> Combinations:
+    kind = 2 * target + conjugated
+    order = np.argsort(kind, kind="stable")
+    source, factor, shift = (column[order] for column in terms)
+    first = np.searchsorted(kind[order], np.arange(2 * elements + 1))
+    wrap = np.arange(4 * columns + LANES) % columns
+    return Combinations(first=first, source=source, factor=factor, shift=shift, wrap=wrap)
 
 
 def _bonds(model: Model, offsets: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

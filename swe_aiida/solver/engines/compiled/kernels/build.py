@@ -10,14 +10,15 @@ from pathlib import Path
 import llvmlite.binding as llvm
 from numba import types
 
+from .exponential import exponential
+from .multistep import multistep
 from .native import SYMBOL, target_machine
-from .propagate import propagate
 from .recursion import recurse
 from .simd import StructType, kernel
 
 
 def build(name: str) -> bytes:
-    function = {"propagate": propagate, "recurse": recurse}[name]
+    function = {"multistep": multistep, "exponential": exponential, "recurse": recurse}[name]
     arguments = StructType(function.__annotations__["work"]), types.int64, types.int64
     compiled = kernel(function)
     compiled.compile(arguments)

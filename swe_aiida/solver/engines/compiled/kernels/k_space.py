@@ -1,13 +1,20 @@
 """The terms of the equation of motion that are local in k."""
 
-from ...multistep import HISTORY
 from . import simd
 from .matrices import area, elements_of, even, pack, put, tile, unpack
 from .simd import accumulate, add_product, as_floats, conj, dot, inline, kernel, lanes, times_i
-from .star import hybrid_to_k, k_to_hybrid
-from .structs import INTRABAND, LANES, POPULATIONS, ComplexLanes, Propagation, RealLanes, Work
+from .star import hybrid_to_k
+from .structs import (
+    DELTA,
+    INTRABAND,
+    LANES,
+    POPULATIONS,
+    ComplexLanes,
+    Propagation,
+    RealLanes,
+    Work,
+)
 
-RHO, HAMILTONIAN, DELTA = range(3)  # the matrices in `hybrid`
 # A matrix between bands: its diagonal, and for each band so many elements to the right of that.
 Levels = tuple[RealLanes, ComplexLanes, int]
 
@@ -75,10 +82,10 @@ def in_orbitals(out: ComplexLanes, N: Levels, size: int, U: ComplexLanes, UN: Co
 def add_intraband(work: Propagation, first: int, N: Levels, size: int) -> None:
     """tr(v N), for the bands from `first` on."""
     bands, (populations, coherences, width) = work.bands, N
-    for axis in range(3):
+    for axis in range(work.directions):
         total = lanes(0.0, 0.0).real
         for m in range(size):
-            at = 3 * (first + m) + axis
+            at = work.directions * (first + m) + axis
             total += bands.velocity[at] * populations[m]
             for step in range(min(width, size - m - 1)):
                 v = bands.level_velocity[at * bands.widest + step]
@@ -107,26 +114,30 @@ def add_populations(work: Propagation, k_strip: int, first: int, N: Levels, size
 
 
 @inline
-def _coherent_block(work: Propagation, rho: ComplexLanes, H: ComplexLanes, size: int) -> None:
+def _commute_block(
+    work: Work, out: ComplexLanes, H: ComplexLanes, rho: ComplexLanes, rho_stride: int, size: int
+) -> None:
     first, stride = work.matrices, work.mesh.stride
     second, third = first + area(size), first + 2 * area(size)
     unpack(first, H, stride, size, False)
-    unpack(second, rho, stride, size, False)
+    unpack(second, rho, rho_stride, size, False)
     commutator(third, first, second, size)
-    pack(rho, stride, third, size)
+    pack(out, stride, third, size)
 
 
 @kernel
-def _coherent(work: Propagation, rho: ComplexLanes, H: ComplexLanes) -> None:
-    """rho becomes -i [H, rho] at one column of a k strip."""
-    at = 0
+def commute(
+    work: Work, out: ComplexLanes, H: ComplexLanes, rho: ComplexLanes, rho_stride: int
+) -> None:
+    """out = -i [H, rho] at one column of a k strip. It may be either of the two."""
     for block in range(work.blocks):
         size = work.sizes[block]
         if size == 2:  # the same code, which the compiler can then unroll whole
-            _coherent_block(work, rho + at, H + at, 2)
+            _commute_block(work, out, H, rho, rho_stride, 2)
         else:
-            _coherent_block(work, rho + at, H + at, size)
-        at += elements_of(size) * work.mesh.stride
+            _commute_block(work, out, H, rho, rho_stride, size)
+        passed = elements_of(size) * work.mesh.stride
+        out, H, rho = out + passed, H + passed, rho + elements_of(size) * rho_stride
 
 
 @inline
@@ -142,9 +153,9 @@ def _in_bands_of_block(
 
 
 @kernel
-def _in_bands(work: Propagation, delta: ComplexLanes, k_strip: int, k: int, sampling: bool) -> None:
-    """Observes the bands at one column of a k strip. Where a dephasing spares the part within
-    the levels, delta becomes that part."""
+def _column_in_bands(
+    work: Propagation, delta: ComplexLanes, k_strip: int, k: int, sampling: bool
+) -> None:
     U, band = work.vectors + k * work.vectors_per_k, k * work.bands.count
     populations = simd.as_real_lanes(work.matrices + 2 * area(work.sizes[0]))
     coherences = work.matrices + 3 * area(work.sizes[0])
@@ -162,6 +173,15 @@ def _in_bands(work: Propagation, delta: ComplexLanes, k_strip: int, k: int, samp
 
 
 @kernel
+def in_bands(work: Propagation, k_strip: int, sampling: bool) -> None:
+    """Observes the bands on a k strip. Where a dephasing spares the part within the levels, delta
+    becomes that part."""
+    delta, columns = hybrid_to_k(work, DELTA, k_strip), work.mesh.columns
+    for j in range(columns):
+        _column_in_bands(work, delta + j, k_strip, k_strip * columns + j, sampling)
+
+
+@kernel
 def add_hartree(work: Work, H: ComplexLanes, home: ComplexLanes, home_stride: int) -> None:
     """Adds sum_b X_ab delta_bb(0) to H_aa on a k strip. `home` has R = 0 in its first lane."""
     hartree = work.hartree
@@ -174,20 +194,3 @@ def add_hartree(work: Work, H: ComplexLanes, home: ComplexLanes, home_stride: in
             second += row[2 * hartree.sources + j] * charge
         for j in range(work.mesh.columns):
             H[hartree.target[i] * work.mesh.stride + j] += lanes(first, second)
-
-
-@kernel
-def sweep_k_strip(work: Propagation, k_strip: int, sampling: bool) -> None:
-    """Turns rho_P, H and delta_L of one k strip into the commutator and the spared part."""
-    columns = work.mesh.columns
-    H, rho = hybrid_to_k(work, HAMILTONIAN, k_strip), hybrid_to_k(work, RHO, k_strip)
-    add_hartree(work, H, work.state, work.mesh.rows * HISTORY)
-    for j in range(columns):
-        _coherent(work, rho + j, H + j)
-    k_to_hybrid(work, RHO, k_strip)
-    if sampling or work.spares:
-        delta = hybrid_to_k(work, DELTA, k_strip)
-        for j in range(columns):
-            _in_bands(work, delta + j, k_strip, k_strip * columns + j, sampling)
-    if work.spares:
-        k_to_hybrid(work, DELTA, k_strip)

@@ -1,6 +1,5 @@
 """One element's share of each observable, from tr(X rho) = sum_R conj(X(R)) rho(R)."""
 
-from ...multistep import HISTORY
 from . import peierls, structs
 from .peierls import Entries, entries_of
 from .simd import accumulate, add_product, as_floats, conj, dot, inline, kernel, lanes, prefetch
@@ -25,31 +24,32 @@ def spared_rate(work: Propagation, at: int, delta: Lanes, spared: Lanes) -> Lane
     return rate
 
 
-@inline
-def _add_components(sums: Floats, weight: float, x: Lanes, y: Lanes, z: Lanes) -> None:
-    accumulate(sums, weight * x)
-    accumulate(sums + LANES, weight * y)
-    accumulate(sums + 2 * LANES, weight * z)
-
-
 @kernel
-def _add_scalar(sums: Floats, weight: float, X: Entries, rho: ComplexLanes) -> None:
+def _add_scalar(sums: Floats, weight: float, X: Entries, component: int, rho: ComplexLanes) -> None:
     entries, values, step, rows, phases = X
     total = lanes(0.0, 0.0).real
     for i in range(entries):
-        total += dot(phases[i] * values[i * step], rho[rows[i]])
+        total += dot(phases[i] * values[i * step + component], rho[rows[i]])
     accumulate(sums, weight * total)
 
 
-@inline
-def _add_vector(sums: Floats, weight: float, X: Entries, first: int, rho: ComplexLanes) -> None:
-    """The three components from `first` on."""
+@kernel
+def _add_vector(
+    work: Propagation, start: int, weight: float, X: Entries, first: int, rho: ComplexLanes
+) -> None:
+    """To the sums from `start` on, the components from `first` on."""
+    sums = work.sums + start * LANES
+    if work.directions == 1:
+        _add_scalar(sums, weight, X, first, rho)
+        return
     entries, values, step, rows, phases = X
     x = y = z = lanes(0.0, 0.0).real
     for i in range(entries):
         v, unphased = values + (i * step + first), conj(phases[i]) * rho[rows[i]]
         x, y, z = x + dot(v[0], unphased), y + dot(v[1], unphased), z + dot(v[2], unphased)
-    _add_components(sums, weight, x, y, z)
+    accumulate(sums, weight * x)
+    accumulate(sums + LANES, weight * y)
+    accumulate(sums + 2 * LANES, weight * z)
 
 
 @kernel
@@ -66,8 +66,8 @@ def _observe_cells(work: Propagation, strip: int, element: int) -> None:
     norm = energy = power = x = y = z = lanes(0.0, 0.0).real
     for row in range(rows):
         at, phase = (strip * work.stored + element) * rows + row, work.phases[row]
-        delta, ground, rate = work.state[at * HISTORY], work.ground[at], lanes(0.0, 0.0)
-        prefetch(work.state + (at + _ROWS_AHEAD) * HISTORY)
+        delta, ground, rate = work.state[at * work.depth], work.ground[at], lanes(0.0, 0.0)
+        prefetch(work.state + (at + _ROWS_AHEAD) * work.depth)
         rho[row] = add_product(delta, phase, work.wrapped[strip * rows + row] * ground)
         if work.spares:
             rate = spared_rate(work, at, delta, per_cell * (phase * spared[row]))
@@ -82,12 +82,14 @@ def _observe_cells(work: Propagation, strip: int, element: int) -> None:
             # tr(rho dSigma/dk): of rho only the ground state counts, since R W |delta|^2 is odd.
             product = Sigma * lanes(ground.imag, ground.real)  # i conj(rho0)
             x += dot(moment[row], product)
-            y += dot(moment[rows + row], product)
-            z += dot(moment[2 * rows + row], product)
+            if work.directions > 1:
+                y += dot(moment[rows + row], product)
+                z += dot(moment[2 * rows + row], product)
     accumulate(sums + structs.NORM * LANES, weight * norm)
     accumulate(sums + structs.EXCHANGE_ENERGY * LANES, weight / 2 * energy)
     accumulate(sums + structs.BATH_POWER * LANES, weight * power)
-    _add_components(sums + structs.EXCHANGE_GRADIENT * LANES, weight, x, y, z)
+    for axis, total in enumerate((x, y, z)):
+        accumulate(sums + (structs.EXCHANGE_GRADIENT + axis) * LANES, weight * total)
 
 
 @kernel
@@ -99,7 +101,7 @@ def _measure_operators(work: Propagation, strip: int, element: int) -> None:
         operator = work.operators + (i * work.mesh.strips * work.stored * rows + at)
         total = lanes(0.0, 0.0).real
         for row in range(rows):
-            total += dot(work.phases[row] * operator[row], work.state[(at + row) * HISTORY])
+            total += dot(work.phases[row] * operator[row], work.state[(at + row) * work.depth])
         accumulate(work.sums + (first + i) * LANES, work.weight[element] * total)
 
 
@@ -113,20 +115,21 @@ def observe(work: Propagation, strip: int, element: int, sample: int) -> None:
     velocity = entries_of(work, work.velocity, peierls.VELOCITY, strip, element)
     half_way = entries_of(work, work.half_way, peierls.HALF_WAY, strip, element)
     quarter_way = entries_of(work, work.quarter_way, peierls.QUARTER_WAY, strip, element)
-    _add_vector(sums + structs.VELOCITY * LANES, weight, velocity, 0, rho)
-    _add_vector(sums + structs.HALF_WAY * LANES, weight, half_way, 0, rho)
-    _add_vector(sums + structs.QUARTER_WAY * LANES, weight, quarter_way, 0, rho)
-    _add_scalar(sums + structs.BAND_ENERGY * LANES, weight, hops, rho)
-    _add_scalar(sums + structs.BATH_POWER * LANES, weight, hops, incoherent)
+    _add_vector(work, structs.VELOCITY, weight, velocity, 0, rho)
+    _add_vector(work, structs.HALF_WAY, weight, half_way, 0, rho)
+    _add_vector(work, structs.QUARTER_WAY, weight, quarter_way, 0, rho)
+    _add_scalar(sums + structs.BAND_ENERGY * LANES, weight, hops, 0, rho)
+    _add_scalar(sums + structs.BATH_POWER * LANES, weight, hops, 0, incoherent)
     if work.excitons:
         per_cell = weight / (rows * work.mesh.columns)
-        _add_vector(sums + structs.POSITION_RATE * LANES, per_cell, hops, 1, commutator)
-        _add_vector(sums + structs.GRADIENT * LANES, weight, hops, 4, rho)
+        _add_vector(work, structs.POSITION_RATE, per_cell, hops, 1, commutator)
+    if work.hops.components > 1 + work.directions:
+        _add_vector(work, structs.GRADIENT, weight, hops, 1 + work.directions, rho)
     if work.velocity.components > 3:
-        _add_vector(sums + structs.CURVATURE * LANES, weight, velocity, 3, rho)
+        _add_vector(work, structs.CURVATURE, weight, velocity, 3, rho)
     if strip == 0:
         home, rate = work.home + 2 * (sample * work.stored + element), as_floats(incoherent)
-        delta = as_floats(work.state + element * rows * HISTORY)
+        delta = as_floats(work.state + element * rows * work.depth)
         remainder = as_floats(work.rounded_off + element)
         home[0], home[1] = complex(delta[0], delta[LANES]), complex(rate[0], rate[LANES])
         home[0] += complex(remainder[0], remainder[LANES])

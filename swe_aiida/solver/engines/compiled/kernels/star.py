@@ -13,31 +13,41 @@ from .structs import Combinations, ComplexLanes, Mesh, Work
 def _combine(
     mesh: Mesh, sums: Combinations, element: int, target: ComplexLanes, sources: ComplexLanes
 ) -> None:
-    for j in range(mesh.columns):
-        target[j] = lanes(0.0, 0.0)
-    for term in range(sums.first[element], sums.first[element + 1]):
-        source, i = sources + sums.source[term] * mesh.stride, sums.shift[term]
-        factor = sums.factor[term]
-        if sums.conjugated[term]:
-            for j in range(mesh.columns):
-                target[j] = add_product(target[j], factor, conj(source[i]))
-                i = i - 1 if i else mesh.columns - 1
-        else:
-            for j in range(mesh.columns):
-                target[j] = add_product(target[j], factor, source[i])
-                i = i + 1 if i + 1 < mesh.columns else 0
+    """Four columns at a time, whose sums stay in registers."""
+    first, columns = sums.first + 2 * element, mesh.columns
+    for j in range(0, columns, 4):
+        a = b = c = d = lanes(0.0, 0.0)
+        for term in range(first[0], first[1]):
+            x, f = sources + sums.source[term] * mesh.stride, sums.factor[term]
+            i = sums.wrap + (sums.shift[term] + j)
+            a, b = add_product(a, f, x[i[0]]), add_product(b, f, x[i[1]])
+            c, d = add_product(c, f, x[i[2]]), add_product(d, f, x[i[3]])
+        for term in range(first[1], first[2]):
+            x, f = sources + sums.source[term] * mesh.stride, sums.factor[term]
+            i = sums.wrap + (sums.shift[term] - j + 3 * columns - 3)
+            a, b = add_product(a, f, conj(x[i[3]])), add_product(b, f, conj(x[i[2]]))
+            c, d = add_product(c, f, conj(x[i[1]])), add_product(d, f, conj(x[i[0]]))
+        target[j] = a
+        if j + 1 < columns:
+            target[j + 1] = b
+        if j + 2 < columns:
+            target[j + 2] = c
+        if j + 3 < columns:
+            target[j + 3] = d
 
 
 @inline
-def _add_phases(work: Work, k_strip: int, element: int, x: ComplexLanes, undo: bool) -> None:
-    """`element` counts through the stored ones of all members."""
+def _add_phases(
+    work: Work, k_strip: int, member: int, element: int, x: ComplexLanes, undo: bool
+) -> None:
     star, columns = work.star, work.mesh.columns
-    of_columns = star.column_phase + (k_strip * star.size + element // work.stored) * columns
-    of_shift = star.shift_phase[k_strip * star.size * work.stored + element]
+    of_columns = star.column_phase + (k_strip * star.size + member) * columns
+    of_shift = star.shift_phase[(k_strip * star.size + member) * work.stored + element]
+    following = x + (work.mesh.stride if undo else -work.mesh.stride)
     for j in range(columns):
         phase = of_columns[j] * of_shift
         x[j] = (conj(phase) if undo else phase) * x[j]
-        prefetch(x + (work.mesh.stride + j))  # the next element's turn comes next
+        prefetch(following + j)
 
 
 @inline
@@ -52,13 +62,15 @@ def blocks_of(work: Work, matrix: int, k_strip: int) -> ComplexLanes:
 def hybrid_to_k(work: Work, matrix: int, k_strip: int) -> ComplexLanes:
     star, mesh = work.star, work.mesh
     hybrid, blocks = hybrid_of(work, matrix, k_strip), blocks_of(work, matrix, k_strip)
-    for element in range(star.size * work.stored if star.phased else 0):
-        _add_phases(work, k_strip, element, hybrid + element * mesh.stride, True)
-    for element in range(work.elements):
-        x = blocks + element * mesh.stride
-        if star.combined:
-            _combine(mesh, star.to_blocks, element, x, hybrid)
-        transform(mesh.along_columns, x, work.butterfly, True)
+    for stored in range(work.stored):
+        for member in range(star.size if star.phased else 0):
+            x = hybrid + (member * work.stored + stored) * mesh.stride
+            _add_phases(work, k_strip, member, stored, x, True)
+        for i in range(star.ready[stored], star.ready[stored + 1]):
+            x = blocks + star.order[i] * mesh.stride
+            if star.combined:
+                _combine(mesh, star.to_blocks, star.order[i], x, hybrid)
+            transform(mesh.along_columns, x, work.butterfly, True)
     return blocks
 
 
@@ -66,11 +78,13 @@ def hybrid_to_k(work: Work, matrix: int, k_strip: int) -> ComplexLanes:
 def k_to_hybrid(work: Work, matrix: int, k_strip: int) -> None:
     star, mesh = work.star, work.mesh
     hybrid, blocks = hybrid_of(work, matrix, k_strip), blocks_of(work, matrix, k_strip)
-    for element in range(work.elements):
-        transform(mesh.along_columns, blocks + element * mesh.stride, work.butterfly, False)
-    for element in range(star.size * work.stored):
-        x = hybrid + element * mesh.stride
-        if star.combined:
-            _combine(mesh, star.to_stored, element, x, blocks)
-        if star.phased:
-            _add_phases(work, k_strip, element, x, False)
+    for stored in range(work.stored - 1, -1, -1):
+        for i in range(star.ready[stored], star.ready[stored + 1]):
+            x = blocks + star.order[i] * mesh.stride
+            transform(mesh.along_columns, x, work.butterfly, False)
+        for member in range(star.size):
+            x = hybrid + (member * work.stored + stored) * mesh.stride
+            if star.combined:
+                _combine(mesh, star.to_stored, member * work.stored + stored, x, blocks)
+            if star.phased:
+                _add_phases(work, k_strip, member, stored, x, False)

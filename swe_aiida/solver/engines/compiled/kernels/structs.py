@@ -22,6 +22,9 @@ VELOCITY, CURVATURE, INTRABAND = 0, 3, 6
 BAND_ENERGY, POSITION_RATE, GRADIENT, EXCHANGE_GRADIENT = 9, 10, 13, 16
 HALF_WAY, QUARTER_WAY, EXCHANGE_ENERGY, BATH_POWER, NORM = 19, 22, 25, 26, 27
 LOWEST, LOWEST_HOLE, POPULATIONS = 28, 29, 30  # the least f and 1 - f, then each band
+VECTORS = VELOCITY, INTRABAND, POSITION_RATE, GRADIENT, EXCHANGE_GRADIENT, HALF_WAY, QUARTER_WAY
+NOW, NEXT, BEYOND = MOMENTS = range(3)  # for which a step has Peierls's phases
+RHO, HAMILTONIAN, DELTA, SIGMA = range(4)  # the matrices in `hybrid`
 
 Ints = Annotated[Any, "int"]
 Floats = Annotated[Any, "float"]
@@ -123,11 +126,11 @@ class Mesh(Struct):
 class Combinations(Struct):
     """A sparse matrix between the elements of a k strip: each is a sum of terms."""
 
-    first: Ints  # [element]: its first term
+    first: Ints  # [element][plain, conjugated]: its first term of that kind
     source: Ints  # [term]
-    conjugated: Ints  # [term]
     factor: Factors  # [term]
     shift: Ints  # [term]: the source's column that goes to column 0, under a screw or a glide
+    wrap: Ints  # [i]: the column i, less whole turns; for four turns and LANES more
 
 
 class Star(Struct):
@@ -137,6 +140,10 @@ class Star(Struct):
     combined: int  # if not, they are the same, and the blocks are worked on in `hybrid` itself
     to_stored: Combinations
     to_blocks: Combinations
+    # The blocks' elements, by the last stored one that they need. Those that share their sources
+    # are then worked on together, while these are in the cache.
+    order: Ints
+    ready: Ints  # [n]: how many of them need only the first n stored elements
     phased: int  # if not, these two are 1
     column_phase: ComplexLanes  # [k strip][member][column]: exp(-i k.R) of a row's first k point
     shift_phase: ComplexLanes  # [k strip][member][stored element]: exp(i k.shift)
@@ -170,7 +177,7 @@ class Work(Struct):
     signals: Ints = _LATER  # see `barrier`
     room: ComplexLanes = _LATER  # for four strips
     butterfly: ComplexLanes = _LATER  # for one of any radix
-    matrices: ComplexLanes = _LATER  # for four
+    matrices: ComplexLanes = _LATER  # for six
     at_k: ComplexLanes = _LATER  # [2][element][column], if the star is `combined`
 
 
@@ -193,19 +200,25 @@ class Bands(Struct):
     widths: Ints  # [block]: the most bands that are joined in a row, in any lane
     widest: int
     # Each with its share of the intraband current.
-    velocity: RealLanes  # [band][axis]
-    level_velocity: ComplexLanes  # [band][axis][widest]: towards the next bands
+    velocity: RealLanes  # [band][direction]
+    level_velocity: ComplexLanes  # [band][direction][widest]: towards the next bands
     filling: RealLanes  # [band]
     level: Ints  # [band][lane]: the first band of its level among all blocks, and the level's size
     index: Ints  # [band]: that band, if it is alone in its level and the same in all lanes; or -1
 
 
 class Propagation(Work):
-    """Time stepping. An element is one of those that real space stores."""
+    """Time stepping, with either integrator. An element is one of those that real space stores.
 
+    Vectors have the components of the crystal's `frame`, of which the first `directions` count.
+    """
+
+    directions: int  # 1 or 3
+    exponential: int
+    depth: int  # of the state
     bands: Bands
     images: SparseOperator  # each nearest image's share w, as w + i w x and w y + i w z
-    hops: SparseOperator  # h, r and i R h
+    hops: SparseOperator  # h, r and perhaps i R h
     velocity: SparseOperator  # v, and perhaps -i r x r
     half_way: SparseOperator  # v, moved by half of the supercell
     quarter_way: SparseOperator
@@ -217,10 +230,8 @@ class Propagation(Work):
     offsets: Floats  # the distinct t of Peierls's phase exp(i A.(R + t))
     offset: Ints  # [element]: which is its own
     field: Floats  # [step]: E
-    peierls: Complexes  # [step]: exp(i A.a) for each lattice vector a, then exp(i A.t)
+    peierls: Complexes  # [step][moment]: exp(i A.a) for each lattice vector a, then exp(i A.t)
     sample: Ints  # [step]: its row among the samples, or NOT_OBSERVED
-    alpha: Weights
-    beta: Weights  # times the step
     excitons: int
     dephasing: float
     relaxation: float
@@ -228,25 +239,44 @@ class Propagation(Work):
     spares: int  # whether either dephasing needs the part of delta that is within the levels
     damped: int
     rates: RealLanes  # [strip][element][row]: gamma_r + gamma_rs, if damped
-    screened_and_decay: ComplexLanes  # likewise: W, and the damping over one step
+    screened_and_decay: ComplexLanes  # likewise: W, and the damping that is applied at a time
     ground: ComplexLanes  # likewise: rho0
     wrapped: RealLanes  # [strip][row]: 1 where rho0 adds to an observable a part that changes
     weight: Floats  # [element]: how many times it counts in a trace
-    trace: Floats  # [source of `hartree`][real, imaginary]: its share in tr delta(R = 0)
-    restoring: Floats  # likewise: what a step takes off it for each electron too many
     operator_count: int
     operators: ComplexLanes  # [operator][strip][element][row]: the user's, in the length gauge
     home: Complexes  # [sample][element]: delta(R = 0), and its change by decoherence
     sample_width: int
-    state: ComplexLanes = _LATER  # [strip][element][row]: delta, then what past steps add to it
+    state: ComplexLanes = _LATER  # [strip][element][row][depth]: delta comes first
     rounded_off: ComplexLanes = _LATER  # [element]: what R = 0 has yet to take
-    powers: Complexes = _LATER  # [now, next][axis][span]: exp(i n A.a)
-    lane_phases: Floats = _LATER  # [now, next][real, imaginary][lane]: p(lane's offset + t)
+    powers: Complexes = _LATER  # [moment][axis][span]: exp(i n A.a)
+    lane_phases: Floats = _LATER  # [moment][real, imaginary][lane]: p(lane's offset + t)
     phases: ComplexLanes = _LATER  # [6][row]: p and dp/dt now, p next, R p now
     entry_phases: ComplexLanes = _LATER  # [hops, velocity, half way, quarter way, next hops][entry]
     sums: Floats = _LATER  # [observable][lane]
     least: RealLanes = _LATER  # the lowest f, and the lowest 1 - f
     samples: Floats = _LATER  # [sample][observable, then the bands, then the operators]
+
+
+class Multistep(Propagation):
+    """After delta, the state holds what past steps add to it."""
+
+    alpha: Weights
+    beta: Weights  # times the step
+    trace: Floats  # [source of `hartree`][real, imaginary]: its share in tr delta(R = 0)
+    restoring: Floats  # likewise: what a step takes off it for each electron too many
+
+
+class Exponential(Propagation):
+    """With excitons, the state holds -i [Sigma, rho] after delta."""
+
+    step: float
+    middles: Floats  # [block]: of its energies
+    cosine: Floats  # [5]: by powers of x^2
+    sine: Floats  # [5]: likewise, of sin(x) / x
+    drifted: ComplexLanes  # [k strip][column][element]: rho before the kick, with excitons
+    past: ComplexLanes = _LATER  # [k strip][column][H, and -i [Sigma, rho] with excitons][element]
+    has_past: Ints = _LATER  # not before a crystal's first step
 
 
 class Recursion(Work):

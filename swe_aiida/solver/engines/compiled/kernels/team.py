@@ -31,7 +31,7 @@ class Team(Generic[Own]):
                 signals=self._signals,
                 room=zeros(4, mesh.rows + 1, 2),
                 butterfly=zeros(max(mesh.rows, mesh.columns), 2),
-                matrices=zeros(4, (work.sizes[0] + 1) ** 2, 2),
+                matrices=zeros(6, (work.sizes[0] + 1) ** 2, 2),
                 at_k=zeros(2 * work.star.combined, work.elements, mesh.stride, 2),
                 **more(),
             ).in_precision(kernel.precision)

@@ -1,4 +1,4 @@
-"""Steps the semiconductor Wannier equations in the Peierls gauge, Eq. (44).
+"""Steps the semiconductor Wannier equations in the Peierls gauge, Eq. (44), with `multistep`.
 
 The state is delta(R) = rho_P(R) - p(R) rho0(R), with p = exp(i A.R):
 
@@ -16,17 +16,18 @@ while the strip is in the cache.
 from ...multistep import HISTORY
 from .barrier import next_task, wait_for_team
 from .fourier import hybrid_to_strip, strip_to_hybrid
-from .k_space import DELTA, HAMILTONIAN, RHO, sweep_k_strip
+from .k_space import add_hartree, commute, in_bands
 from .observables import observe, record, spared_rate, strips_of
-from .peierls import NEXT_HOPS, entries_of, prepare_phases, raise_powers
+from .peierls import add_hops, prepare_phases, raise_powers
 from .simd import add_product, as_floats, conj, kernel, prefetch
-from .structs import LANES, NOT_OBSERVED, Floats, Propagation
+from .star import hybrid_to_k, k_to_hybrid
+from .structs import DELTA, HAMILTONIAN, LANES, NOT_OBSERVED, RHO, Multistep
 
 _ROWS_AHEAD = 4
 
 
 @kernel
-def _step(work: Propagation, strip: int, element: int, advancing: bool) -> None:
+def _step(work: Multistep, strip: int, element: int, advancing: bool, to_bands: bool) -> None:
     """delta(n+1) = D delta(n) + d(n+1), and what follows from it, where
 
         d(n+1) = sum_j D^(j+1) (alpha_j d(n-j) + dt beta_j slope(n-j)).
@@ -63,44 +64,35 @@ def _step(work: Propagation, strip: int, element: int, advancing: bool) -> None:
             past[0] = delta = decay * delta + change
         rho[row] = add_product(delta, later[row], ground)
         H[row] = -W * delta
-        delta_L[row] = conj(later[row]) * delta
+        if to_bands:
+            delta_L[row] = conj(later[row]) * delta
 
 
 @kernel
-def _add_hops(work: Propagation, strip: int, element: int, E: Floats) -> None:
-    """H += p (h + E.r), which then shares its transform with Sigma."""
-    H = strips_of(work)[1]
-    entries, values, step, rows, phases = entries_of(work, work.hops, NEXT_HOPS, strip, element)
-    for i in range(entries):
-        h = values + i * step
-        with_field = h[0] + (E[0] * h[1] + E[1] * h[2] + E[2] * h[3])
-        H[rows[i]] = add_product(H[rows[i]], phases[i], with_field)
-
-
-@kernel
-def _sweep_real_space(work: Propagation, step: int, advancing: bool, preparing: bool) -> None:
+def _sweep_real_space(work: Multistep, step: int, advancing: bool, preparing: bool) -> None:
     """Ends this step if it is `advancing`, and begins the next one if it is `preparing`."""
     rho, H, delta_L, _ = strips_of(work)
     sampling, prepared = work.sample[step] != NOT_OBSERVED, (-1, -1)
+    to_bands = work.spares != 0 or work.sample[step + 1] != NOT_OBSERVED
     raise_powers(work, step)
     task = next_task(work, work.mesh.strips * work.stored)
     while task >= 0:
         strip, element = task // work.stored, task % work.stored
         if strip != prepared[0] or work.offset[element] != prepared[1]:
             prepared = strip, work.offset[element]
-            prepare_phases(work, strip, work.offset[element], step, sampling)
+            prepare_phases(work, strip, work.offset[element], step, sampling, preparing)
         if advancing:
             hybrid_to_strip(work, rho, RHO, strip, element)
         if advancing and work.spares:
             hybrid_to_strip(work, delta_L, DELTA, strip, element)
         if sampling:
             observe(work, strip, element, work.sample[step])
-        _step(work, strip, element, advancing)
+        _step(work, strip, element, advancing, to_bands)
         if preparing:
-            _add_hops(work, strip, element, work.field + 3 * (step + 1))
+            add_hops(work, H, strip, element, step)
             strip_to_hybrid(work, rho, RHO, strip, element)
             strip_to_hybrid(work, H, HAMILTONIAN, strip, element)
-            if work.spares or work.sample[step + 1] != NOT_OBSERVED:
+            if to_bands:
                 strip_to_hybrid(work, delta_L, DELTA, strip, element)
         task = next_task(work, work.mesh.strips * work.stored)
     if sampling:
@@ -108,7 +100,21 @@ def _sweep_real_space(work: Propagation, step: int, advancing: bool, preparing: 
 
 
 @kernel
-def _keep_electrons(work: Propagation) -> None:
+def _sweep_k_strip(work: Multistep, k_strip: int, sampling: bool) -> None:
+    """Turns rho_P, H and delta_L of one k strip into the commutator and the spared part."""
+    H, rho = hybrid_to_k(work, HAMILTONIAN, k_strip), hybrid_to_k(work, RHO, k_strip)
+    add_hartree(work, H, work.state, work.mesh.rows * HISTORY)
+    for j in range(work.mesh.columns):
+        commute(work, rho + j, H + j, rho + j, work.mesh.stride)
+    k_to_hybrid(work, RHO, k_strip)
+    if sampling or work.spares:
+        in_bands(work, k_strip, sampling)
+    if work.spares:
+        k_to_hybrid(work, DELTA, k_strip)
+
+
+@kernel
+def _keep_electrons(work: Multistep) -> None:
     """Takes back a share of what rounding has added to their count. A true leak still shows."""
     hartree, count = work.hartree, 0.0
     for i in range(2 * hartree.sources):
@@ -120,7 +126,7 @@ def _keep_electrons(work: Propagation) -> None:
         remainder[(i & 1) * LANES] -= count * work.restoring[i]
 
 
-def propagate(work: Propagation, first: int, last: int) -> None:
+def multistep(work: Multistep, first: int, last: int) -> None:
     """Takes the steps from `first` up to `last`.
 
     A sweep before them fills `hybrid` from the state, so nothing else lasts from one call to the
@@ -132,7 +138,7 @@ def propagate(work: Propagation, first: int, last: int) -> None:
                 _keep_electrons(work)
             k_strip = next_task(work, work.mesh.k_strips)
             while k_strip >= 0:
-                sweep_k_strip(work, k_strip, work.sample[step] != NOT_OBSERVED)
+                _sweep_k_strip(work, k_strip, work.sample[step] != NOT_OBSERVED)
                 k_strip = next_task(work, work.mesh.k_strips)
             wait_for_team(work)
         _sweep_real_space(work, step, step >= first, step + 1 < last)
