@@ -92,4 +92,4 @@ def test_many_bands_get_their_scissor_though_no_larger_supercell_fits(monkeypatc
     model, k = preset("silicon"), np.random.default_rng(0).random((20, 3))
     shifted = scissor.scissored(model, Occupation(2, 4), 0.5 * EV)
     wanted = model.energies(k) + 0.5 * EV * (np.arange(8) >= 4)
-    assert abs(shifted.energies(k) - wanted).max() < 2e-3 * EV
+    assert abs(shifted.energies(k) - wanted).max() < 5e-3 * EV

@@ -32,7 +32,7 @@ def runs(monkeypatch):
         return original(self, precision, *given)
 
     monkeypatch.setattr(Driver, "_in_precision", run)
-    monkeypatch.setattr(precision, "_WORTH_TRYING", 0)
+    monkeypatch.setattr(precision, "BRIEF_WORK", 0)
     return made
 
 

@@ -20,7 +20,7 @@ from swe_aiida.solver import (
     solve,
     write_result,
 )
-from swe_aiida.solver.engines.compiled.stepper import CompiledStepper
+from swe_aiida.solver.engines.compiled.stepper import MultistepStepper
 from swe_aiida.solver.results.result import PARTS
 
 DATA = Path(__file__).parent / "data"
@@ -173,7 +173,7 @@ ALONG_GLIDE = {
 def test_a_run_of_format_1_ends_without_the_glide_that_a_new_one_uses(
     tmp_path, monkeypatch, starts
 ):
-    glides, advance = [], CompiledStepper.advance
+    glides, advance = [], MultistepStepper.advance
 
     def watched(stepper, *field):
         glides.append(stepper.crystal.symmetry is not None)
@@ -182,7 +182,7 @@ def test_a_run_of_format_1_ends_without_the_glide_that_a_new_one_uses(
     def resumed(**limit):
         return solve(ALONG_GLIDE, model=model, checkpoint=Checkpoint(path, resume=True, **limit))
 
-    monkeypatch.setattr(CompiledStepper, "advance", watched)
+    monkeypatch.setattr(MultistepStepper, "advance", watched)
     model, path = zigzag_chains(), tmp_path / "run"
     with pytest.raises(Interrupted):
         resumed(max_seconds=1e-9)

@@ -74,7 +74,8 @@ class ProductGrid:
     ) -> np.ndarray:
         """`at_k(v, r)` takes v(k) and r(k) along the `directions`, and gives (components,
         elements, points)."""
-        model, k = self._model, (k @ self._basis.T).round(14) % 1
+        model, counts = self._model, np.array(self.cell.shape)
+        k = np.rint(k @ self._basis.T * counts) % counts / counts
         slope, position = (
             np.tensordot(directions, x, 1) for x in (gradient(model), model.position)
         )

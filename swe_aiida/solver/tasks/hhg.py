@@ -1,5 +1,6 @@
 """The strong-field response of a job, on a supercell that is large enough for its harmonics."""
 
+import logging
 import math
 from dataclasses import replace
 
@@ -15,11 +16,13 @@ from .hhg_report import report
 from .hhg_run import Experiment, HHGKeys, Run
 from .task import Task
 
+_log = logging.getLogger(__name__)
 # A supercell whose error is above so many tolerances grows to so many times its cells.
 _GROWTH = (100, 8), (5, 4)
 _MOST_GROWTH = 2.0  # of an edge
 # In bulk, an edge grows by so much until the supercell holds this share of a fast pair's flight.
 _GROWTH_IN_BULK = (2.0, 1 / 3), (1.5, 0.7), (1.15, np.inf)
+_FAR_OFF, _GROWTH_IF_FAR_OFF = 50, 1.3  # in tolerances; of an edge
 
 
 def harmonics(system: System, keys: HHGKeys) -> Harmonics:
@@ -74,7 +77,7 @@ class _Refinements:
     def grow(self, run: Run) -> bool:
         if self.extrapolating:
             self._extrapolate(run)
-            return not self._suffices(run) and self._grow_in_bulk(run.cell)
+            return not self._suffices(run) and self._grow_in_bulk(run)
         # The estimate extrapolates the decay of pairs on their way, so something must make them
         # decay.
         evidence, channels = run.evidence, self.experiment.decoherence
@@ -115,9 +118,13 @@ class _Refinements:
             if before > 0:
                 evidence.extrapolate(smaller.evidence, smallest.evidence, last / before)
 
-    def _grow_in_bulk(self, cell: Supercell) -> bool:
+    def _grow_in_bulk(self, run: Run) -> bool:
         flight = self.experiment.decoherence.reach_of_pairs(largest_pair_speed(self.model), 1)
-        factor = next(x for x, share in _GROWTH_IN_BULK if _half_period(cell) < share * flight)
+        factor = next(x for x, share in _GROWTH_IN_BULK if _half_period(run.cell) < share * flight)
+        error = run.evidence.worst(run.evidence.supercell_error)
+        _log.info("HHG: the worst harmonic may be off by %.2g times itself on these cells", error)
+        if error > _FAR_OFF * self.keys.tolerance:
+            factor = max(factor, _GROWTH_IF_FAR_OFF)
         return self.cells.grow(factor, costly=False)
 
 
