@@ -1,50 +1,8 @@
-"""Fourier interpolation from a k grid, with each hopping at its shortest, as Wannier90 does it."""
-
-from collections.abc import Iterator
-from itertools import product
-from typing import NamedTuple
+"""Fourier interpolation from a k grid."""
 
 import numpy as np
-from ase.geometry import minkowski_reduce
 
-# Distances that agree this well (bohr) are equal.
-_EQUAL = 1e-3
-# A hop that falls this little (bohr) short of what the grid can resolve is at its edge.
-_EDGE = 0.2
-
-
-class Hops(NamedTuple):
-    """From the orbitals of one site to those of another, in every cell that the grid can tell."""
-
-    rows: np.ndarray  # masks of the two sites' orbitals
-    columns: np.ndarray
-    on_grid: np.ndarray  # the cell's number in the supercell of the grid,
-    cells: np.ndarray  # its nearest image (integers),
-    shares: np.ndarray  # and 1, or less where several images are equally near
-    is_far: np.ndarray
-
-
-def shortest_hops(lattice: np.ndarray, grid: np.ndarray, places: np.ndarray) -> Iterator[Hops]:
-    """For each pair of sites among the orbitals' `places` (Cartesian)."""
-    sites, site = np.unique(places.round(6), axis=0, return_inverse=True)
-    periodic = grid > 1
-    edges = minkowski_reduce(lattice * grid[:, None], periodic)[0][periodic]
-    images = np.array(list(product((-1, 0, 1), repeat=len(edges)))) @ edges
-    reach = np.sort(np.linalg.norm(images, axis=1))[1] / 2
-    cells, in_edges = np.indices(tuple(grid)).reshape(3, -1).T @ lattice, np.linalg.pinv(edges)
-    for a, b in np.ndindex(len(sites), len(sites)):
-        offset = (sites[b] - sites[a]) @ in_edges @ edges
-        R = (cells - np.rint((cells + offset) @ in_edges) @ edges)[:, None] + images
-        lengths = np.linalg.norm(R + offset, axis=-1)
-        shortest = lengths < lengths.min(axis=1, keepdims=True) + _EQUAL
-        yield Hops(
-            rows=site.ravel() == a,
-            columns=site.ravel() == b,
-            on_grid=np.nonzero(shortest)[0],
-            cells=np.rint(R[shortest] @ np.linalg.inv(lattice)).astype(int),
-            shares=(shortest / shortest.sum(axis=1, keepdims=True))[shortest],
-            is_far=lengths[shortest] > reach - _EDGE,
-        )
+from ..solver.model.shortest_hops import shortest_hops
 
 
 def to_real_space(on_grid: np.ndarray, grid: np.ndarray) -> np.ndarray:

@@ -1,14 +1,51 @@
-"""The overlaps <u(k)|u(k + b)> between a model's orbitals, and from them the position matrix."""
+"""The overlaps <u(k)|u(k + b)> between a model's orbitals, and the positions that they give."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 
 from ..solver.model import dagger
-from .interpolation import shortest_hops, to_real_space
+from ..solver.model.shortest_hops import shortest_hops
+from ..solver.units import ANGSTROM
+from .interpolation import to_real_space
 from .projected import bloch_map
 from .pw_states import Waves
 from .subspace import Subspace
+
+
+def nearest_steps(reciprocal: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """The fewest shells of steps b (reduced) along the mesh that give sum_b w_b b b^T = 1."""
+    steps = np.array(list(product(range(-3, 4), repeat=3))) / grid
+    b = steps @ reciprocal
+    lengths, taken = np.linalg.norm(b, axis=1).round(5), np.zeros(len(b), bool)
+    moments = np.zeros((0, 9))
+    for length in np.unique(lengths)[1:]:
+        shell = lengths == length
+        more = np.vstack([moments, (b[shell].T @ b[shell]).ravel() / length**2])
+        if np.linalg.matrix_rank(more, 1e-3) == len(more):
+            moments, taken = more, taken | shell
+            weights = np.linalg.lstsq(moments.T, np.eye(3).ravel())[0]
+            if np.allclose(weights @ moments, np.eye(3).ravel(), atol=1e-3):
+                break
+    return np.asarray(steps[taken])
+
+
+def _weights(b: np.ndarray) -> np.ndarray:
+    """sum_b w_b b b^T = 1. The least such weights are equal for steps that symmetry relates."""
+    products = np.einsum("sx,sy->xys", b, b).reshape(9, -1)
+    return np.linalg.lstsq(products, np.eye(3).ravel(), rcond=1e-8)[0]
+
+
+def spreads_angstrom2(subspace: Subspace) -> np.ndarray:
+    """As Wannier90 will find them: Marzari and Vanderbilt, Phys. Rev. B 56, 12847, Eq. (32)."""
+    reciprocal = subspace.projected.states.reciprocal
+    b = (steps := nearest_steps(reciprocal, subspace.projected.wedge.shape)) @ reciprocal
+    own = overlaps_on_mesh(subspace, steps).diagonal(axis1=2, axis2=3)
+    phases = np.angle(own * np.exp(1j * b @ subspace.places().T))
+    squares = _weights(b) @ (1 - abs(own) ** 2 + phases**2).mean(axis=0)
+    off_centre = (_weights(b) * b.T) @ phases.mean(axis=0)
+    return np.asarray(squares - (off_centre**2).sum(axis=0)) / ANGSTROM**2
 
 
 def overlaps_on_mesh(subspace: Subspace, steps: np.ndarray) -> np.ndarray:
@@ -67,9 +104,7 @@ def position_matrix(
     """
     states, grid = subspace.projected.states, subspace.projected.wedge.shape
     b, places = steps @ states.reciprocal, subspace.places()
-    # sum_b w_b b b^T = 1. The least such weights are equal for steps that symmetry relates.
-    products = np.einsum("sx,sy->xys", b, b).reshape(9, -1)
-    weighted_steps = np.linalg.lstsq(products, np.eye(3).ravel(), rcond=1e-8)[0][:, None] * b
+    weighted_steps = _weights(b)[:, None] * b
     # This is exp(i b.R) <0a|exp(-i b.r)|Rb>.
     in_cells = to_real_space(overlaps, grid)
     pairs = list(shortest_hops(states.lattice, grid, places))

@@ -54,7 +54,7 @@ def solve_point(
     if own_screening(job.interaction, model):
         PULSE_LOG.info("%sScreening: the model's own, with %s", label, model.screening)
     if scissor := scissor_of(job, model):
-        model = scissored(model, occupation, scissor, job.scissor_eV == "auto", threads)
+        model = scissored(model, occupation, scissor, threads)
     assert job.engine
     system = System(
         model,

@@ -7,7 +7,9 @@ import pytest
 
 from swe_aiida.solver import InputError, preset, solve
 from swe_aiida.solver.model import Screening, scissor
+from swe_aiida.solver.model.model_group import model_group
 from swe_aiida.solver.model.occupation import Occupation
+from swe_aiida.solver.model.presets import FILLINGS, honeycomb
 from swe_aiida.solver.units import EV
 
 SIGMA = {"supercell": [6, 6, 1], "broadening_eV": 1, "max_energy_eV": 8}
@@ -86,10 +88,22 @@ def test_every_summary_states_it(task):
     assert f"DFT 4.52 eV, corrected {expected.gap_eV:.2f} eV (+{expected.scissor_eV:.2f}" in summary
 
 
-def test_many_bands_get_their_scissor_though_no_larger_supercell_fits(monkeypatch):
-    """As for the 26 bands of a default silicon, whose gap was said to be too small."""
-    monkeypatch.setattr(scissor, "_MOST_ELEMENTS", 20**3 * 8**2)
-    model, k = preset("silicon"), np.random.default_rng(0).random((20, 3))
-    shifted = scissor.scissored(model, Occupation(2, 4), 0.5 * EV)
-    wanted = model.energies(k) + 0.5 * EV * (np.arange(8) >= 4)
-    assert abs(shifted.energies(k) - wanted).max() < 5e-3 * EV
+@pytest.mark.parametrize("name, shift_eV", [("gaas", 0.3), ("silicon", 2.5), ("mos2_hse06", -0.5)])
+def test_a_scissor_adds_no_hoppings_and_keeps_the_symmetry(name, shift_eV):
+    """The cost of a run goes with these two."""
+    model, filling, shift = preset(name), FILLINGS[name], shift_eV * EV
+    shifted = scissor.scissored(model, Occupation(*filling), shift)
+    assert len(shifted.cells) <= 1.1 * len(model.cells)
+    assert len(model_group(shifted)) == len(model_group(model)) > 1
+    k = np.vstack([np.zeros(3), np.random.default_rng(0).random((50, 3))])
+    wanted = model.energies(k) + shift * (np.arange(model.orbitals) >= filling.filled_bands)
+    errors = abs(shifted.energies(k) - wanted)
+    assert errors[0].max() < 1e-4 * EV and errors.max() < 0.02 * EV
+
+
+def test_a_scissor_s_mesh_is_refined_where_the_gap_is_narrow(monkeypatch):
+    monkeypatch.setattr(scissor, "_FEW_ELEMENTS", 9 * 2**2)
+    model = honeycomb(1 * EV, 2.8 * EV, 2.7)
+    shifted = scissor.scissored(model, Occupation(2, 1), 1 * EV)
+    k = 1 / 3 + 0.1 * np.random.default_rng(0).standard_normal((200, 3))
+    assert abs(shifted.energies(k) - model.energies(k) - [0, 1 * EV]).max() < 0.06 * EV

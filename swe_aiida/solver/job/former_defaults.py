@@ -11,9 +11,11 @@ from ...common.errors import InputError
 from ..drive.fingerprints import fingerprint_of
 from ..model import Model
 from ..model.model_source import ModelKeys, load_model
+from ..model.scissor import is_on_own_mesh
 from ..model.setting import Setting
 from ..tasks.catalogue import TASKS
 from ..terms.interaction import InteractionKeys, own_screening
+from .defaults import with_defaults
 from .keys import Job, with_value
 
 Keys = dict[str, Any]
@@ -35,6 +37,8 @@ def as_meant(keys: Keys, today: Keys, model: Model) -> tuple[Keys, Keys]:
         elif (real_space := decoherence.get("real_space")) is not None:
             left_out = (key for key in _REAL_SPACE if real_space.get(key) is None)
             values |= {f"{name}.decoherence.real_space.{k}": _REAL_SPACE[k] for k in left_out}
+    if keys.get("susceptibility") and "broadening_eV" not in keys["susceptibility"]:
+        values["susceptibility.broadening_eV"] = 0.1
     if interaction and interaction.r0_angstrom and keys.get("scissor_eV") != "auto":
         # The surroundings then entered no equation, and today they may have to be left out.
         keys = keys | {"surroundings": today.get("surroundings")}
@@ -54,9 +58,11 @@ def reading(keys: ModelKeys, fingerprint: str) -> tuple[Keys, Model] | None:
 
 def unchanged_stages(job: Job, model: Model, stages: list[str]) -> list[str]:
     """No key undoes these changes: a cell is made compact, a sheet screens in its own plane, a
-    budget is met in another way, and the error of Kubo's sum is estimated on another grid."""
+    budget is met in another way, a large model's scissor is interpolated, and the error of Kubo's
+    sum is estimated on another grid."""
     is_compact = Setting.compact(model).applied(model) is model
     is_tilted = model.dimensions == 2 and model.screening and model.periodic_vectors[:, 2].any()
-    if not is_compact or is_tilted or (job.hhg and job.hhg.budget):
+    is_shifted = with_defaults(job, model).scissor_eV and is_on_own_mesh(model)
+    if not is_compact or is_tilted or is_shifted or (job.hhg and job.hhg.budget):
         return []
     return [stage for stage in stages if "the Kubo sum" not in stage]

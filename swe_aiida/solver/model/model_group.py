@@ -8,6 +8,7 @@ operations that hold time reversal.
 
 import numpy as np
 
+from ...common.key_types import Shape
 from ..symmetry.group import Group, lattice_group
 from ..symmetry.lattice import superpositions
 from .tight_binding import Model
@@ -29,6 +30,19 @@ def model_group(model: Model) -> Group:
         _latest.clear()
         _latest[key] = group = _find(model)
     return group
+
+
+def symmetric_mesh(model: Model, points: float) -> Shape:
+    """Of about so many points, and with the model's symmetry."""
+    lengths = np.linalg.norm(model.periodic_vectors, axis=1)
+    group, mesh = model_group(model), np.ones(3, int)
+    for each in lengths.round(3), np.ones(len(lengths)):
+        counts = (points * each.prod()) ** (1 / len(each)) / each
+        mesh[list(model.periodic)] = np.maximum(counts.round(), 2)
+        if len(group.keeping_mesh(mesh.tolist())) == len(group):
+            break
+    first, second, third = mesh.tolist()
+    return first, second, third
 
 
 def _find(model: Model) -> Group:

@@ -1,31 +1,37 @@
 """The scissor shift: h(k) + shift P(k), with P the projector on the empty bands.
 
-The states and r stay as they are, so every dipole does, and the velocity follows the new gap.
+The states and r stay as they are, so every dipole does, and the velocity follows the new gap. P is
+taken on a k mesh and interpolated, as the model's own h was. So it has about the same hoppings,
+and leaves the cost of a run alone.
 """
+
+import math
+from itertools import product
 
 import numpy as np
 
 from ...common.errors import InputError
 from ...common.key_types import Shape
 from ...common.machine import as_they_come, in_parallel
-from ..units import ANGSTROM, EV
+from ..units import EV
 from .bands import has_free_carriers, k_grid, undoped_gap
-from .grid_sums import GridSum, parts
+from .grid_sums import GridSum, grid_energies, parts
+from .model_group import symmetric_mesh
 from .occupation import Occupation
 from .setting import Setting
-from .supercell import Supercell
+from .shortest_hops import shortest_hops
 from .tight_binding import Model, dagger, distinct_cells, opposite_cells
 
-_DROPPED, _DROPPED_AT_MOST = 1e-6, 3e-4  # the elements of P(R) that are left out
-_ROUGHLY_DROPPED = 1e-5 * EV  # of shift P(R)
-_ROUGH_EDGE = 60 * ANGSTROM  # from this supercell on, what reaches further is left out too
-_MOST_ELEMENTS = 30_000_000
+_DROPPED = 1e-7  # the elements of P(R) that are left out
+_FEW_ELEMENTS, _MOST_ELEMENTS = 20_000, 30_000_000  # of P(R); the first cost nothing
+_CELLS_PER_POINT = 1.3  # of a model and its mesh: a hopping on the edge has several images
+# The mesh is refined until no level between its points is off by more than this share of the gap.
+_LEVEL_ERROR = 0.02
+_GROWTH = 1.15
+_HALF_STEPS = np.array([*product((0, 0.5, -0.5), repeat=3)])
 
 
-def scissored(
-    model: Model, occupation: Occupation, shift: float, rough: bool = False, threads: int = 1
-) -> Model:
-    """If `rough`, the far hoppings that it would add are left out sooner."""
+def scissored(model: Model, occupation: Occupation, shift: float, threads: int = 1) -> Model:
     setting = Setting.compact(model)  # whose supercells hold the most of P(R)
     model = setting.applied(model)
     if not (gap := undoped_gap(model, occupation)):
@@ -33,8 +39,7 @@ def scissored(
     filled, top, bottom = gap
     if shift <= top - bottom:
         raise InputError(f"scissor_eV would close the gap of {(bottom - top) / EV:.3g} eV")
-    limits = (_ROUGHLY_DROPPED / abs(shift), _ROUGH_EDGE) if rough else (_DROPPED, np.inf)
-    cells, projector = _empty_bands(model, filled, *limits, threads)
+    cells, projector = _empty_bands(model, filled, shift, threads)
     both, index = distinct_cells(np.vstack([model.cells, cells]))
     blocks = np.zeros((4, len(both), model.orbitals, model.orbitals), complex)
     blocks[0, index[: len(model.cells)]] = model.hamiltonian
@@ -49,34 +54,42 @@ def scissored(
     return setting.undoing().applied(model.with_blocks(both, blocks))
 
 
+def is_on_own_mesh(model: Model) -> bool:
+    """Or else the model is so small that P gets a far denser one."""
+    return len(model.cells) / _CELLS_PER_POINT > _FEW_ELEMENTS / model.orbitals**2
+
+
 def _empty_bands(
-    model: Model, filled: int, dropped: float, last_edge: float, threads: int
+    model: Model, filled: int, shift: float, threads: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """P(R), cut off at a distance between orbitals, which keeps every symmetry."""
-    lengths = np.linalg.norm(model.lattice, axis=1)
-    offsets = (model.centres[None] - model.centres[:, None]).reshape(-1, 3)
-    distinct, pair = np.unique(offsets, axis=0, return_inverse=True)
-    edge = min(12 * lengths[list(model.periodic)].max(), last_edge)
-    while True:
-        shape = np.where(model.periodic, np.rint(edge / lengths), 1).astype(int)
-        cell = Supercell(model.lattice, model.periodic, tuple(shape.tolist()))
-        if cell.size * model.orbitals**2 > _MOST_ELEMENTS:
-            raise InputError("scissor_eV: the gap is so small that the shift would reach too far")
-        P, R = _projector(model, filled, cell.shape, threads), cell.positions()
-        distance = np.linalg.norm(R[:, None] + distinct, axis=-1)[:, pair].reshape(P.shape)
-        reach = distance[abs(P) > dropped].max(initial=0) + 1e-3
-        room = 0.9 * cell.inner_radius - np.linalg.norm(offsets, axis=-1).max()
-        # Many bands leave no room for a larger supercell, though their gap is wide enough.
-        is_last = 1.5**model.dimensions * P.size > _MOST_ELEMENTS
-        is_faint = is_last and abs(P[distance > room]).max(initial=0) < _DROPPED_AT_MOST
-        if reach < room or edge >= last_edge or is_faint:
-            reach = min(reach, room)
-            break
-        edge *= 1.5
-    kept = (distance <= reach).any(axis=(1, 2))
-    cells = np.rint(R[kept] @ np.linalg.inv(model.lattice)).astype(int)
-    P = P[kept] * (distance[kept] <= reach)
-    return cells, (P + dagger(P[opposite_cells(cells)])) / 2
+    """The cells, and P(R) on them."""
+    points = max(len(model.cells) / _CELLS_PER_POINT, _FEW_ELEMENTS / model.orbitals**2)
+    while points * model.orbitals**2 <= _MOST_ELEMENTS:
+        mesh = symmetric_mesh(model, points)
+        cells, P = _at_shortest(model, mesh, _projector(model, filled, mesh, threads))
+        # P turns fastest where the gap is least.
+        gaps = np.diff(grid_energies(model, k := k_grid(mesh)))[:, filled - 1]
+        k = k[gaps.argmin()] + _HALF_STEPS * model.periodic / mesh
+        h = model.bloch(model.hamiltonian, k)
+        moved = h + shift * np.tensordot(np.exp(2j * np.pi * k @ cells.T), P, 1)
+        wanted = np.linalg.eigvalsh(h) + shift * (np.arange(model.orbitals) >= filled)
+        if abs(np.linalg.eigvalsh(moved) - wanted).max() <= _LEVEL_ERROR * (gaps.min() + shift):
+            return cells, P
+        points = _GROWTH**model.dimensions * max(points, math.prod(mesh))
+    raise InputError("scissor_eV: the gap is so small that the shift would reach too far")
+
+
+def _at_shortest(model: Model, mesh: Shape, P: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    every = list(shortest_hops(model.lattice, np.array(mesh), model.centres))
+    cells, index = distinct_cells(np.vstack([hops.cells for hops in every]))
+    blocks = np.zeros((len(cells), *P.shape[1:]), complex)
+    ends = np.cumsum([len(hops.cells) for hops in every])
+    for hops, where in zip(every, np.split(index, ends[:-1]), strict=True):
+        block = hops.shares[:, None, None] * P[np.ix_(hops.on_grid, hops.rows, hops.columns)]
+        blocks[np.ix_(where, hops.rows, hops.columns)] = block
+    blocks = (blocks + dagger(blocks[opposite_cells(cells)])) / 2
+    kept = abs(blocks).max(axis=(1, 2)) > _DROPPED
+    return cells[kept], blocks[kept]
 
 
 def _projector(model: Model, filled: int, shape: Shape, threads: int) -> np.ndarray:
