@@ -67,18 +67,21 @@ def compared(
     tolerance: float,
     compute: Callable[[Supercell], Arrays],
     change: Callable[[Arrays, Arrays], float],
+    memory_share: float = 1.0,
+    least_error: float = 0.0,
 ) -> tuple[Arrays, dict[str, Any]]:
     """What `compute` gives on the last supercell, its `gap` among it, and the fields of `Compared`.
 
     `name` is the task's key in the job, and `change(smaller, larger)` is held to the tolerance.
+    `least_error` is that of a part which no supercell changes.
     """
-    cells = Supercells(system, keys.supercell, keys.max_cells, compute)
+    cells = Supercells(system, keys.supercell, keys.max_cells, compute, memory_share)
 
     def error_of(found: Arrays) -> float:
         return float(change(smaller, found)) if (smaller := cells.smaller()) else np.inf
 
     found = converge(cells.compute, lambda x: error_of(x) > tolerance and cells.grow(_GROWTH))
-    error, faults = error_of(found), []
+    error, faults = max(error_of(found), least_error), []
     if not error <= tolerance:
         limit = "max_cells" if keys.supercell == "auto" else "supercell"
         if name == "excitons":
