@@ -8,6 +8,7 @@ import numpy as np
 from ..solver.symmetry.group import is_integer
 from .edges import HELD_EV, WINDOW_EV, Distance, Edges, band_distance, photon_reach
 from .interpolation import Interpolation
+from .overlaps import spreads_angstrom2
 from .projected import Projected
 from .shells import Shell
 from .subspace import Subspace, Window
@@ -20,6 +21,7 @@ _NEAREST_CUT_EV = 2 * WINDOW_EV
 # The largest overlap of an orbital with a trial orbital at the grid's edge. With ten times this,
 # the dipoles can make harmonics ten times too strong, though every level is right to 2 meV.
 _TAIL = 0.001
+_MOST_REFUSALS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,16 @@ def _rms(distance: Distance | None) -> float:
     return distance["rms_eV"] if distance else np.inf
 
 
+def _gap_error(subspace: Subspace) -> float:
+    """Of the direct gap on the grid."""
+    levels, edges = np.linalg.eigvalsh(subspace.hamiltonian()), subspace.edges
+    filled = np.count_nonzero(levels[0] < edges.middle)
+    if not (edges.has_gap and 0 < filled < levels.shape[1]):
+        return np.inf if edges.has_gap else 0.0
+    on_grid = np.diff(subspace.projected.energies)[:, int(edges.filled) - 1].min()
+    return float(abs(np.diff(levels)[:, filled - 1].min() - on_grid))
+
+
 class Judge:
     """Measures sets of shells against the DFT bands, which must include points off the grid."""
 
@@ -80,7 +92,7 @@ class Judge:
             waves = map(states.waves, off_grid.tolist())
             between = projected.is_bound(np.array([projected.project(w) for w in waves]))
         self._needed = [projected.is_bound(projected.projections), between]
-        self._tried: dict[tuple[frozenset[Shell], bool], Trial | None] = {}
+        self._tried: dict[tuple[frozenset[Shell], bool], list[Trial]] = {}
 
     def share_below(self, shell: Shell, cut: int) -> float:
         """How much of a free atom's shell lies in the `cut` lowest bands."""
@@ -109,12 +121,35 @@ class Judge:
             subspaces = [
                 Subspace(self.projected, ordered, excluded, w, self._bands) for w in _WINDOWS
             ]
-            self._tried[key] = None
+            self._tried[key] = []
             if len(subspaces[0].columns) <= self._bands - excluded:
                 trials = [self.trial(subspace, whole) for subspace in subspaces]
-                self._tried[key] = min(trials, key=lambda trial: trial.excess)
-                self._say(str(self._tried[key]))
-        return self._tried[key]
+                self._tried[key] = sorted(trials, key=lambda trial: trial.excess)
+                self._say(str(self._tried[key][0]))
+        return next(iter(self._tried[key]), None)
+
+    def allowed(
+        self, best: Callable[[], Trial | None], spread_angstrom2: float, gap_error_eV: float
+    ) -> Trial | None:
+        """What `best` finds, once the trials that exceed these limits are no longer `measure`d.
+
+        Spreads cost too much to find them for every trial. If nothing is allowed, the first stands.
+        """
+        trial = first = best()
+        for _ in range(_MOST_REFUSALS):
+            if not trial:
+                break
+            spread, gap_error = spreads_angstrom2(trial.subspace).max(), _gap_error(trial.subspace)
+            if spread <= spread_angstrom2 and gap_error <= gap_error_eV:
+                return trial
+            self._say(
+                f"beyond the limits, with a spread of {spread:.3g} A^2 and the gap "
+                f"{1e3 * gap_error:.0f} meV off: {trial}"
+            )
+            for trials in self._tried.values():
+                trials[:] = [x for x in trials if x is not trial]
+            trial = best()
+        return first
 
     def needs_denser_grid(self, trial: Trial) -> bool:
         """More points mend only what is wrong between them."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import astuple
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +67,8 @@ class ProjectKeys(Section):
     is_last_grid: bool = False
     band_distance_eV: Positive = 0.035
     edge_hopping_eV: Positive = 0.05
+    gap_error_eV: Positive = 0.05
+    spread_angstrom2: Positive = 10.0
     recipe: Recipe | None = None
     coarse_kpoints: Shape | None = None
 
@@ -124,9 +127,10 @@ def _find_recipe(
     bands = min(keys.bands_near_gap or states.energies.shape[1], states.energies.shape[1])
     judge = Judge(projected, keys.band_distance_eV, keys.edge_hopping_eV, say, bands)
     if keys.projections:
-        best = fit_named(judge, shells[: len(named_shells(states, keys.projections))])
+        find = partial(fit_named, judge, shells[: len(named_shells(states, keys.projections))])
     else:
-        best = Search(judge, [shell for shell in shells if not shell.for_high_bands]).best()
+        find = partial(Search(judge, [x for x in shells if not x.for_high_bands]).best)
+    best = judge.allowed(find, keys.spread_angstrom2, keys.gap_error_eV)
     if best is None:
         raise InputError(
             f"the {bands} bands that pw.x has computed are fewer than the "
@@ -149,6 +153,9 @@ def _find_recipe(
         "recipe": recipe.model_dump(),
         "summary": str(best),
         "projections": [line for shell in best.shells for line in shell.lines],
+        "larger_projections": [line for x in larger.shells for line in x.lines]
+        if judged_by
+        else [],
         "orbitals": best.size,
         "bands_needed": projected.energies.shape[1] if needs_all else _bands_needed(near_gap),
         "bands_near_gap": _bands_needed(near_gap),

@@ -109,6 +109,17 @@ def test_where_swe_project_stops_the_chain_gives_its_cause(build):
     assert "holds no finished run of pw.x" in node.exit_message
 
 
+def test_the_search_goes_on_past_orbitals_that_are_too_wide(build):
+    def widest(limit):
+        keys = TINY | COARSE | {"functional": "pbe", "limits": LOOSE | {"spread_angstrom2": limit}}
+        node = run(build(HBN, **keys, orbital_search={"aim_eV": 0.5}))
+        assert node.is_finished_ok, node.exit_message
+        return max(node.outputs.quality["spreads_angstrom2"])
+
+    first = widest(100)
+    assert widest(0.99 * first) < 0.99 * first
+
+
 def test_a_poor_choice_stops_a_hybrid_before_its_costly_run(build):
     node = run(build(bulk("Si"), ecutwfc_Ry=10, kpoints=[2, 2, 2]))
     assert node.exit_status == EXIT.ERROR_BAD_MODEL.status

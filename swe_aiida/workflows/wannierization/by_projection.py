@@ -16,6 +16,8 @@ from .steps import Steps
 
 # Each denser grid has this many times the points along each axis.
 _REFINEMENT = 1.3
+# Of a limit that the search can measure as well as Wannier90 and `build_model` will.
+_NEARLY = 0.97
 # `swe project` gives the position matrix. Without a guide, centres far from the origin wrap round.
 _WANNIER90 = {"write_hr": True, "guiding_centres": True}
 
@@ -74,6 +76,8 @@ class ByProjection(Steps):
         inputs = self._project_inputs(
             band_distance_eV=min(self._search.aim_eV, SHARE_OF_LIMIT * limits.band_distance_eV),
             edge_hopping_eV=SHARE_OF_LIMIT * limits.edge_hopping_eV,
+            gap_error_eV=_NEARLY * limits.gap_error_eV,
+            spread_angstrom2=_NEARLY * limits.spread_angstrom2,
             pulse=self.inputs.pulse.get_dict() if "pulse" in self.inputs else None,
             bands_near_gap=self._search.bands_near_gap,
             plateau_eV=self._search.plateau_eV,
