@@ -18,7 +18,7 @@ from swe_aiida.queries.origin import origin_of
 from swe_aiida.queries.provenance import builder_of
 from swe_aiida.solver import Model
 from swe_aiida.solver.model.bands import default_grid, k_grid
-from swe_aiida.solver.model.crystal_group import crystal_group
+from swe_aiida.solver.model.crystal_group import CrystalGroup, crystal_group
 from swe_aiida.solver.model.model_file import read_model
 from swe_aiida.solver.model.presets import READY
 from swe_aiida.solver.model.symmetrisation import TOLERANCE_ANGSTROM
@@ -55,12 +55,16 @@ def make_preset(node: Any, workflow: Path) -> None:
         raise SystemExit(f"node {node.pk} is not symmetrised. {' '.join(model.warnings)}")
     built = builder_of(node).inputs
     atoms, lines = atoms_of(built.structure), built.projections.get_list()
-    group = crystal_group(model, atoms, lines, TOLERANCE_ANGSTROM * ANGSTROM)
+
+    def group_of(each: Model, is_larger: bool) -> CrystalGroup:
+        own = built.choice["larger_projections"] if is_larger else lines
+        return crystal_group(each, atoms, own, TOLERANCE_ANGSTROM * ANGSTROM)
+
     kept = "formula", "functional", "protocol", "preview", "quality"
     about = {key: node.base.attributes.get(key) for key in kept} | {"filling": node.occupation}
     about |= {"method": method(node), "projections": lines, "workflow": workflow.as_posix()}
     path = READY / f"{workflow.stem.removesuffix('_preset')}.npz"
-    write_preset(model, path, about, group)
+    write_preset(model, path, about, group_of)
     k = np.random.default_rng(0).random((100, 3))
     rounding = abs(read_model(path).energies(k) - model.energies(k)).max() / EV
     print(f"wrote {path.name}: {path.stat().st_size / 1e3:.0f} kB, bands kept to {rounding:.0e} eV")

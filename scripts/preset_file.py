@@ -3,6 +3,8 @@
 `read_model` reads such a file as it does any other.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +17,40 @@ from swe_aiida.solver.symmetry.group import Group
 
 # The bonds are rounded to this many Hartree and bohr, a thirtieth of Wannier90's own 1e-6 eV.
 _QUANTUM = 2.0**-30
+# The larger model only has to give harmonics to a factor of two.
+_LARGER_QUANTUM = 2.0**-22
 
 
-def write_preset(model: Model, path: Path, about: dict[str, Any], group: CrystalGroup) -> None:
-    write_model(model, path, about)
+def write_preset(
+    model: Model, path: Path, about: dict[str, Any], group_of: Callable[[Model, bool], CrystalGroup]
+) -> None:
+    """`group_of` takes a model, and whether that is the larger one."""
+    write_model(replace(model, larger=None), path, about)
     with np.load(path) as whole:
         arrays = {name: whole[name] for name in whole if name not in ("hamiltonian", "position")}
+    arrays |= _wedge(model, group_of(model, False), _QUANTUM)
+    if larger := model.larger:
+        cells = np.rint(larger.hops @ np.linalg.inv(model.lattice)).astype(int)
+        h, *r = larger.blocks.astype(complex)
+        as_model = Model(
+            model.lattice, cells, h, np.array(r), model.periodic, spinors=model.spinors
+        )
+        wedge = _wedge(as_model, group_of(as_model, True), _LARGER_QUANTUM)
+        wedge |= {"filled_bands": larger.filled_bands, "photon_reach": larger.photon_reach}
+        arrays |= {f"larger_{name}": x for name, x in wedge.items()}
+    np.savez_compressed(path, **arrays)
+
+
+def _wedge(model: Model, group: CrystalGroup, quantum: float) -> dict[str, Any]:
     cells, blocks = _distinct_bonds(
         Operators.of(model, group.places), group.operations, group.places
     )
-    arrays |= {"cells": cells, "wedge": np.round(blocks / _QUANTUM) * _QUANTUM + 0}
+    blocks = blocks if group.spinors else blocks.real
+    arrays = {"cells": cells, "wedge": np.round(blocks / quantum) * quantum + 0}
     arrays |= {"places": group.places, "spinors": group.spinors}
     for name in "rotation", "cell_map", "orbital_map", "shifts":
         arrays[name] = [getattr(g, name) for g in group.operations]
-    np.savez_compressed(path, **arrays)
+    return arrays
 
 
 def _distinct_bonds(operators: Operators, operations: Group, places: np.ndarray) -> Operators:

@@ -72,6 +72,9 @@ def build_model(
         "symmetry": model.symmetry and asdict(model.symmetry),
         "warnings": list(model.warnings),
     }
+    if isinstance(off_grid, orm.Dict):
+        with_pbe = off_grid["dft_direct_gap_eV"] if choice is None else choice["direct_gap_eV"]
+        report["hybrid_opening_eV"] = edges.direct_gap - with_pbe
     if choice is not None:
         # A hybrid functional moves the empty bands up together.
         opening = max(edges.direct_gap - choice["direct_gap_eV"], 0)

@@ -48,7 +48,12 @@ def estimate_screening(
     if own := crystal.screening:
         found = {"r0_in_vacuum_angstrom": own.r0_angstrom} if own.r0_angstrom else {}
         found = found or {"dielectric": own.mean_epsilon}
-        record = {"format_version": 1, "estimated": False, **found, "note": f"ph.x gives {own}"}
+        record = {
+            "format_version": 1,
+            "estimated": False,
+            **found,
+            "note": f"the crystal has {own}" if own.pbe_epsilon else f"ph.x gives {own}",
+        }
         tasks = parameters.get_dict() | given.get_dict()
         return {"parameters": orm.Dict(tasks), "screening": orm.Dict(record)}
     if "filled_bands" not in occupation:

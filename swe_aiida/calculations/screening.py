@@ -1,5 +1,6 @@
-"""From the dielectric tensor that ph.x prints to a model that carries its screening."""
+"""From the dielectric tensor and the phonons of ph.x to a model that carries its screening."""
 
+import math
 import re
 
 import numpy as np
@@ -9,13 +10,17 @@ from ase.data import atomic_numbers
 from ase.data.vdw_alvarez import vdw_radii
 
 from ..data import ModelData
-from ..solver import InputError, Model
-from ..solver.model import Screening, default_grid, k_grid
-from ..solver.units import ANGSTROM
+from ..solver import InputError, Model, SolverError
+from ..solver.job import self_consistent
+from ..solver.model import Screening, Vibrations, default_grid, k_grid, zero_point_shift
+from ..solver.units import ANGSTROM, EV
 from .sheet import SHEET, heights
 
 _TENSOR = re.compile(r"Dielectric constant in cartesian axis\s*((?:\([-\d.\s]+\)\s*){3})")
 _NUMBER = re.compile(r"-?\d+\.\d{9}")  # a large one runs into the one before it
+_FIXED_POINT = re.compile(r"-?\d+\.\d+")
+_DYNAMICAL_MATRIX = "DYN_MAT/dynamical-matrix-"
+_DALTON = 1822.888486  # in electron masses
 # No crystal with a gap comes near this: lead telluride has 33. PBE has then nearly closed the gap.
 _MOST_EPSILON = 100.0
 
@@ -27,9 +32,60 @@ def add_screening(
     """`files` are those that were retrieved from ph.x, which ran on `structure`."""
     output = files.base.repository.get_object_content("aiida.out", "rb").decode(errors="replace")
     try:
-        return {"model": model.with_screening(_screening(model, structure, read_epsilon(output)))}
-    except InputError as error:
+        epsilon = read_epsilon(output)
+        screening = _screening(model, structure, epsilon)
+        opening_eV = model.base.attributes.get("quality").get("hybrid_opening_eV")
+        if structure.pbc != SHEET and opening_eV is not None:
+            screening = _of_bulk(
+                model, screening, opening_eV, _vibrations(files, structure, epsilon)
+            )
+    except (InputError, SolverError) as error:
         return ExitCode(300, str(error))
+    return {"model": model.with_screening(screening)}
+
+
+def _of_bulk(
+    node: ModelData, start: Screening, opening_eV: float, vibrations: Vibrations | None
+) -> Screening:
+    model, filled = node.get_model(), node.occupation["filled_bands"]
+    zero_point_eV = zero_point_shift(model, filled, vibrations) / EV if vibrations else 0.0
+    start = start.model_copy(
+        update={"hybrid_opening_eV": opening_eV, "zero_point_eV": zero_point_eV}
+    )
+    return self_consistent(model, filled, node.occupation["spin_degeneracy"], start)
+
+
+def _vibrations(
+    files: orm.FolderData, structure: orm.StructureData, epsilon: np.ndarray
+) -> Vibrations | None:
+    """None if ph.x was not asked for them."""
+    try:
+        text = files.base.repository.get_object_content(_DYNAMICAL_MATRIX, "r")
+    except FileNotFoundError:
+        return None
+    masses = np.array([structure.get_kind(site.kind_name).mass for site in structure.sites])
+    volume = structure.get_cell_volume() * ANGSTROM**3
+    return read_vibrations(str(text), masses * _DALTON, epsilon, volume)
+
+
+def read_vibrations(
+    text: str, masses: np.ndarray, epsilon: np.ndarray, volume: float
+) -> Vibrations | None:
+    """From the file in which ph.x writes its dynamical matrix at Gamma."""
+
+    def numbers_after(heading: str, *shape: int) -> np.ndarray:
+        numbers = _FIXED_POINT.findall(text.partition(heading)[2])[: math.prod(shape)]
+        if len(numbers) < math.prod(shape):
+            raise InputError(f"the file of ph.x's phonons lacks its {heading}")
+        return np.array(numbers, float).reshape(shape)
+
+    if "Dynamical  Matrix" not in text:
+        return None
+    atoms = len(masses)
+    # After the wave vector, and in Rydberg: the real and imaginary parts for each pair of atoms.
+    forces = numbers_after("Dynamical  Matrix", 3 + 18 * atoms**2)[3::2].reshape(atoms, atoms, 3, 3)
+    charges = numbers_after("Effective Charges E-U", atoms, 3, 3)
+    return Vibrations(forces.swapaxes(1, 2) / 2, masses, charges, epsilon, volume)
 
 
 def read_epsilon(output: str) -> np.ndarray:

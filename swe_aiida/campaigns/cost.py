@@ -24,6 +24,7 @@ _SCF, _FIXED_POTENTIAL, _OVERLAPS, _HYBRID_SCF = 1.5e-6, 3.5e-7, 8.6e-7, 7e-6
 _BANDS_THAT_DOUBLE = 120  # the cost of each, which must be made orthogonal to all others
 _DIELECTRIC = 3e-5  # of pw.x and ph.x, for each filled band
 _EXCHANGE = 5e-8  # and for each exchange point and filled band
+_PHONONS = 0.75  # of each atom, over the electric field
 _PROJECTION = 2e-4  # for each k point and pair of orbitals, from their choice to the model
 _PROPAGATION = 6e-7  # for each cell, pair of orbitals and femtosecond
 _ARRAY_ENGINE = 6  # times as long to step, in NumPy or in JAX on a processor
@@ -32,8 +33,9 @@ _EXCITON = 1e-5  # for each cell, pair of orbitals and state
 # How long the solver follows a steady wave, and a probe's signal.
 _WAVE_LIFETIMES, _WAVE_CYCLES, _PROBE_LIFETIMES = 16, 3, 9
 _JOB = 3.0
-# Where `supercell: auto` typically ends, its earlier attempts included.
-_AUTO_CELLS = {1: 2000, 2: 8000, 3: 300_000}
+# Where `supercell: auto` typically ends, its earlier attempts included. In bulk, harmonics take
+# three times as many cells, with steps that are as many times quicker.
+_AUTO_CELLS = {1: 2000, 2: 8000, 3: 100_000}
 # With one of these a crystal's gap is likely to be wide, and the hybrid's grid coarse.
 _WIDE_GAP_ELEMENTS = {"C", "N", "O", "F", "Cl"}
 _HIGH_ORBITALS = 0.022  # that a bulk model gains, for each A^3 and each eV of its reach
@@ -54,6 +56,8 @@ def _dielectric_seconds(builder: Any) -> float:
     scf = builder.dielectric.scf
     work = _filled_bands(builder) * _volume(builder) * dft.system(scf)["ecutwfc"] ** 1.5
     points = _irreducible_points(builder.structure, scf.kpoints.get_kpoints_mesh()[0])
+    if builder.dielectric.linear_response.ph.parameters["INPUTPH"].get("trans"):
+        work *= 1 + _PHONONS * len(builder.structure.sites)
     return float(_DIELECTRIC * points * work + 2 * _JOB)
 
 
@@ -156,29 +160,31 @@ def solver_seconds(
 
 
 def _seconds_per_pair(job: Tasks, dimensions: int, orbitals: int) -> float:
-    def cells(keys: Any) -> int:
+    def cells(keys: Any, task: str = "") -> int:
         if keys.supercell != "auto":
             return math.prod(keys.supercell)
-        return min(_AUTO_CELLS[dimensions], keys.max_cells or most_cells(orbitals, dimensions))
+        return min(
+            _AUTO_CELLS[dimensions], keys.max_cells or most_cells(orbitals, dimensions, task)
+        )
 
-    def lifetime_fs(keys: Any) -> float:
-        return float(1 / (keys.broadening_eV * EV) / FS)
+    def lifetime_fs(broadening_eV: float) -> float:
+        return float(1 / (broadening_eV * EV) / FS)
 
     cell_fs, seconds = 0.0, 0.0
     if keys := job.hhg:
         start, end = _span_fs(keys.pulses)
         runs = keys.focus.max_runs if keys.focus else 1
-        whole = cells(keys) * (end - start + keys.after_pulse_fs)
+        whole = cells(keys, "hhg") * (end - start + keys.after_pulse_fs)
         cell_fs += runs * min(whole, (keys.budget or math.inf) / orbitals)
     if waves := job.susceptibility:
-        settling = _WAVE_LIFETIMES * lifetime_fs(waves)
+        settling = _WAVE_LIFETIMES * lifetime_fs(waves.width_eV)
         periods = [2 * math.pi / (energy * EV) / FS for energy in waves.energies_eV]
         cell_fs += cells(waves) * sum(settling + _WAVE_CYCLES * period for period in periods)
     if probed := job.transient_absorption:
         # A run for each delay, one for the pump alone and one for the probe alone.
         start = min(_span_fs(probed.pulses)[0], *probed.delays_fs)
         ends = [*probed.delays_fs, max(probed.delays_fs), start]
-        decay = _PROBE_LIFETIMES * lifetime_fs(probed)
+        decay = _PROBE_LIFETIMES * lifetime_fs(probed.broadening_eV)
         cell_fs += cells(probed) * sum(end - start + decay for end in ends)
     if (linear := job.conductivity) and job.interaction:
         size = min(cells(linear), (linear.budget or math.inf) / orbitals)

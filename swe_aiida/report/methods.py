@@ -5,7 +5,8 @@ from pathlib import PurePath
 from typing import Any
 
 from ..common.wording import grid_in_words
-from ..solver import Result
+from ..solver import Result, preset
+from ..solver.model import PRESET_FILES, Screening
 from .references import Methods
 from .response_methods import listed, response_sentences
 
@@ -25,12 +26,35 @@ def write_methods(result: Result, model: Any = None, origin: Any = None) -> Meth
     else:
         sentences = [_given_model(result.job.get("model", {}), model)]
     sentences += response_sentences(methods, result)
+    if result.job.get("scissor_eV") == "auto":
+        sentences += _ionic_gap(methods, _screening(result.job.get("model", {}), model))
     if model:
         sentences.append(f"The calculations were run and recorded by AiiDA{methods.cite('aiida')}.")
     if result.preview:
         sentences.append("These settings are those of a preview, too coarse for numbers to quote.")
     methods.text = " ".join(sentences)
     return methods
+
+
+def _screening(keys: dict[str, Any], model: Any) -> Screening | None:
+    if model:
+        return model.screening  # type: ignore[no-any-return]
+    return preset(keys["preset"]).screening if keys.get("preset") in PRESET_FILES else None
+
+
+def _ionic_gap(methods: Methods, screening: Screening | None) -> Iterator[str]:
+    if not (screening and screening.pbe_epsilon):
+        return
+    yield (
+        f"The dielectric tensor was made self-consistent with the gap and the excitons, which gave "
+        f"{screening}; the gap was taken to be at least that of a hybrid functional whose share of "
+        f"exchange is the inverse of it{methods.cite('skone')}."
+    )
+    if shift := screening.zero_point_eV:
+        yield (
+            f"Zero-point motion narrowed the gap by {shift:.2f} eV, in Fröhlich's model with the "
+            f"phonons of PBE{methods.cite('miglio')}."
+        )
 
 
 def _program(name: str, version: str | None) -> str:
@@ -86,8 +110,8 @@ def _wannier(methods: Methods, origin: Any, model: Any) -> Iterator[str]:
 def _given_model(keys: dict[str, Any], model: Any) -> str:
     if model:
         source = f"a Wannier model with {model.base.attributes.get('orbitals')} orbitals"
-    elif preset := keys.get("preset"):
-        source = _PRESETS.get(preset, f"the preset {preset}")
+    elif name := keys.get("preset"):
+        source = _PRESETS.get(name, f"the preset {name}")
     elif isinstance(paths := keys.get("wannier90"), list):
         names = " and ".join(PurePath(path).name for path in paths)
         source = f"the Wannier models of its two spin channels in {names}"

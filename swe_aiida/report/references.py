@@ -32,6 +32,9 @@ REFERENCES = {
         "10.1063/1.2404663",
     ),
     "keldysh": Reference("L. V. Keldysh, JETP Lett. 29, 658 (1979)", None),
+    "miglio": _journal(
+        "A. Miglio et al., npj Comput. Mater. 6, 167 (2020)", "10.1038/s41524-020-00434-z"
+    ),
     "oncv": _journal("D. R. Hamann, Phys. Rev. B 88, 085117 (2013)", "10.1103/PhysRevB.88.085117"),
     "pbe": _journal(
         "J. P. Perdew, K. Burke and M. Ernzerhof, Phys. Rev. Lett. 77, 3865 (1996)",
@@ -44,6 +47,10 @@ REFERENCES = {
         "N. S. Rytova, The screened potential of a point charge in a thin film (1967), "
         "arXiv:1806.00976",
         "https://arxiv.org/abs/1806.00976",
+    ),
+    "skone": _journal(
+        "J. H. Skone, M. Govoni and G. Galli, Phys. Rev. B 89, 195112 (2014)",
+        "10.1103/PhysRevB.89.195112",
     ),
     "swe": Reference(
         "E. B. Molinero et al., Semiconductor Wannier equations: a real-time, real-space approach "

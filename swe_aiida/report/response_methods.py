@@ -95,8 +95,9 @@ def _level(methods: Methods, job: Keys, sheet: bool) -> str:
         potential = f"Rytova-Keldysh potential{methods.cite('rytova', 'keldysh')}"
     if not table and ("r0_angstrom" if sheet else "dielectric") not in keys:
         estimate = (
-            ", screened by the crystal's PBE dielectric tensor from density-functional "
-            f"perturbation theory, and at short range by a model of it{methods.cite('cappellini')}"
+            ", screened by the crystal's dielectric tensor, which starts from density-functional "
+            "perturbation theory with PBE, and at short range by a model of it"
+            f"{methods.cite('cappellini')}"
         )
     return f"with the time-dependent {terms} of a {potential}{listed(keys, ' ({})')}{estimate}"
 
@@ -156,10 +157,15 @@ def _excitons(part: Excitons, _: Keys) -> str:
 
 
 def _susceptibility(part: Susceptibility, _: Keys) -> str:
+    broadening = f"a broadening of {part.broadening_eV:g} eV"
+    if part.k_mesh:
+        resonant = f", but for {broadening} at resonances" * int(part.unbroadened_order.min() < 3)
+        mesh = f"independent particles on {grid_in_words(part.k_mesh)} k points"
+        broadening = f"no broadening and {mesh}{resonant}"
     return (
         f"The second and third harmonic and the shift current were computed {_cells(part)} for "
         f"photons of {_span(part.energy_eV, 'eV')} polarised along "
-        f"{in_words(part.direction.tolist(), 4)}, with a broadening of {part.broadening_eV:g} eV; "
+        f"{in_words(part.direction.tolist(), 4)}, with {broadening}; "
         f"{_compared(part)}"
     )
 

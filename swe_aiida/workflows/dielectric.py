@@ -75,8 +75,13 @@ def dielectric_inputs(
     if not families.needing_spinors(pw["pseudos"]):
         run = dft.without_spin_orbit(run)
     scf = {"kpoints": grids.shifted_mesh(structure, grid), "pw": pw | {"parameters": orm.Dict(run)}}
+    # The phonons of a polar crystal narrow its gap, which only a hybrid has well enough to tell.
+    is_polar = setup.hybrid and all(structure.pbc) and len(structure.get_symbols_set()) > 1
+    given = keys.ph.parameters["INPUTPH"]
+    phonons = dict.fromkeys(("trans", "zeu"), given.get("trans", is_polar))
+    step = keys.ph.model_copy(update={"parameters": {"INPUTPH": phonons | given}})
     with refusing("dielectric"):
-        ph = keys.ph.job(load_codes(codes, ["ph"])["ph"], True, options)
+        ph = step.job(load_codes(codes, ["ph"])["ph"], True, options)
     inputs = {
         "scf": of_model["scf"] | scf,
         "linear_response": {"ph": ranks.with_pencils(ph, structure, cutoff)},
@@ -97,7 +102,7 @@ def _validate(inputs: Any, ports: Any) -> None:
 
 
 class DielectricWorkChain(ProtocolWorkChain):
-    """pw.x with PBE, then ph.x for the electronic dielectric tensor, with local fields."""
+    """pw.x with PBE, then ph.x for the dielectric tensor and a polar crystal's phonons."""
 
     _protocol_file = "dielectric.yaml"
 

@@ -1,10 +1,12 @@
 """From the tensor that ph.x prints to a model's screening."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from aiida import orm
+from ase.build import bulk
 
 from swe_aiida.calculations.ph import has_converged
 from swe_aiida.calculations.pw import stdout_of
@@ -14,6 +16,7 @@ from swe_aiida.data import ModelData
 from swe_aiida.materials import read_workflow
 from swe_aiida.solver import InputError, preset
 from swe_aiida.workflows import DielectricWorkChain, MaterialWorkChain, run_here
+from tests.solver import few_bands
 
 
 def printed(tensor):
@@ -94,7 +97,7 @@ def test_the_model_and_ph_each_keep_their_own_keywords(codes, structure):
     assert "diago_full_acc" not in builder.dielectric.scf.pw.parameters["ELECTRONS"]
 
 
-EPSILON = {3: 10.778}  # of `screened`, by the version of the recipe
+EPSILON = {4: 10.778}  # of `screened`, by the version of the recipe
 
 
 def ph_jobs(node):
@@ -118,6 +121,40 @@ def screened(codes):
     node = run_here(builder)
     assert node.is_finished_ok, node.exit_message
     return node
+
+
+def test_phonons_are_asked_for_only_where_they_move_the_gap(codes, structure):
+    def has_phonons(crystal, **overrides):
+        keywords = build(codes, crystal, **overrides).dielectric.linear_response.ph.parameters
+        assert keywords["INPUTPH"]["trans"] == keywords["INPUTPH"]["zeu"]
+        return keywords["INPUTPH"]["trans"]
+
+    polar = orm.StructureData(ase=bulk("MgO", "rocksalt", a=4.21))
+    assert has_phonons(polar)
+    assert not has_phonons(polar, wannierize={"functional": "pbe"})
+    assert not has_phonons(polar, dielectric={"ph": {"parameters": {"INPUTPH": {"trans": False}}}})
+    assert not has_phonons(orm.StructureData(ase=bulk("Si"))) and not has_phonons(structure("hbn"))
+
+
+@pytest.mark.both_pairs
+def test_the_phonons_of_a_polar_crystal_narrow_its_gap(codes):
+    """MgO's measured constants, 2.95 and 9.8, and its phonon of 90 meV give 0.4 to 0.5 eV."""
+    small = few_bands.small("mgo")
+    model = ModelData.from_solver_model(
+        replace(small, screening=None), spin_degeneracy=2, filled_bands=3, functional="hse06"
+    )
+    model.base.attributes.set("quality", {"spreads_angstrom2": 4 * [3], "hybrid_opening_eV": 1.7})
+    atoms = bulk("MgO", "rocksalt", a=4.212)
+    overrides = {"kpoints": [2, 2, 2], "ph": {"parameters": {"INPUTPH": {"tr2_ph": 1e-8}}}}
+    builder = DielectricWorkChain.get_builder_from_protocol(
+        codes, orm.StructureData(ase=atoms), "fast", overrides, wannierize={"ecutwfc_Ry": 45}
+    )
+    builder.model = model
+    node = run_here(builder)
+    assert node.is_finished_ok, node.exit_message
+    screening = node.outputs.model.screening
+    assert 0.3 < screening.zero_point_eV < 0.55
+    assert 2.6 < screening.mean_epsilon < screening.pbe_epsilon[0][0]
 
 
 def again(screened, **keywords):

@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 from swe_aiida.solver import Model, preset, solve, valley_resolved
-from swe_aiida.solver.model import FILLINGS, Screening, default_path
+from swe_aiida.solver.model import Screening, default_path
 from swe_aiida.solver.model.directions import resolve
 from swe_aiida.solver.model.model_group import model_group
 from swe_aiida.solver.model.setting import Setting
 from swe_aiida.solver.model.symmetrisation import symmetrise
 from swe_aiida.solver.symmetry.lattice import shortest_basis
 from swe_aiida.solver.units import ANGSTROM, EV
+from tests.solver import few_bands
 
 FILLING = {"spin_degeneracy": 2, "filled_bands": 1}
 SEEDS = range(3)
@@ -131,7 +132,7 @@ def test_the_reduced_vectors_are_the_shortest(seed):
 
 @pytest.mark.parametrize("name", ["hbn", "hbn_hse06", "phosphorene_pbe", "mgo", "zno_pbe"])
 def test_a_reduced_cell_is_left_as_it_is(name):
-    model = preset(name)
+    model = few_bands.small(name)
     assert Setting.compact(model).applied(model) is model
 
 
@@ -211,7 +212,7 @@ def test_reduced_coordinates_and_names_are_those_of_the_given_cell(seed):
 
 
 def test_a_face_centred_cell_with_right_angles_has_the_usual_supercell():
-    model, filling = preset("mgo"), FILLINGS["mgo"]._asdict()
+    model, filling = few_bands.small("mgo"), few_bands.FILLINGS["mgo"]._asdict()
     other = in_basis(model, np.array([[1, 0, 0], [0, 1, 0], [1, 0, -1]]))
     job = {"model": filling, "scissor_eV": 0, "interaction": {"dielectric": 3}}
     job["conductivity"] = {"supercell": [6, 6, 6], "broadening_eV": 1}

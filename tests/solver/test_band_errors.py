@@ -14,6 +14,7 @@ from swe_aiida.solver.model import Hoppings, LargerModel, dagger, k_grid, read_m
 from swe_aiida.solver.model.model_group import model_group
 from swe_aiida.solver.observables import harmonics_on_lines
 from swe_aiida.solver.units import EV, FS
+from tests.solver import few_bands
 
 SPACING = 7.0
 PULSE = {"photon_energy_eV": 0.8, "peak_field_MV_cm": 45, "fwhm_fs": 12, "direction": [1, 0, 0]}
@@ -149,9 +150,9 @@ def test_the_larger_model_travels_in_the_file(tmp_path, lacking):
 def test_the_cutoff_is_the_plateaus_end_even_above_the_bands_width():
     """A strong field raises the energy of a pair by its work over their distance."""
     pulse = {"wavelength_um": 1.3, "peak_field_MV_cm": 100, "fwhm_fs": 8, "direction": "x"}
-    job = {"model": {"preset": "mgo"}, "scissor_eV": 0}
+    job = {"model": few_bands.MGO, "scissor_eV": 0}
     hhg = solve(job | {"hhg": {"pulses": [pulse], "supercell": [16] * 3}}, threads=1).hhg
     plateau = hhg.harmonic_yield_au[6:]  # from the gap of 6.5 eV on
     assert hhg.cutoff_order == 7 + np.flatnonzero(plateau > plateau.max() / 1e3)[-1]
-    width = np.ptp(preset("mgo").energies(k_grid((8, 8, 8))), axis=1).max() / EV
+    width = np.ptp(few_bands.small("mgo").energies(k_grid((8, 8, 8))), axis=1).max() / EV
     assert hhg.required_order >= hhg.cutoff_order > 1.3 * width / hhg.photon_energy_eV

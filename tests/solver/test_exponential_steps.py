@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.models import random_model
-from swe_aiida.solver import preset
 from swe_aiida.solver.engines import exponential
 from swe_aiida.solver.engines.array.crystal import NumpyCrystal
 from swe_aiida.solver.engines.array.equation import Equation
@@ -24,6 +23,7 @@ from swe_aiida.solver.pulses.pulse import Pulse
 from swe_aiida.solver.terms.decoherence import Decoherence
 from swe_aiida.solver.terms.interaction import Interaction
 from swe_aiida.solver.terms.state import State
+from tests.solver import few_bands
 
 DAMPING = Decoherence(relaxation=0.002, cutoff=4.0, beta=1e-4)
 
@@ -121,7 +121,7 @@ def test_the_kernel_takes_the_steps_as_they_are_stated(orbitals, shape, excitons
 
 @pytest.mark.parametrize(("name", "direction"), [("mgo", (0, 1, 0)), ("mgo", (1, 2, 0))])
 def test_symmetry_changes_nothing(name, direction):
-    crystal = electrons(preset(name), (5, 5, 5), excitons=True, filled=3)
+    crystal = electrons(few_bands.small(name), (5, 5, 5), excitons=True, filled=3)
     axes, field = np.array([direction]) / np.linalg.norm(direction), light(direction, 2.5)
     reduced = CompiledCrystal(*crystal, find_sectors(crystal[0], axes), 2, axes)
     assert len(reduced.stored.operations) > 1

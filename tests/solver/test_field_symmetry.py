@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from swe_aiida.solver import preset, solve
+from swe_aiida.solver import solve
 from swe_aiida.solver.drive.clock import Clock
 from swe_aiida.solver.drive.driver import Driver
 from swe_aiida.solver.drive.progress import Progress
@@ -17,12 +17,12 @@ from swe_aiida.solver.engines.compiled.crystal import CompiledCrystal
 from swe_aiida.solver.linear.lanczos import conductivity_column
 from swe_aiida.solver.model.field_group import find_symmetry
 from swe_aiida.solver.model.occupation import Occupation
-from swe_aiida.solver.model.presets import FILLINGS
 from swe_aiida.solver.model.sectors import find_sectors
 from swe_aiida.solver.model.supercell import Supercell
 from swe_aiida.solver.pulses.pulse import Pulse
 from swe_aiida.solver.terms.decoherence import Decoherence
 from swe_aiida.solver.terms.interaction import Interaction
+from tests.solver import few_bands
 
 EVERY_CHANNEL = Decoherence(dephasing=0.02, relaxation=0.004, cutoff=4.0, beta=2e-4)
 CLOCK = Clock(-3.0, 3.0, 0.2, 5)
@@ -32,7 +32,7 @@ X, Y, Z = np.eye(3)
 @cache
 def short_ranged(name, reach=8.5):
     """A preset without its bonds beyond this many bohr. That keeps its symmetry."""
-    model = preset(name)
+    model = few_bands.small(name)
     bonds = (model.cells @ model.lattice)[:, None, None] + model.centres - model.centres[:, None]
     near = np.linalg.norm(bonds, axis=-1) < reach
     kept = near.any(axis=(1, 2))
@@ -130,7 +130,9 @@ def test_what_lacks_the_symmetry_lowers_it():
 def test_operations_within_the_cell_hold_on_any_supercell(
     name, shape, direction, operations, planes
 ):
-    crystal, run, expected = both_engines(short_ranged(name), FILLINGS[name], shape, direction)
+    crystal, run, expected = both_engines(
+        short_ranged(name), few_bands.FILLINGS[name], shape, direction
+    )
     assert (len(crystal.symmetry.operations), len(crystal.stored)) == (operations, planes)
     assert_same_runs(run, expected)
 
@@ -146,7 +148,7 @@ def test_operations_across_cells_hold_while_the_edge_is_empty(
     name, shape, direction, operations, within
 ):
     crystal, run, expected = both_engines(
-        short_ranged(name), FILLINGS[name], shape, direction, True
+        short_ranged(name), few_bands.FILLINGS[name], shape, direction, True
     )
     assert len(crystal.symmetry.operations) == operations
     assert_same_runs(run, expected, within)
@@ -168,7 +170,9 @@ def test_screws_and_glides_hold_as_far_as_the_time_step_does(
 ):
     """They take other Peierls phases than the NumPy engine, and so have another step error."""
     model, clock = short_ranged(name, 5.0), Clock(-3.0, 3.0, 0.1, 10)
-    crystal, run, expected = both_engines(model, FILLINGS[name], shape, direction, True, clock)
+    crystal, run, expected = both_engines(
+        model, few_bands.FILLINGS[name], shape, direction, True, clock
+    )
     assert (len(crystal.symmetry.operations), len(crystal.stored)) == (operations, planes)
     assert crystal.stored.peierls_sites.any()
     assert_same_runs(run, expected, 3e-5)  # where bands touch, their projectors reach the edge
@@ -186,7 +190,12 @@ def test_screws_and_glides_hold_as_far_as_the_time_step_does(
 def test_in_linear_response_screws_are_exact_on_any_supercell(name, shape, axis, operations):
     model, axes = short_ranged(name, 5.0), np.eye(3)[[axis]]
     cell = Supercell(model.lattice, model.periodic, shape)
-    electrons = model, Occupation(*FILLINGS[name]), cell, Interaction(6.0, None, 4.0, 7.5, True)
+    electrons = (
+        model,
+        Occupation(*few_bands.FILLINGS[name]),
+        cell,
+        Interaction(6.0, None, 4.0, 7.5, True),
+    )
     crystal = CompiledCrystal(*electrons, find_sectors(model, axes), 1, axes, across_cells=True)
     assert len(crystal.symmetry.operations) == operations
     z = np.linspace(0, 0.6, 7) + 0.1j

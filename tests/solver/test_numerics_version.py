@@ -13,6 +13,7 @@ import pytest
 
 from swe_aiida.solver import solve
 from swe_aiida.solver.version import NUMERICS_VERSION
+from tests.solver import few_bands
 
 CELLS = {"supercell": [6, 6, 1]}
 PULSE = {"wavelength_um": 0.4, "peak_field_MV_cm": 30, "fwhm_fs": 0.6, "direction": [2, 1, 0]}
@@ -57,7 +58,7 @@ CASES = {
     ),
     "exponential steps": (
         {
-            "model": {"preset": "mgo"},
+            "model": few_bands.MGO,
             "scissor_eV": 0,
             "interaction": {},
             "hhg": {"supercell": [3, 3, 3], "pulses": [PULSE], "time_step_au": 2},

@@ -11,6 +11,7 @@ from swe_aiida.solver.drive.driver import Driver
 from swe_aiida.solver.observables import precision
 from swe_aiida.solver.observables.window import Window
 from swe_aiida.solver.units import EV, FS
+from tests.solver import few_bands
 
 
 def job(field_MV_cm=60, **keys):
@@ -89,7 +90,7 @@ def test_a_long_run_asks_a_small_supercell_first(
 
 def test_a_bulk_crystal_gets_no_attempt_on_trust(runs):
     pulse = {"wavelength_um": 0.4, "peak_field_MV_cm": 60, "fwhm_fs": 1, "direction": "y"}
-    solve({"model": {"preset": "mgo"}, "hhg": {"supercell": [4] * 3, "pulses": [pulse]}}, threads=1)
+    solve({"model": few_bands.MGO, "hhg": {"supercell": [4] * 3, "pulses": [pulse]}}, threads=1)
     assert runs == [(4, "double")]
 
 

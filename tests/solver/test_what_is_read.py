@@ -8,9 +8,10 @@ from swe_aiida.plots import figures
 from swe_aiida.plots.scan import draw_scan
 from swe_aiida.solver import InputError, solve
 from swe_aiida.solver.units import EV, FS, SIEMENS
+from tests.solver import few_bands
 
 HBN = {"model": {"preset": "hbn"}}
-MGO = {"model": {"preset": "mgo"}, "scissor_eV": 0}
+MGO = {"model": few_bands.MGO, "scissor_eV": 0}
 PULSE = {"wavelength_um": 1.6, "peak_field_MV_cm": 30, "fwhm_fs": 24, "direction": "y"}
 CYCLE = {"wavelength_um": 1.2, "peak_field_MV_cm": 15, "fwhm_fs": 4, "direction": "[110]"}
 CELLS = {"supercell": [12, 12, 1]}

@@ -4,6 +4,7 @@ The names below are what the layers above the solver may use.
 """
 
 from ..engines.sizes import cells_that_fit, default_max_cells, most_cells
+from ..linear.static_screening import self_consistent
 from ..observables.band_errors import BandErrors
 from ..observables.harmonic_analysis import cutoff_order
 from ..observables.harmonics_on_lines import OnLines
@@ -38,6 +39,7 @@ __all__ = [
     "describe_pulses",
     "most_cells",
     "read_job",
+    "self_consistent",
     "span",
     "with_directions",
     "with_tables",

@@ -15,6 +15,7 @@ from .surroundings import SurroundingsKeys
 from .symmetrisation import symmetrise
 from .tight_binding import Model, Symmetry, dagger
 from .vacuum import LEAST_VACUUM_ANGSTROM, WIDEST_INTERLAYER_ANGSTROM, empty_slabs
+from .zero_point import Vibrations, zero_point_shift
 
 __all__ = [
     "FILLINGS",
@@ -29,6 +30,7 @@ __all__ = [
     "Screening",
     "SurroundingsKeys",
     "Symmetry",
+    "Vibrations",
     "band_gap",
     "check_spin",
     "converged_polarisability",
@@ -43,4 +45,5 @@ __all__ = [
     "read_model",
     "symmetrise",
     "write_model",
+    "zero_point_shift",
 ]

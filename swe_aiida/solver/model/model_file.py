@@ -4,7 +4,7 @@ A preset is stored as its distinct bonds and the operations that copy them: scri
 """
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -65,7 +65,7 @@ def read_model(path: str | Path) -> Model:
             spinors=header.get("spinors"),
             photon_reach=header.get("photon_reach"),
             screening=screening and validate(Screening, screening, "screening"),
-            larger=LargerModel.among(arrays),
+            larger=_larger(arrays),
         )
 
 
@@ -74,11 +74,21 @@ def read_about(path: str | Path) -> dict[str, Any]:
         return dict(header["about"])
 
 
-def _matrices(arrays: np.lib.npyio.NpzFile) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _larger(arrays: np.lib.npyio.NpzFile) -> LargerModel | None:
+    if "larger_wedge" not in arrays:
+        return LargerModel.among(arrays)
+    own = {x.removeprefix("larger_"): arrays[x] for x in arrays if x.startswith("larger_")}
+    cells, h, r = _matrices(own)
+    blocks = np.concatenate([h[None], r], dtype=np.complex64)
+    facts = int(own["filled_bands"]), float(own["photon_reach"])
+    return LargerModel(cells @ arrays["lattice"], blocks, *facts)
+
+
+def _matrices(arrays: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if "wedge" not in arrays:
         return arrays["cells"], arrays["hamiltonian"], arrays["position"]
     operations = [Operation(*g) for g in zip(*(arrays[x] for x in _OPERATION), strict=True)]
-    kept = even_in_time(Operators(arrays["cells"], arrays["wedge"]), bool(arrays["spinors"]))
+    kept = even_in_time(Operators(arrays["cells"], arrays["wedge"] + 0j), bool(arrays["spinors"]))
     cells, blocks = average(kept, operations).displaced(arrays["places"])
     return cells, blocks[0], blocks[1:]
 

@@ -7,13 +7,15 @@ above the gap, so it is taken to be the same at every photon energy.
 import numpy as np
 
 from ..units import ANGSTROM, EV
-from .bands import k_grid, undoped_gap
+from .bands import band_gap, k_grid, undoped_gap
 from .model_group import model_group
 from .occupation import Occupation
 from .polarisability import polarisability_tensor
 from .tight_binding import Model
 
-# ph.x works with PBE, which puts a transition of HSE06 at about this share of it, less so much.
+# ph.x works with PBE, whose bands are narrower than a hybrid's by about this factor.
+_HYBRID_STRETCH = 1.1
+# Where PBE's gap is not known, a transition of HSE06 lies at about this share of it, less so much.
 _PBE_SHARE, _PBE_OFFSET = 0.81, 0.35 * EV
 _POINTS_PER_AXIS = 9  # in bulk, and twice that in a sheet: about as for ph.x
 
@@ -29,7 +31,10 @@ def remainder(model: Model, occupation: Occupation, scissor: float) -> np.ndarra
         gaps = gaps - scissor
         if screening.functional == "pbe":
             return gaps
-        return np.maximum(_PBE_SHARE * gaps - _PBE_OFFSET, gaps / 2)
+        if screening.hybrid_opening_eV is None:
+            return np.maximum(_PBE_SHARE * gaps - _PBE_OFFSET, gaps / 2)
+        above = gaps - (least := band_gap(model, filled).direct_eV * EV - scissor)
+        return np.asarray(least - screening.hybrid_opening_eV * EV + above / _HYBRID_STRETCH)
 
     # Off Gamma, as the mesh of ph.x is: a narrow gap there would outweigh the rest of the zone.
     grid = np.where(
@@ -40,7 +45,8 @@ def remainder(model: Model, occupation: Occupation, scissor: float) -> np.ndarra
     rotations, axes = model_group(model).rotations, screening.axes
     own = (rotations @ own @ rotations.swapaxes(1, 2)).mean(axis=0)
     thickness = screening.thickness_angstrom * ANGSTROM if screening.thickness_angstrom else 1
-    whole = thickness * (screening.along_crystal - np.eye(len(axes))) / (4 * np.pi)
+    epsilon = axes @ (screening.pbe_epsilon or screening.epsilon) @ axes.T
+    whole = thickness * (epsilon - np.eye(len(axes))) / (4 * np.pi)
     # Local fields, which only ph.x has, may outweigh what is left out.
     values, principal = np.linalg.eigh(whole - axes @ own @ axes.T)
     return axes.T @ (principal * values.clip(0)) @ principal.T @ axes

@@ -1,23 +1,30 @@
 """How a crystal screens, from first principles: all that its W and its gap correction need."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, model_serializer, model_validator
 
 from ...common.inputs import Section
 from ...common.key_types import Positive, Vector
+
+Tensor = Annotated[list[Vector], Field(min_length=3, max_length=3)]
+_OF_BULK = "pbe_epsilon", "hybrid_opening_eV", "zero_point_eV"
 
 
 class Screening(Section):
     """A sheet counts as a dielectric slab. The tensor is Cartesian, however the sheet lies."""
 
     #: The electronic dielectric tensor of the crystal, or of the slab
-    epsilon: Annotated[list[Vector], Field(min_length=3, max_length=3)]
+    epsilon: Tensor
     thickness_angstrom: Positive | None = None  #: of the slab
     spread_angstrom2: Positive  #: <r^2>, the mean of an electron's orbital and a hole's
     electrons_per_angstrom3: Positive
     functional: str  #: that gave the model's bands
+    # A bulk crystal with a hybrid functional has these too.
+    pbe_epsilon: Tensor | None = None  #: of ph.x, from which `epsilon` was made self-consistent
+    hybrid_opening_eV: float | None = None  #: the hybrid's direct gap, less PBE's
+    zero_point_eV: Annotated[float, Field(ge=0)] | None = None  #: by which phonons narrow the gap
     # Two orthonormal axes of a sheet. The model that carries this screening sets them.
     _plane: list[list[float]] = PrivateAttr([[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]])
 
@@ -27,6 +34,11 @@ class Screening(Section):
         if not np.allclose(tensor, tensor.T) or np.linalg.eigvalsh(tensor)[0] <= 1:
             raise ValueError(f"epsilon should be symmetric and above 1; got {self.epsilon}")
         return self
+
+    @model_serializer(mode="wrap")
+    def _without_what_it_lacks(self, dump: Any) -> dict[str, Any]:
+        """A checkpoint knows its model by this."""
+        return {key: x for key, x in dump(self).items() if x is not None or key not in _OF_BULK}
 
     def of_sheet(self, vectors: np.ndarray) -> Self:
         """The same, for a sheet that these two lattice vectors span."""

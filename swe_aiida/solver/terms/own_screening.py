@@ -15,7 +15,7 @@ from numpy.polynomial import legendre
 
 from ...common.errors import InputError
 from ..model import Screening
-from ..units import ANGSTROM
+from ..units import ANGSTROM, EV
 
 _HSE_RANGE = 0.106  # mu, in 1/bohr
 _EXACT_EXCHANGE = {"hse06": 0.25, "pbe": 0.0}  # its share within that range
@@ -84,7 +84,9 @@ class OwnScreening:
 
             integral d^Dq / (2 pi)^D [W(q) - v(q)] exp(-q^2 / 4 mu^2)
 
-        This is an approximation of this package's own (docs/physics/screening.md).
+        This is an approximation of this package's own (docs/physics/screening.md). But W is at
+        no distance less than 1 / (epsilon r), so a bulk gap is at least that of a hybrid with this
+        share of exchange (Skone et al., Phys. Rev. B 89, 195112). Zero-point motion narrows it.
         """
         functional, mu = self._screening.functional, _HSE_RANGE
         if functional not in _EXACT_EXCHANGE:
@@ -105,7 +107,14 @@ class OwnScreening:
         cosine, weights = _gauss(32, 1.0)
         epsilon = np.outer(1 - cosine**2, in_plane) + principal[2] * cosine[:, None] ** 2
         inverse = weights @ (1 / epsilon).mean(axis=1)
-        return float(2 * mu / math.sqrt(math.pi) * (inverse - share * (1 - math.sqrt(0.5))))
+        long_range = 2 * mu / math.sqrt(math.pi)  # erf(mu r) / r at r = 0
+        correction = long_range * (inverse - share * (1 - math.sqrt(0.5)))
+        if (opening_eV := self._screening.hybrid_opening_eV) is not None:
+            # The gap is linear in each share of exchange: within the range, and beyond it.
+            within = (inverse / share - 1) * opening_eV * EV
+            beyond = inverse * long_range / math.sqrt(1 + 2 * mu**2 * self._variance)
+            correction = max(correction, within + beyond)
+        return float(correction - (self._screening.zero_point_eV or 0.0) * EV)
 
 
 def _gauss(points: int, end: float) -> tuple[np.ndarray, np.ndarray]:

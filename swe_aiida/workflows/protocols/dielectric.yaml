@@ -4,7 +4,7 @@ default_inputs:
   ph:
     parameters:
       # eth_rps is the threshold for the dipoles; at its default they take half of the time.
-      INPUTPH: {epsil: true, trans: false, zeu: false, tr2_ph: 1.0e-10, eth_rps: 1.0e-4}
+      INPUTPH: {epsil: true, tr2_ph: 1.0e-10, eth_rps: 1.0e-4}
 protocols:
   fast:
     description: A preview, on a coarse grid.
