@@ -8,6 +8,7 @@ from scipy import constants
 
 from swe_aiida.solver import preset, solve
 from swe_aiida.solver.model import FILLINGS, PRESET_FILES, read_about
+from tests.solver import few_bands
 
 ROOT = Path(__file__).parents[2]
 MADE = sorted(set(PRESET_FILES) - {"mos2"})
@@ -27,6 +28,19 @@ def test_each_has_its_filling_its_workflow_file_and_its_quality(name):
     assert (ROOT / about["workflow"]).is_file()
     assert about["quality"]["off_grid"]["rms_eV"] < 0.05
     assert (about["functional"] == "pbe") == name.endswith("_pbe")
+
+
+@pytest.mark.parametrize(
+    ("name", "measured_eV", "epsilon"), [("mgo", 7.63, 2.95), ("lif", 12.6, 1.92)]
+)
+def test_an_ionic_crystal_has_the_measured_exciton_and_dielectric_constant(
+    name, measured_eV, epsilon
+):
+    found = conductivity(name, [12, 12, 12], 0.15, measured_eV + 2)
+    assert found.optical_gap_eV == pytest.approx(measured_eV, rel=0.05)
+    assert found.epsilon[0, 0, 0].real == pytest.approx(epsilon, rel=0.02)
+    model = preset(name)
+    assert model.larger.blocks.shape[-1] > model.orbitals
 
 
 def test_together_they_take_less_than_ten_megabytes():
@@ -63,6 +77,8 @@ def test_bulk_has_the_measured_dielectric_constant_and_main_peak(name, static, p
 
 
 @pytest.mark.parametrize(("name", "measured"), [("mgo", 1.72), ("lif", 1.39), ("silicon", 3.42)])
-def test_the_index_far_below_the_gap_is_the_measured_one(name, measured):
-    found = conductivity(name, [12, 12, 12], 0.4, 1)
+def test_few_bands_and_their_remainder_give_the_measured_index(name, measured):
+    keys = {"supercell": [12, 12, 12], "broadening_eV": 0.4, "max_energy_eV": 1}
+    job = {"model": few_bands.FILLINGS[name]._asdict(), "interaction": {}, "conductivity": keys}
+    found = solve(job, model=few_bands.small(name), threads=1).conductivity
     assert found.refractive_index[0, 0].real == pytest.approx(measured, rel=0.04)
