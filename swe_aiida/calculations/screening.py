@@ -35,7 +35,7 @@ def add_screening(
         epsilon = read_epsilon(output)
         screening = _screening(model, structure, epsilon)
         opening_eV = model.base.attributes.get("quality").get("hybrid_opening_eV")
-        if structure.pbc != SHEET and opening_eV is not None:
+        if structure.pbc != SHEET and opening_eV is not None and screening.functional == "hse06":
             screening = _of_bulk(
                 model, screening, opening_eV, _vibrations(files, structure, epsilon)
             )

@@ -1,4 +1,4 @@
-"""The restart chain of aiida-quantumespresso for ph.x, taught about a run with no phonons."""
+"""The restart chain of aiida-quantumespresso for ph.x, taught about a run at Gamma alone."""
 
 from typing import Any
 
@@ -20,11 +20,12 @@ _MOST_KILLS = 2
 _NO_LIMIT_SECONDS = 1e7
 # ph.x mixes with 0.7 by default, and 6.7 takes no more iterations than these.
 _GENTLE_MIXING = {"alpha_mix(1)": 0.3, "niter_ph": 100}
+_LAST_WORDS = "Dielectric constant in cartesian axis", "Diagonalizing the dynamical matrix"
 _handler: Any = process_handler
 
 
 class ElectricFieldWorkChain(PhBaseWorkChain):
-    """Runs ph.x until it has printed the dielectric tensor."""
+    """Runs ph.x until it has printed the dielectric tensor, and any phonons."""
 
     _process_class = PhCalculation
 
@@ -37,7 +38,7 @@ class ElectricFieldWorkChain(PhBaseWorkChain):
         spec.exit_code(410, "ERROR_RESPONSE_NOT_CONVERGED", "{cause}")
 
     def create_merged_output(self) -> None:
-        """The last job has the whole tensor. The parent would count phonons, and find none."""
+        """The last job has it all. The parent would count phonons, and may find none."""
 
     @_handler(priority=720, exit_codes=_PH.ERROR_OUTPUT_STDOUT_INCOMPLETE)
     def handle_late_stop(self, job: orm.CalcJobNode) -> ProcessHandlerReport | None:
@@ -69,11 +70,12 @@ class ElectricFieldWorkChain(PhBaseWorkChain):
 
     @_handler(priority=700)
     def handle_divergence(self, job: orm.CalcJobNode) -> ProcessHandlerReport | None:
-        """Out of iterations, ph.x ends as after a success, but for the tensor."""
-        if not job.is_finished_ok or "Dielectric constant in cartesian axis" in stdout_of(job):
-            return None
-        cause = f"the response to the field did not converge ({job.process_label} {job.pk})"
+        """Out of iterations, ph.x ends as after a success, but for its answer."""
         keywords = self.ctx.inputs.parameters["INPUTPH"]
+        if not job.is_finished_ok or _LAST_WORDS[bool(keywords.get("trans"))] in stdout_of(job):
+            return None
+        what = "the field or to the ions" if keywords.get("trans") else "the field"
+        cause = f"the response to {what} did not converge ({job.process_label} {job.pk})"
         if _GENTLE_MIXING.items() <= keywords.items():
             # Or the parent would put its own code for "too many jobs" in the place of ours.
             self.ctx.is_finished = True

@@ -136,9 +136,8 @@ def test_phonons_are_asked_for_only_where_they_move_the_gap(codes, structure):
     assert not has_phonons(orm.StructureData(ase=bulk("Si"))) and not has_phonons(structure("hbn"))
 
 
-@pytest.mark.both_pairs
-def test_the_phonons_of_a_polar_crystal_narrow_its_gap(codes):
-    """MgO's measured constants, 2.95 and 9.8, and its phonon of 90 meV give 0.4 to 0.5 eV."""
+@pytest.fixture(scope="module")
+def polar(codes):
     small = few_bands.small("mgo")
     model = ModelData.from_solver_model(
         replace(small, screening=None), spin_degeneracy=2, filled_bands=3, functional="hse06"
@@ -152,7 +151,13 @@ def test_the_phonons_of_a_polar_crystal_narrow_its_gap(codes):
     builder.model = model
     node = run_here(builder)
     assert node.is_finished_ok, node.exit_message
-    screening = node.outputs.model.screening
+    return node
+
+
+@pytest.mark.both_pairs
+def test_the_phonons_of_a_polar_crystal_narrow_its_gap(polar):
+    """MgO's measured constants, 2.95 and 9.8, and its phonon of 90 meV give 0.4 to 0.5 eV."""
+    screening = polar.outputs.model.screening
     assert 0.3 < screening.zero_point_eV < 0.55
     assert 2.6 < screening.mean_epsilon < screening.pbe_epsilon[0][0]
 
@@ -167,6 +172,17 @@ def again(screened, **keywords):
     jobs = ph_jobs(node)
     new, first = (read_epsilon(stdout_of(job)).diagonal() for job in (jobs[-1], whole))
     return jobs, new / first
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("keywords", [{"max_seconds": 0.7}, {"niter_ph": 4}])
+def test_phonons_are_finished_after_a_wall_time_or_too_few_iterations(polar, keywords):
+    def frequencies(job):
+        return np.array(re.findall(r"freq \( +\d+\) = +(\S+)", stdout_of(job)), float)
+
+    jobs, _ = again(polar, **keywords)
+    assert len(jobs) > 1
+    assert frequencies(jobs[-1])[3:] == pytest.approx(frequencies(*ph_jobs(polar))[3:], rel=0.05)
 
 
 @pytest.mark.both_pairs

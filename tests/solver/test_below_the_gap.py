@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import constants
 
-from swe_aiida.solver import InputError, preset, solve
+from swe_aiida.solver import Checkpoint, InputError, preset, solve
 from swe_aiida.solver.linear.orders_at_k import independent_currents
 from swe_aiida.solver.linear.sternheimer import Sternheimer
 from swe_aiida.solver.model.supercell import Supercell
@@ -78,6 +78,15 @@ def test_only_a_resonant_harmonic_is_broadened():
     in_time = response([1.8], interaction=SUSPENDED, broadening_eV=0.1, **keys)
     np.testing.assert_array_equal(mixed.chi2[0], in_time.chi2[0])
     assert abs(mixed.chi2[2, 1].imag) < 1e-3 * abs(mixed.chi2[2, 1]) and mixed.chi3[2, 1].imag > 0
+
+
+def test_a_checkpoint_keeps_apart_the_waves_with_and_without_excitons(tmp_path):
+    keys = {"energies_eV": [0.5, 1.2], "direction": "y", "supercell": [12, 12, 1]}
+    job = HBN | {"interaction": SUSPENDED, "compare_independent": True, "susceptibility": keys}
+    found = solve(job, threads=1, checkpoint=Checkpoint(tmp_path / "checkpoint"))
+    assert found.independent_susceptibility.unbroadened_order.tolist() == [3, 3]
+    alone = response([0.5, 1.2], interaction=SUSPENDED, supercell=[12, 12, 1])
+    np.testing.assert_allclose(found.susceptibility.chi3, alone.chi3, atol=1e-40)
 
 
 def test_carriers_need_a_run_in_time():

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...common.errors import SolverError
+from ...common.inputs import validate
 from ..model import Model, Screening
 from ..model.model_group import model_group, symmetric_mesh
 from ..model.occupation import Occupation
@@ -43,7 +44,8 @@ def self_consistent(model: Model, filled: int, spin: int, start: Screening) -> S
         alpha = spin * equation.polarisability(equation.kernel(interaction, spin), scissor)
         alpha = (turns @ (alpha + alpha.T) @ turns.swapaxes(1, 2)).mean(axis=0) / 2
         before, epsilon = screening.epsilon, np.eye(3) + 4 * np.pi * (alpha + beyond)
-        screening = Screening(**screening.model_dump() | {"epsilon": epsilon.round(6).tolist()})
+        keys = screening.model_dump() | {"epsilon": epsilon.round(6).tolist()}
+        screening = validate(Screening, keys, "the self-consistent screening")
         if abs(epsilon - before).max() < _TOLERANCE * epsilon.max():
             return screening
     raise SolverError("the dielectric tensor and the gap do not settle")

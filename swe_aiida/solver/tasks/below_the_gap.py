@@ -103,13 +103,16 @@ class BelowTheGap:
 
     def _on_mesh(self, ladder: Ladder) -> np.ndarray:
         system, mesh = self._system, ladder.shape
-        progress = system.stage(f"the susceptibility on {' x '.join(map(str, mesh))} k points")
+        # Excitons lower the first resonance, and so may leave other waves below it.
+        points, waves = " x ".join(map(str, mesh)), self._frequencies.tobytes()
+        progress = system.stage(f"the susceptibility {system.level} on {points} k points")
 
         def summed() -> Arrays:
             job = system.model, self._filled, mesh, self._direction, self._frequencies
-            found = independent_currents(*job, system.threads, progress.pause)
-            progress.finish()
-            return {"currents": found}
+            if (key := f"{points} {waves!r}") not in system.shared:
+                system.shared[key] = independent_currents(*job, system.threads, progress.pause)
+                progress.finish()
+            return {"currents": system.shared[key]}
 
         j = system.occupation.spin_degeneracy * progress.once(summed)["currents"]
         return np.stack([j, j], axis=1)

@@ -109,7 +109,7 @@ class OwnScreening:
         inverse = weights @ (1 / epsilon).mean(axis=1)
         long_range = 2 * mu / math.sqrt(math.pi)  # erf(mu r) / r at r = 0
         correction = long_range * (inverse - share * (1 - math.sqrt(0.5)))
-        if (opening_eV := self._screening.hybrid_opening_eV) is not None:
+        if share and (opening_eV := self._screening.hybrid_opening_eV) is not None:
             # The gap is linear in each share of exchange: within the range, and beyond it.
             within = (inverse / share - 1) * opening_eV * EV
             beyond = inverse * long_range / math.sqrt(1 + 2 * mu**2 * self._variance)
