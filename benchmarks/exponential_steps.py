@@ -9,9 +9,7 @@ import numpy as np
 
 from swe_aiida.solver import solve
 
-from .presets import INTERACTIONS
-
-PRESETS = "silicon", "diamond", "gaas", "mgo", "lif", "zno_pbe", "hbn", "hbn_hse06", "wse2"
+PRESETS = "silicon", "diamond", "gaas", "mgo"
 PULSES = {"wavelength_um": 3, "fwhm_fs": 15}, {"wavelength_um": 0.8, "fwhm_fs": 6}
 DECADES = 8  # further down, the multistep method at this step is no judge
 
@@ -48,10 +46,9 @@ def main():
     print("| model | µm | excitons | step | orders | stated | true | energy balance |")
     for name in sys.argv[1:] or PRESETS:
         model = {"npz" if name.endswith(".npz") else "preset": name}
-        cells = 18**2 if name in ("hbn", "hbn_hse06", "wse2", "mos2") else 12**3
         for pulse in PULSES:
-            for interaction in None, INTERACTIONS.get(name, {}):
-                if not (found := compare(model, interaction, pulse, cells)):
+            for interaction in None, {}:
+                if not (found := compare(model, interaction, pulse, 12**3)):
                     continue
                 run, error = found
                 row = (

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..solver.model import Hoppings, dagger
-from ..solver.model.shortest_hops import shortest_hops
+from ..solver.model import Hoppings, dagger, shortest_hops
 from ..solver.units import EV
 from .interpolation import to_real_space
 from .overlaps import nearest_steps, overlaps_on_mesh, position_matrix

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..solver.model.shortest_hops import shortest_hops
+from ..solver.model import shortest_hops
 
 
 def to_real_space(on_grid: np.ndarray, grid: np.ndarray) -> np.ndarray:

@@ -5,8 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ..solver.model import dagger
-from ..solver.model.shortest_hops import shortest_hops
+from ..solver.model import dagger, shortest_hops
 from ..solver.units import ANGSTROM
 from .interpolation import to_real_space
 from .projected import bloch_map

@@ -70,9 +70,13 @@ class ElectricFieldWorkChain(PhBaseWorkChain):
 
     @_handler(priority=700)
     def handle_divergence(self, job: orm.CalcJobNode) -> ProcessHandlerReport | None:
-        """Out of iterations, ph.x ends as after a success, but for its answer."""
+        """Out of iterations, ph.x ends as after a success, but for its answer.
+
+        With phonons it does fail, and the parent would ask for a mixing that 6.7 refuses.
+        """
         keywords = self.ctx.inputs.parameters["INPUTPH"]
-        if not job.is_finished_ok or _LAST_WORDS[bool(keywords.get("trans"))] in stdout_of(job):
+        has_ended = job.exit_status in (0, _PH.ERROR_CONVERGENCE_NOT_REACHED.status)
+        if not has_ended or _LAST_WORDS[bool(keywords.get("trans"))] in stdout_of(job):
             return None
         what = "the field or to the ions" if keywords.get("trans") else "the field"
         cause = f"the response to {what} did not converge ({job.process_label} {job.pk})"

@@ -53,7 +53,7 @@ def independent_currents(
         v = dagger(U) @ (slope + commutator(position, h)) @ U * wedge.weights[part, None, None]
         bands = _Expansion(energies, filled, slopes, dipoles)
         return np.array(
-            [np.tensordot(bands.orders(w), v.conj(), [(1, 2, 3)] * 2) for w in frequencies]
+            [np.tensordot(bands.orders(w), v.conj(), ((1, 2, 3), (1, 2, 3))) for w in frequencies]
         )
 
     total = np.zeros((len(frequencies), ORDERS, 3), complex)

@@ -19,7 +19,7 @@ from ..terms.interaction import Interaction, InteractionKeys
 from ..terms.own_screening import OwnScreening
 from ..units import ANGSTROM
 
-# A static polarisation lies within a few bonds: this supercell has GaAs's to 1 %.
+# A static polarisation lies within a few bonds: this supercell has silicon's and GaAs's to 1 %.
 _EDGE = 28 * ANGSTROM
 _TOLERANCE, _MOST_ITERATIONS = 2e-3, 20
 

@@ -84,7 +84,13 @@ class Sternheimer:
         # [r, rho0] holds <empty|r|filled>, and minus <filled|r|empty>.
         sources = [self._coherences(self._with_position(axis, self.ground)) for axis in np.eye(3)]
         changes = [self._solve(-_SIGNS * scissor, x, kernel, lambda: None) for x in sources]
-        traces = [[(r[1] * x[0] - r[0] * x[1]).sum().real for x in changes] for r in sources]
+        # The same from the velocity errs the other way on a small supercell, and the two cancel.
+        h, slopes = self._bloch(self.model.hamiltonian), gradient(self.model)
+        dipoles = [
+            self._coherences(_commutator(h, self._bloch(r)) - 1j * self._bloch(slope)) / self.gaps
+            for r, slope in zip(self.model.position, slopes, strict=True)
+        ]
+        traces = [[(r[1] * x[0] - r[0] * x[1]).sum().real for x in changes] for r in dipoles]
         return np.array(traces) / (self.cell.size * self.model.cell_size)
 
     def _within_bands(self, lower: list[np.ndarray]) -> np.ndarray:

@@ -10,6 +10,7 @@ from .model_source import ModelKeys, ModelSource, load_model
 from .polarisability import converged_polarisability
 from .presets import FILLINGS, PRESET_FILES
 from .screening import Screening
+from .shortest_hops import shortest_hops
 from .spin import check_spin
 from .surroundings import SurroundingsKeys
 from .symmetrisation import symmetrise
@@ -43,6 +44,7 @@ __all__ = [
     "load_model",
     "read_about",
     "read_model",
+    "shortest_hops",
     "symmetrise",
     "write_model",
     "zero_point_shift",
