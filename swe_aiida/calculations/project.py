@@ -16,6 +16,7 @@ from ..projection.program import (
     COARSE_HYBRID,
     COARSE_PBE,
     LARGER,
+    PBE_MODEL,
     POSITION,
     SEED,
     STATES,
@@ -26,6 +27,7 @@ from .pw import stdout_of
 from .recipe import RECIPE_VERSION
 
 _JOB, _RESULT, _LOG = "project.json", "projected.json", "project.out"
+_ARRAYS = {"position": POSITION, "larger_model": LARGER, "pbe_model": PBE_MODEL}
 _SAVED = "out/aiida.save"  # in the folder of a PwCalculation
 _FOLDERS = {"parent_folder": STATES, "coarse_pbe": COARSE_PBE, "coarse_hybrid": COARSE_HYBRID}
 
@@ -80,6 +82,12 @@ class ProjectCalculation(CalcJob):
             required=False,
             help="The one with more orbitals, by which the model's harmonics will be judged.",
         )
+        spec.output(
+            "pbe_model",
+            valid_type=orm.ArrayData,
+            required=False,
+            help="A bulk crystal's chosen orbitals before the hybrid, for its screening.",
+        )
         spec.exit_code(300, "ERROR_STOPPED", "swe project stopped: {cause}", invalidates_cache=True)
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
@@ -100,7 +108,7 @@ class ProjectCalculation(CalcJob):
         if (nnkp := self.inputs.get("nnkp_file")) is not None:
             info.local_copy_list = [(nnkp.uuid, nnkp.filename, f"{SEED}.nnkp")]
         info.retrieve_list = [program.stdout_name]
-        info.retrieve_temporary_list = [_RESULT, POSITION, LARGER]
+        info.retrieve_temporary_list = [_RESULT, *_ARRAYS.values()]
         return info
 
 
@@ -112,7 +120,7 @@ class ProjectParser(Parser):
         except (OSError, ValueError):
             last = stdout_of(self.node).strip().rpartition("\n")[2].removeprefix("error: ")
             return self.exit_codes.ERROR_STOPPED.format(cause=last or "it was killed")
-        for port, name in ("position", POSITION), ("larger_model", LARGER):
+        for port, name in _ARRAYS.items():
             if (folder / name).exists():
                 with np.load(folder / name) as arrays:
                     self.out(port, orm.ArrayData(dict(arrays)))

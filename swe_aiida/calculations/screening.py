@@ -12,7 +12,15 @@ from ase.data.vdw_alvarez import vdw_radii
 from ..data import ModelData
 from ..solver import InputError, Model, SolverError
 from ..solver.job import self_consistent
-from ..solver.model import Screening, Vibrations, default_grid, k_grid, zero_point_shift
+from ..solver.model import (
+    Hoppings,
+    Screening,
+    Vibrations,
+    default_grid,
+    k_grid,
+    remainder_of_pbe_model,
+    zero_point_shift,
+)
 from ..solver.units import ANGSTROM, EV
 from .sheet import SHEET, heights
 
@@ -27,21 +35,39 @@ _MOST_EPSILON = 100.0
 
 @calcfunction
 def add_screening(
-    model: ModelData, structure: orm.StructureData, files: orm.FolderData
+    model: ModelData,
+    structure: orm.StructureData,
+    files: orm.FolderData,
+    kpoints: orm.KpointsData | None = None,
+    pbe_model: orm.ArrayData | None = None,
 ) -> dict[str, ModelData] | ExitCode:
-    """`files` are those that were retrieved from ph.x, which ran on `structure`."""
+    """`files` are those that were retrieved from ph.x, which ran on `structure` and `kpoints`.
+
+    `pbe_model` is that of `swe project`. Without it, the model's share of the tensor is estimated.
+    """
     output = files.base.repository.get_object_content("aiida.out", "rb").decode(errors="replace")
     try:
         epsilon = read_epsilon(output)
         screening = _screening(model, structure, epsilon)
         opening_eV = model.base.attributes.get("quality").get("hybrid_opening_eV")
         if structure.pbc != SHEET and opening_eV is not None and screening.functional == "hse06":
-            screening = _of_bulk(
-                model, screening, opening_eV, _vibrations(files, structure, epsilon)
-            )
+            if kpoints is not None and pbe_model is not None:
+                screening = _with_remainder(model, screening, kpoints, pbe_model)
+            vibrations = _vibrations(files, structure, epsilon)
+            screening = _of_bulk(model, screening, opening_eV, vibrations)
     except (InputError, SolverError) as error:
         return ExitCode(300, str(error))
     return {"model": model.with_screening(screening)}
+
+
+def _with_remainder(
+    node: ModelData, screening: Screening, kpoints: orm.KpointsData, pbe_model: orm.ArrayData
+) -> Screening:
+    mesh, offset = kpoints.get_kpoints_mesh()
+    k, pbe = k_grid(mesh) + np.divide(offset, mesh), Hoppings(**dict(pbe_model.get_iterarrays()))
+    spin = node.occupation["spin_degeneracy"]
+    alpha = remainder_of_pbe_model(pbe, k, node.get_model(), spin, screening)
+    return screening.model_copy(update={"remainder": (4 * np.pi * alpha).tolist()})
 
 
 def _of_bulk(

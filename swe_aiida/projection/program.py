@@ -30,7 +30,7 @@ from .wannier90_files import read_steps, write_files
 
 # The folders that pw.x saved, as they are linked into the job's own.
 STATES, COARSE_PBE, COARSE_HYBRID = "states.save", "coarse_pbe.save", "coarse_hybrid.save"
-SEED, POSITION, LARGER = "aiida", "position.npz", "larger.npz"
+SEED, POSITION, LARGER, PBE_MODEL = "aiida", "position.npz", "larger.npz", "pbe_model.npz"
 # Bands that lie this far apart with PBE will not cross with a hybrid functional.
 _APART_EV = 1.0
 # The search aims at this share of the limits, for Wannier90 and symmetrisation move the bands.
@@ -76,7 +76,7 @@ class ProjectKeys(Section):
 def run(keys: ProjectKeys, folder: Path, say: Callable[[str], object]) -> dict[str, Any]:
     """Without a recipe it finds one; with one it writes the files. Returns what it measured."""
     if keys.recipe is None:
-        return _find_recipe(keys, _projected(folder / STATES, keys.kpoints, keys), say)
+        return _find_recipe(keys, folder, say)
     recipe, projected = keys.recipe, _projected(folder / STATES, keys.kpoints, keys)
     fine, near_gap = _subspace(projected, recipe.model), _subspace(projected, recipe.near_gap)
     coarse = [
@@ -120,9 +120,8 @@ def _projected(folder: Path, grid: Shape, keys: ProjectKeys) -> Projected:
     return Projected(states, grid, shells)
 
 
-def _find_recipe(
-    keys: ProjectKeys, projected: Projected, say: Callable[[str], object]
-) -> dict[str, Any]:
+def _find_recipe(keys: ProjectKeys, folder: Path, say: Callable[[str], object]) -> dict[str, Any]:
+    projected = _projected(folder / STATES, keys.kpoints, keys)
     states, shells = projected.states, projected.shells
     bands = min(keys.bands_near_gap or states.energies.shape[1], states.energies.shape[1])
     judge = Judge(projected, keys.band_distance_eV, keys.edge_hopping_eV, say, bands)
@@ -144,6 +143,9 @@ def _find_recipe(
         best = _largest_allowed([best, *(judge.trial(x, whole=True) for x in grown)], keys)
         if states.edges.has_gap and len((larger := yardstick.larger).columns) > best.size:
             judged_by = {"larger": _orbitals(larger), "larger_reach_eV": yardstick.trusted_eV}
+    if keys.is_for_a_hybrid and states.edges.has_gap and not projected.has_vacuum:
+        # ph.x works with PBE, and only this model can tell which part of its answer it holds.
+        np.savez(folder / PBE_MODEL, **vars(hoppings(best.subspace, best.subspace.hamiltonian())))
     has_high_bands = best.subspace is not near_gap
     in_bulk = has_high_bands and not projected.has_vacuum
     has_long_tails = in_bulk and judge.tail_excess(best.subspace) > _LONG_TAILS

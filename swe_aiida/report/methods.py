@@ -5,8 +5,8 @@ from pathlib import PurePath
 from typing import Any
 
 from ..common.wording import grid_in_words
-from ..solver import Result, preset
-from ..solver.model import PRESET_FILES, Screening
+from ..solver import Result
+from ..solver.model import Screening
 from .references import Methods
 from .response_methods import listed, response_sentences
 
@@ -26,20 +26,14 @@ def write_methods(result: Result, model: Any = None, origin: Any = None) -> Meth
     else:
         sentences = [_given_model(result.job.get("model", {}), model)]
     sentences += response_sentences(methods, result)
-    if result.job.get("scissor_eV") == "auto":
-        sentences += _ionic_gap(methods, _screening(result.job.get("model", {}), model))
+    if model and result.job.get("scissor_eV") == "auto":
+        sentences += _ionic_gap(methods, model.screening)
     if model:
         sentences.append(f"The calculations were run and recorded by AiiDA{methods.cite('aiida')}.")
     if result.preview:
         sentences.append("These settings are those of a preview, too coarse for numbers to quote.")
     methods.text = " ".join(sentences)
     return methods
-
-
-def _screening(keys: dict[str, Any], model: Any) -> Screening | None:
-    if model:
-        return model.screening  # type: ignore[no-any-return]
-    return preset(keys["preset"]).screening if keys.get("preset") in PRESET_FILES else None
 
 
 def _ionic_gap(methods: Methods, screening: Screening | None) -> Iterator[str]:

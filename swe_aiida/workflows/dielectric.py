@@ -95,6 +95,13 @@ def dielectric_inputs(
     return inputs
 
 
+def _pbe_model(model: ModelData) -> orm.ArrayData | None:
+    """What the choice of its orbitals gave, if `swe project` made it for a hybrid functional."""
+    built: Any = model.creator
+    choice = built.inputs.choice.creator if built and "choice" in built.inputs else None
+    return choice.outputs.pbe_model if choice and "pbe_model" in choice.outputs else None
+
+
 @as_validator
 def _validate(inputs: Any, ports: Any) -> None:
     if "structure" in ports:
@@ -188,7 +195,12 @@ class DielectricWorkChain(ProtocolWorkChain):
 
     def results(self) -> ExitCode | None:
         _, node = add_screening.run_get_node(
-            self.inputs.model, self.ctx.structure, self.ctx.ph.outputs.retrieved, **UNCACHED
+            self.inputs.model,
+            self.ctx.structure,
+            self.ctx.ph.outputs.retrieved,
+            self.ctx.scf.inputs.kpoints,
+            _pbe_model(self.inputs.model),
+            **UNCACHED,
         )
         if failure := self._check(node, "ERROR_SUB_PROCESS_FAILED_PH"):
             return failure

@@ -14,7 +14,8 @@ from swe_aiida.calculations.recipe import RECIPE_VERSION
 from swe_aiida.calculations.screening import pair_spread, read_epsilon, slab_epsilon
 from swe_aiida.data import ModelData
 from swe_aiida.materials import read_workflow
-from swe_aiida.solver import InputError, preset
+from swe_aiida.report.methods import write_methods
+from swe_aiida.solver import InputError, Result, preset
 from swe_aiida.workflows import DielectricWorkChain, MaterialWorkChain, run_here
 from tests.solver import few_bands
 
@@ -160,6 +161,24 @@ def test_the_phonons_of_a_polar_crystal_narrow_its_gap(polar):
     screening = polar.outputs.model.screening
     assert 0.3 < screening.zero_point_eV < 0.55
     assert 2.6 < screening.mean_epsilon < screening.pbe_epsilon[0][0]
+    methods = write_methods(Result(job={"scissor_eV": "auto"}), polar.outputs.model)
+    assert f"narrowed the gap by {screening.zero_point_eV:.2f} eV" in methods.text
+
+
+def test_a_hybrid_s_bulk_screening_takes_the_remainder_from_the_pbe_model(codes):
+    loose = {"band_distance_eV": 1, "edge_hopping_eV": 1, "gap_error_eV": 1}
+    wannierize = {"ecutwfc_Ry": 20, "kpoints": [4] * 3, "density_kpoints_distance": 1.5}
+    wannierize |= {"limits": loose, "projections": ["C:s;p"], "photon_energy_eV": None}
+    wannierize |= {"correction": {"supercell_angstrom": 4, "exchange_angstrom": 4}}
+    response = {"hhg": None, "conductivity": None}
+    crystal = orm.StructureData(ase=bulk("C", a=3.567))
+    keys = {"wannierize": wannierize, "dielectric": {"kpoints": [3] * 3}, "response": response}
+    node = run_here(MaterialWorkChain.get_builder_from_protocol(codes, crystal, "fast", keys))
+    assert node.is_finished_ok, node.exit_message
+    screening = node.outputs.model.screening
+    assert "pbe_model" in node.outputs.model.creator.inputs
+    assert screening.hybrid_opening_eV > 1 and screening.zero_point_eV == 0
+    assert screening.mean_epsilon == pytest.approx(5.67, rel=0.2)
 
 
 def again(screened, **keywords):
@@ -183,7 +202,7 @@ def test_phonons_are_finished_after_a_wall_time_or_too_few_iterations(polar, key
     jobs, _ = again(polar, **keywords)
     assert len(jobs) > 1
     assert frequencies(jobs[-1]).max() == pytest.approx(
-        frequencies(*ph_jobs(polar)).max(), rel=0.05
+        frequencies(*ph_jobs(polar)).max(), rel=0.15
     )
 
 

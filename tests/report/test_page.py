@@ -3,6 +3,7 @@
 import dataclasses
 import html
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -64,6 +65,14 @@ def test_a_result_file_needs_no_aiida(plain, swe, tmp_path):
     assert "two-band" in text
     assert [reference[:14] for reference in references] == ["E. B. Molinero"]
     assert '<span class="badge">' not in page
+
+
+def test_the_result_of_a_former_preset_opens(plain, swe, tmp_path):
+    job = plain.job | {"model": {"preset": "zno_pbe"}, "scissor_eV": "auto"}
+    write_result(replace(plain, job=job), tmp_path / "a.h5")
+    assert swe("report", "a.h5", cwd=tmp_path).returncode == 0
+    text, _ = methods_of((tmp_path / "report.html").read_text())
+    assert "the preset zno_pbe" in text
 
 
 def test_new_figures_and_keys_appear_by_themselves(archived, monkeypatch):

@@ -8,13 +8,23 @@ import pytest
 from swe_aiida.solver import Model, solve
 from swe_aiida.solver.job import self_consistent
 from swe_aiida.solver.linear.sternheimer import Sternheimer
-from swe_aiida.solver.model import Vibrations, k_grid, read_model, write_model, zero_point_shift
+from swe_aiida.solver.model import (
+    PRESET_FILES,
+    Hoppings,
+    Vibrations,
+    k_grid,
+    read_model,
+    remainder_of_pbe_model,
+    write_model,
+    zero_point_shift,
+)
 from swe_aiida.solver.model.polarisability import polarisability_tensor
 from swe_aiida.solver.model.supercell import Supercell
 from swe_aiida.solver.terms.own_screening import OwnScreening
 from swe_aiida.solver.units import EV
 from tests.solver import few_bands
 from tests.solver.test_own_screening import bulk
+from tests.solver.test_resume import resume, stop
 
 
 def correction_eV(epsilon, spread=2.0, **keys):
@@ -102,3 +112,25 @@ def test_a_screening_of_an_earlier_release_is_written_as_it_was():
     """Its checkpoints know it by that."""
     keys = {"epsilon", "thickness_angstrom", "spread_angstrom2", "electrons_per_angstrom3"}
     assert set(few_bands.small("mgo").screening.model_dump()) == keys | {"functional"}
+
+
+def test_the_remainder_does_not_depend_on_the_mesh_of_ph():
+    """A point near Gamma raises ZnO's tensor with PBE, and its model's share as much."""
+    model = few_bands.small("zno_pbe")
+    pbe = Hoppings(model.cells @ model.lattice, np.array([model.hamiltonian, *model.position]), 16)
+    shares = []
+    for mesh in (3, 3, 2), (6, 6, 6):
+        k = k_grid(mesh) + np.divide([0, 0, 0.5], mesh)
+        shares.append(own := 4 * np.pi * polarisability_tensor(model, 16, 2, k))
+        found = remainder_of_pbe_model(pbe, k, model, 2, bulk(1.3 * np.eye(3) + own, "pbe"))
+        assert 4 * np.pi * found == pytest.approx(0.3 * np.eye(3), abs=1e-3)
+    assert abs(shares[0] - shares[1]).max() > 0.3
+
+
+def test_a_checkpoint_of_a_former_preset_goes_on_with_its_file(tmp_path):
+    pulse = {"wavelength_um": 0.8, "peak_field_MV_cm": 30, "fwhm_fs": 1, "direction": "x"}
+    hhg = {"supercell": [3, 3, 1], "pulses": [pulse]}
+    begun = {"model": {"preset": "hbn_hse06"}, "hhg": hhg}
+    stop(begun, tmp_path / "run")
+    found = resume({"model": {"npz": str(PRESET_FILES["hbn_hse06"])}, "hhg": hhg}, tmp_path / "run")
+    np.testing.assert_allclose(found.hhg.current_au, solve(begun).hhg.current_au, 0, 1e-12)

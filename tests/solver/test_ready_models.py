@@ -8,6 +8,8 @@ from scipy import constants
 
 from swe_aiida.solver import preset, solve
 from swe_aiida.solver.model import FILLINGS, PRESET_FILES, read_about
+from swe_aiida.solver.terms.own_screening import OwnScreening
+from swe_aiida.solver.units import EV
 from tests.solver import few_bands
 
 ROOT = Path(__file__).parents[2]
@@ -41,6 +43,14 @@ def test_an_ionic_crystal_has_the_measured_exciton_and_dielectric_constant(
     assert found.epsilon[0, 0, 0].real == pytest.approx(epsilon, rel=0.02)
     model = preset(name)
     assert model.larger.blocks.shape[-1] > model.orbitals
+
+
+def test_zinc_oxide_has_the_measured_gap_and_dielectric_constants():
+    model, filled = preset("zno"), FILLINGS["zno"].filled_bands
+    gap = np.diff(model.energies([0, 0, 0]))[0, filled - 1]
+    gap += OwnScreening(model.screening).gap_correction(1)
+    assert gap / EV == pytest.approx(3.37, abs=0.15)
+    assert np.diag(model.screening.epsilon) == pytest.approx(3.72, rel=0.03)
 
 
 def test_together_they_take_less_than_ten_megabytes():

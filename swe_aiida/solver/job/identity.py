@@ -18,8 +18,8 @@ from .defaults import with_defaults
 from .keys import Job, with_value
 
 Keys = dict[str, Any]
-# Files may move. The model's fingerprint says what these keys gave.
-_SOURCES = {"wannier90", "npz", "symmetrise"}
+# Files may move, and a former preset be given as a file. The fingerprint says what these keys gave.
+_SOURCES = {"preset", "wannier90", "npz", "symmetrise"}
 _BESIDE_THE_KEYS = "terms", "operators", "screening"
 
 

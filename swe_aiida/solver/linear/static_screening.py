@@ -24,6 +24,10 @@ _EDGE = 28 * ANGSTROM
 _TOLERANCE, _MOST_ITERATIONS = 2e-3, 20
 
 
+def _rows(tensor: np.ndarray) -> list[tuple[float, ...]]:
+    return [tuple(row) for row in (tensor.round(6) + 0).tolist()]
+
+
 def self_consistent(model: Model, filled: int, spin: int, start: Screening) -> Screening:
     """`start` has the tensor of ph.x, which is kept as `pbe_epsilon`."""
     from .sternheimer import Sternheimer  # SciPy is slow to import
@@ -34,7 +38,9 @@ def self_consistent(model: Model, filled: int, spin: int, start: Screening) -> S
         model.lattice, model.periodic, symmetric_mesh(model, _EDGE**3 / model.cell_size)
     )
     equation, turns = Sternheimer(model, filled, cell), model_group(model).rotations
-    screening = start.model_copy(update={"pbe_epsilon": start.epsilon})
+    screening = start.model_copy(
+        update={"pbe_epsilon": start.epsilon, "remainder": _rows(4 * np.pi * beyond)}
+    )
     for _ in range(_MOST_ITERATIONS):
         interaction = Interaction.from_keys(
             InteractionKeys(), replace(model, screening=screening), cell
@@ -44,7 +50,7 @@ def self_consistent(model: Model, filled: int, spin: int, start: Screening) -> S
         alpha = spin * equation.polarisability(equation.kernel(interaction, spin), scissor)
         alpha = (turns @ (alpha + alpha.T) @ turns.swapaxes(1, 2)).mean(axis=0) / 2
         before, epsilon = screening.epsilon, np.eye(3) + 4 * np.pi * (alpha + beyond)
-        keys = screening.model_dump() | {"epsilon": epsilon.round(6).tolist()}
+        keys = screening.model_dump() | {"epsilon": _rows(epsilon)}
         screening = validate(Screening, keys, "the self-consistent screening")
         if abs(epsilon - before).max() < _TOLERANCE * epsilon.max():
             return screening

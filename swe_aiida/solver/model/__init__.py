@@ -9,6 +9,7 @@ from .model_file import read_about, read_model, write_model
 from .model_source import ModelKeys, ModelSource, load_model
 from .polarisability import converged_polarisability
 from .presets import FILLINGS, PRESET_FILES
+from .remainder import remainder_of_pbe_model
 from .screening import Screening
 from .shortest_hops import shortest_hops
 from .spin import check_spin
@@ -44,6 +45,7 @@ __all__ = [
     "load_model",
     "read_about",
     "read_model",
+    "remainder_of_pbe_model",
     "shortest_hops",
     "symmetrise",
     "write_model",

@@ -36,7 +36,7 @@ FILLINGS = {
     "quartz_pbe": Filling(2, 18),
     "silicon": Filling(2, 4),
     "wse2": Filling(1, 14),
-    "zno_pbe": Filling(2, 16),
+    "zno": Filling(2, 18),
 }
 _GAPS_EV = {"hbn": 4.52, "graphene": 0.0}
 READY = Path(__file__).with_name("ready")

@@ -8,9 +8,11 @@ import numpy as np
 
 from ..units import ANGSTROM, EV
 from .bands import band_gap, k_grid, undoped_gap
+from .larger_model import Hoppings
 from .model_group import model_group
 from .occupation import Occupation
 from .polarisability import polarisability_tensor
+from .screening import Screening
 from .tight_binding import Model
 
 # ph.x works with PBE, whose bands are narrower than a hybrid's by about this factor.
@@ -24,6 +26,8 @@ def remainder(model: Model, occupation: Occupation, scissor: float) -> np.ndarra
     """Shape (3, 3), for each area of a sheet or volume of bulk. `model` includes the `scissor`."""
     if not (screening := model.screening):
         return np.zeros((3, 3))
+    if screening.remainder:
+        return np.array(screening.remainder) / (4 * np.pi)
     if not (filled := occupation.filled_bands or (undoped_gap(model, occupation) or [0])[0]):
         return np.zeros((3, 3))
 
@@ -42,11 +46,26 @@ def remainder(model: Model, occupation: Occupation, scissor: float) -> np.ndarra
     )
     k = k_grid(grid) + np.where(model.periodic, 0.5 / grid, 0)
     own = polarisability_tensor(model, filled, occupation.spin_degeneracy, k, with_pbe)
+    return _beyond(own, model, screening)
+
+
+def remainder_of_pbe_model(
+    pbe: Hoppings, k: np.ndarray, model: Model, spin: int, screening: Screening
+) -> np.ndarray:
+    """Of a bulk `model`, from its orbitals with PBE at the points `k` of ph.x. What PBE's narrow
+    gap and that mesh add to the two then cancels, and in ZnO it is twenty times the remainder."""
+    cells, blocks = np.rint(pbe.hops @ np.linalg.inv(model.lattice)), pbe.blocks.astype(complex)
+    with_pbe = Model(model.lattice, cells.astype(int), blocks[0], blocks[1:], model.periodic)
+    return _beyond(
+        polarisability_tensor(with_pbe, int(pbe.filled_bands), spin, k), model, screening
+    )
+
+
+def _beyond(own: np.ndarray, model: Model, screening: Screening) -> np.ndarray:
     rotations, axes = model_group(model).rotations, screening.axes
     own = (rotations @ own @ rotations.swapaxes(1, 2)).mean(axis=0)
     thickness = screening.thickness_angstrom * ANGSTROM if screening.thickness_angstrom else 1
-    epsilon = axes @ (screening.pbe_epsilon or screening.epsilon) @ axes.T
-    whole = thickness * (epsilon - np.eye(len(axes))) / (4 * np.pi)
+    whole = thickness * (screening.along_crystal - np.eye(len(axes))) / (4 * np.pi)
     # Local fields, which only ph.x has, may outweigh what is left out.
     values, principal = np.linalg.eigh(whole - axes @ own @ axes.T)
     return axes.T @ (principal * values.clip(0)) @ principal.T @ axes

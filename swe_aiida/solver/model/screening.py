@@ -9,7 +9,7 @@ from ...common.inputs import Section
 from ...common.key_types import Positive, Vector
 
 Tensor = Annotated[list[Vector], Field(min_length=3, max_length=3)]
-_OF_BULK = "pbe_epsilon", "hybrid_opening_eV", "zero_point_eV"
+_OF_BULK = "pbe_epsilon", "remainder", "hybrid_opening_eV", "zero_point_eV"
 
 
 class Screening(Section):
@@ -23,6 +23,7 @@ class Screening(Section):
     functional: str  #: that gave the model's bands
     # A bulk crystal with a hybrid functional has these too.
     pbe_epsilon: Tensor | None = None  #: of ph.x, from which `epsilon` was made self-consistent
+    remainder: Tensor | None = None  #: the part of both that the model's bands lack
     hybrid_opening_eV: float | None = None  #: the hybrid's direct gap, less PBE's
     zero_point_eV: Annotated[float, Field(ge=0)] | None = None  #: by which phonons narrow the gap
     # Two orthonormal axes of a sheet. The model that carries this screening sets them.

@@ -1,0 +1,2 @@
+# Wurtzite ZnO: the run behind `preset: zno`.
+material: ZnO.vasp
