@@ -1,4 +1,4 @@
-"""The presets, but for the ionic crystals models of the bands near their gaps, which are quick.
+"""The presets, but in place of the large ones models of the bands near their gaps, which are quick.
 
 Those were the presets of release 0.1.0, so they also stand for the models that users have stored.
 """

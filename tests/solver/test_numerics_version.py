@@ -46,7 +46,7 @@ CASES = {
     "spared carriers": (METAL | {"hhg": HHG}, CURRENTS),
     "glide": (
         {
-            "model": {"preset": "phosphorene_pbe"},
+            "model": {"npz": str(few_bands.FILES["phosphorene_pbe"])},
             "scissor_eV": 0,
             "hhg": HHG
             | {

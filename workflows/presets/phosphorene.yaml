@@ -1,0 +1,2 @@
+# Monolayer black phosphorus: the run behind `preset: phosphorene`.
+material: phosphorene.vasp

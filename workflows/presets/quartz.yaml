@@ -1,0 +1,2 @@
+# Alpha quartz: the run behind `preset: quartz`.
+material: quartz.vasp
