@@ -1,4 +1,4 @@
-"""Solves seven presets with their own screening, and draws the measured curves over them.
+"""Solves ten presets with their own screening, and draws the measured curves over them.
 
 python -m calculations.experiment [FOLDER]
 
@@ -34,7 +34,10 @@ CRYSTALS = {
     "Si": Crystal("silicon", (2, 7)),
     "GaAs": Crystal("gaas", (1, 7)),
     "diamond": Crystal("diamond", (6, 16)),
+    "ZnO": Crystal("zno", (2, 7)),
     "MgO": Crystal("mgo", (6, 16), exciton_eV=7.63),
+    "quartz": Crystal("quartz", (8, 13), exciton_eV=10.3),
+    "LiF": Crystal("lif", (10, 16), exciton_eV=12.6),
 }
 
 
@@ -65,8 +68,9 @@ def draw(axes: Axes, name: str, result: Result) -> None:
 
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    figure = Figure((12, 5.6), layout="constrained")
-    panels = figure.subplot_mosaic([["MoS2", "WSe2", "hBN", "key"], list(CRYSTALS)[3:]])
+    figure = Figure((12, 8.2), layout="constrained")
+    names = list(CRYSTALS)
+    panels = figure.subplot_mosaic([[*names[:3], "key"], [*names[3:6], "."], names[6:]])
     for name, crystal in CRYSTALS.items():
         if not (path := folder / f"{name}.h5").exists():
             write_result(predict(crystal), path)
