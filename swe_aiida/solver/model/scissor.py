@@ -64,7 +64,8 @@ def _empty_bands(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The cells, and P(R) on them."""
     points = max(len(model.cells) / _CELLS_PER_POINT, _FEW_ELEMENTS / model.orbitals**2)
-    while points * model.orbitals**2 <= _MOST_ELEMENTS:
+    most = max(points, _MOST_ELEMENTS / model.orbitals**2)
+    while points <= most:
         mesh = symmetric_mesh(model, points)
         cells, P = _at_shortest(model, mesh, _projector(model, filled, mesh, threads))
         # P turns fastest where the gap is least.
