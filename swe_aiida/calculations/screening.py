@@ -64,7 +64,8 @@ def _with_remainder(
     node: ModelData, screening: Screening, kpoints: orm.KpointsData, pbe_model: orm.ArrayData
 ) -> Screening:
     mesh, offset = kpoints.get_kpoints_mesh()
-    k, pbe = k_grid(mesh) + np.divide(offset, mesh), Hoppings(**dict(pbe_model.get_iterarrays()))
+    hops, blocks, filled = map(pbe_model.get_array, ("hops", "blocks", "filled_bands"))
+    k, pbe = k_grid(mesh) + np.divide(offset, mesh), Hoppings(hops, blocks, int(filled))
     spin = node.occupation["spin_degeneracy"]
     alpha = remainder_of_pbe_model(pbe, k, node.get_model(), spin, screening)
     return screening.model_copy(update={"remainder": (4 * np.pi * alpha).tolist()})

@@ -56,9 +56,7 @@ def remainder_of_pbe_model(
     gap and that mesh add to the two then cancels, and in ZnO it is twenty times the remainder."""
     cells, blocks = np.rint(pbe.hops @ np.linalg.inv(model.lattice)), pbe.blocks.astype(complex)
     with_pbe = Model(model.lattice, cells.astype(int), blocks[0], blocks[1:], model.periodic)
-    return _beyond(
-        polarisability_tensor(with_pbe, int(pbe.filled_bands), spin, k), model, screening
-    )
+    return _beyond(polarisability_tensor(with_pbe, pbe.filled_bands, spin, k), model, screening)
 
 
 def _beyond(own: np.ndarray, model: Model, screening: Screening) -> np.ndarray:
