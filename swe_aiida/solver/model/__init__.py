@@ -4,6 +4,7 @@ The names below are what the layers above the solver may use.
 """
 
 from .bands import band_gap, default_energies, default_grid, default_path, k_grid
+from .hops import shortest_hops
 from .larger_model import Hoppings, LargerModel
 from .model_file import read_about, read_model, write_model
 from .model_source import ModelKeys, ModelSource, load_model
@@ -11,7 +12,6 @@ from .polarisability import converged_polarisability
 from .presets import FILLINGS, PRESET_FILES
 from .remainder import remainder_of_pbe_model
 from .screening import Screening
-from .shortest_hops import shortest_hops
 from .spin import check_spin
 from .surroundings import SurroundingsKeys
 from .symmetrisation import symmetrise

@@ -16,10 +16,10 @@ from ...common.machine import as_they_come, in_parallel
 from ..units import EV
 from .bands import has_free_carriers, k_grid, undoped_gap
 from .grid_sums import GridSum, grid_energies, parts
+from .hops import shortest_hops
 from .model_group import symmetric_mesh
 from .occupation import Occupation
 from .setting import Setting
-from .shortest_hops import shortest_hops
 from .tight_binding import Model, dagger, distinct_cells, opposite_cells
 
 _DROPPED = 1e-7  # the elements of P(R) that are left out
