@@ -30,11 +30,7 @@ def write_preset(
         arrays = {name: whole[name] for name in whole if name not in ("hamiltonian", "position")}
     arrays |= _wedge(model, group_of(model, False), _QUANTUM)
     if larger := model.larger:
-        cells = np.rint(larger.hops @ np.linalg.inv(model.lattice)).astype(int)
-        h, *r = larger.blocks.astype(complex)
-        as_model = Model(
-            model.lattice, cells, h, np.array(r), model.periodic, spinors=model.spinors
-        )
+        as_model = model.with_hoppings(larger)
         wedge = _wedge(as_model, group_of(as_model, True), _LARGER_QUANTUM)
         wedge |= {"filled_bands": larger.filled_bands, "photon_reach": larger.photon_reach}
         arrays |= {f"larger_{name}": x for name, x in wedge.items()}

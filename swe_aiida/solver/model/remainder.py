@@ -54,8 +54,7 @@ def remainder_of_pbe_model(
 ) -> np.ndarray:
     """Of a bulk `model`, from its orbitals with PBE at the points `k` of ph.x. What PBE's narrow
     gap and that mesh add to the two then cancels, and in ZnO it is twenty times the remainder."""
-    cells, blocks = np.rint(pbe.hops @ np.linalg.inv(model.lattice)), pbe.blocks.astype(complex)
-    with_pbe = Model(model.lattice, cells.astype(int), blocks[0], blocks[1:], model.periodic)
+    with_pbe = model.with_hoppings(pbe)
     return _beyond(polarisability_tensor(with_pbe, pbe.filled_bands, spin, k), model, screening)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...common.errors import InputError
 from ..symmetry.lattice import reducing_matrix
-from .larger_model import LargerModel
+from .larger_model import Hoppings, LargerModel
 from .screening import Screening
 
 Periodic = tuple[bool, bool, bool]
@@ -126,6 +126,14 @@ class Model:
     def blocks(self) -> np.ndarray:
         """h, x, y and z as one array, shape (4, nR, M, M)."""
         return np.concatenate([self.hamiltonian[None], self.position])
+
+    def with_hoppings(self, other: Hoppings) -> "Model":
+        """Another model of the same crystal, whose cells then count along these lattice vectors."""
+        cells = np.rint(other.hops @ np.linalg.inv(self.lattice)).astype(int)
+        blocks = other.blocks.astype(complex)
+        return Model(
+            self.lattice, cells, blocks[0], blocks[1:], self.periodic, spinors=self.spinors
+        )
 
     def with_blocks(self, cells: np.ndarray, blocks: np.ndarray, **changes: Any) -> Self:
         return replace(self, cells=cells, hamiltonian=blocks[0], position=blocks[1:], **changes)
