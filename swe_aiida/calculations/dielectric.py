@@ -16,7 +16,8 @@ from aiida.engine import calcfunction
 
 from ..common.inputs import validate
 from ..data import ModelData
-from ..solver.model import SurroundingsKeys, converged_polarisability
+from ..solver.model import converged_polarisability
+from ..solver.optics import SurroundingsKeys
 from ..solver.units import ANGSTROM
 
 NO_GAP = "with no gap there is no dielectric constant, so the electrons are independent"

@@ -16,7 +16,7 @@ from .model import Model
 from .model.scissor import scissored
 from .model.setting import Setting
 from .model.spin import check_spin
-from .model.surroundings import Surroundings
+from .optics.surroundings import Surroundings
 from .results.result import Result
 from .system import System
 from .tasks.catalogue import TASKS
@@ -67,6 +67,7 @@ def solve_point(
         terms=own.terms,
         operators=own.operators,
         surroundings=job.media() if model.dimensions == 2 else Surroundings(),
+        sample=job.sample_in_beam(),
         scissor=scissor,
         setting=setting,
     )

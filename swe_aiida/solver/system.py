@@ -23,8 +23,9 @@ from .model.remainder import remainder
 from .model.sectors import Sectors, find_sectors
 from .model.setting import Setting
 from .model.supercell import Supercell
-from .model.surroundings import Surroundings
 from .model.velocity import velocity
+from .optics.sample import Sample
+from .optics.surroundings import Surroundings
 from .pulses.pulse import Pulse
 from .terms.decoherence import Decoherence
 from .terms.interaction import Interaction, InteractionKeys
@@ -79,6 +80,7 @@ class System:
     terms: Sequence[Term] = ()  # the user's own, and those of the task that the kernels lack
     operators: Operators = NO_OPERATORS
     surroundings: Surroundings = field(default_factory=Surroundings)  # vacuum, unless a sheet
+    sample: Sample | None = None
     scissor: float = 0.0  # what `model` has already had added to its gap
     setting: Setting | None = None  # what has made `model` of the user's cell
     tried_before: Sequence[Shape] = ()  # the supercells of independent particles in this task

@@ -43,6 +43,8 @@ def with_defaults(job: Job, model: Model, own_terms: bool = False) -> Job:
         # keeps the paper's gap, unless the job asks for its screening.
         screens = own or (model.screening and not is_the_paper_s_mos2(model))
         keys["scissor_eV"] = "auto" if screens and undoped_gap(model, occupation) else 0.0
+    for pulse in keys["hhg"]["pulses"] if job.sample and job.hhg else ():
+        pulse["incident"] = True
     if job.bands:
         keys["bands"] = {"grid": default_grid(model), "path": default_path(model)} | keys["bands"]
     for name, task in job.asked_for().items():

@@ -12,7 +12,8 @@ from ...common.errors import InputError
 from ...common.inputs import Section, read_yaml, validate
 from ...common.key_types import SERIES, SOME, Shape, naming_one_fault
 from ..model.model_source import ModelKeys
-from ..model.surroundings import Surroundings, SurroundingsKeys
+from ..optics.sample import Sample, SampleKeys
+from ..optics.surroundings import Surroundings, SurroundingsKeys
 from ..system import Engine
 from ..tasks.catalogue import RESPONSES, TASKS
 from ..terms.interaction import InteractionKeys
@@ -34,6 +35,7 @@ class Tasks(_TaskSections):
 
     interaction: InteractionKeys | None = None
     surroundings: SurroundingsKeys | None = None
+    sample: SampleKeys | None = None
     scissor_eV: Annotated[float, Field(ge=-100, le=100)] | Literal["auto"] | None = None
     scan: ScanKeys | None = None
     compare_independent: bool = False
@@ -73,9 +75,19 @@ class Tasks(_TaskSections):
 
     def media(self) -> Surroundings:
         """Of a sheet. If the job gives only their mean, it lies on a substrate in vacuum."""
-        if self.surroundings:
+        if self.surroundings and not (self.sample and self.sample.thickness_nm):
             return self.surroundings.media()
         return Surroundings.substrate((self.interaction and self.interaction.dielectric) or 1.0)
+
+    def sample_in_beam(self) -> Sample | None:
+        """Layers and dispersive media make a sample of a sheet, even if the job names none."""
+        around = self.surroundings or SurroundingsKeys()
+        if not self.sample and around.are_clear_half_spaces:
+            return None
+        keys = self.sample or SampleKeys()
+        if not (self.surroundings or keys.thickness_nm):
+            around = SurroundingsKeys(below=self.media().below)
+        return Sample(keys, *around.claddings())
 
     def given_shapes(self) -> dict[str, Shape]:
         shapes = {f"{n}.supercell": getattr(getattr(self, n), "supercell", None) for n in TASKS}
@@ -100,8 +112,7 @@ def check_geometry(tasks: Tasks, periodic: tuple[bool, bool, bool], screens: boo
                 f"{key} is {list(shape)}, but the model is {kind}: it should be [{like}], with "
                 "more than one cell along each periodic lattice vector (see model.periodic)"
             )
-    if tasks.surroundings and kind != "a sheet":
-        raise InputError(f"surroundings are for sheets, but the model is {kind}. Leave them out")
+    _check_sample(tasks, kind)
     lacking = "the model does not carry its own, as those of `swe run` and most presets do"
     if tasks.scissor_eV == "auto" and not screens:
         raise InputError(f"scissor_eV: auto needs a screening, and {lacking}")
@@ -127,6 +138,34 @@ def check_geometry(tasks: Tasks, periodic: tuple[bool, bool, bool], screens: boo
             f"interaction.r0_angstrom is missing: a sheet needs its screening length, and {lacking}"
             if kind == "a sheet"
             else f"interaction.dielectric is missing (or give a table): {lacking}"
+        )
+
+
+def _check_sample(tasks: Tasks, kind: str) -> None:
+    keys, pulses = tasks.sample or SampleKeys(), tasks.hhg.pulses if tasks.hhg else []
+    if kind == "a chain" and (tasks.sample or tasks.surroundings):
+        raise InputError(
+            "sample and surroundings are for sheets and bulk, but the model is a chain"
+        )
+    if kind == "a bulk crystal" and (tasks.sample or tasks.surroundings) and not keys.thickness_nm:
+        raise InputError(
+            "sample.thickness_nm is missing: the model is a bulk crystal, which has surroundings "
+            "only as a film or a plate"
+        )
+    if kind == "a sheet" and (keys.thickness_nm or keys.method != "auto"):
+        raise InputError(
+            "the model is a sheet, which has no thickness_nm or method: give sample: {}"
+        )
+    if not tasks.sample_in_beam():
+        return
+    if not tasks.sample and not all(pulse.incident for pulse in pulses):
+        raise InputError(
+            "in these surroundings a pulse is given as it arrives, not within the sheet. Add "
+            "sample: {} to say that it is"
+        )
+    if any(pulse.refractive_index for pulse in pulses):
+        raise InputError(
+            "a sample has the crystal's own index; leave out a pulse's refractive_index"
         )
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ...common.errors import InputError
-from ...common.files import located
+from ...common.files import as_text, located
+from ..optics.curves import optical_constants
 from ..tables import with_table
 
 _log = logging.getLogger(__name__)
@@ -16,6 +17,8 @@ _MODEL_FILE_KEY = re.compile(r"\b(wannier90|npz\b|win\b)")
 
 def with_tables(keys: Any, folder: Path, within: str = "") -> Any:
     """With its rows in place of each table's path, so that the job is whole by itself."""
+    if within == "surroundings":
+        return _with_records(keys, folder)
     if isinstance(keys, list):
         return [with_tables(item, folder, within) for item in keys]
     if not isinstance(keys, dict):
@@ -29,6 +32,18 @@ def with_tables(keys: Any, folder: Path, within: str = "") -> Any:
         else:
             found[key] = with_tables(value, folder, key)
     return found
+
+
+def _with_records(keys: Any, folder: Path) -> Any:
+    """No name of a medium has a dot or a slash, so what has is a file."""
+    if isinstance(keys, list):
+        return [_with_records(item, folder) for item in keys]
+    if isinstance(keys, dict) and "table" not in keys:
+        return {key: _with_records(value, folder) for key, value in keys.items()}
+    if isinstance(keys, Path) or (isinstance(keys, str) and re.search(r"/|\.[A-Za-z]", keys)):
+        rows = optical_constants(located(Path(keys), folder))
+        return {"name": as_text(Path(keys).name), "table": rows.tolist()}
+    return keys
 
 
 def _scanned(job: dict[str, Any], scan: dict[str, Any], folder: Path) -> Any:

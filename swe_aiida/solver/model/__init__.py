@@ -13,7 +13,6 @@ from .presets import FILLINGS, PRESET_FILES
 from .remainder import remainder_of_pbe_model
 from .screening import Screening
 from .spin import check_spin
-from .surroundings import SurroundingsKeys
 from .symmetrisation import symmetrise
 from .tight_binding import Model, Symmetry, dagger
 from .vacuum import LEAST_VACUUM_ANGSTROM, WIDEST_INTERLAYER_ANGSTROM, empty_slabs
@@ -30,7 +29,6 @@ __all__ = [
     "ModelKeys",
     "ModelSource",
     "Screening",
-    "SurroundingsKeys",
     "Symmetry",
     "Vibrations",
     "band_gap",

@@ -13,9 +13,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...common.inputs import Section
-from .harmonic_errors import Evidence
 
 _FEWEST_RUNS = 4
+# Of each harmonic, from the second response to the first, as a share of it.
+Change = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class FocusKeys(Section):
@@ -24,10 +25,10 @@ class FocusKeys(Section):
 
 @dataclass(frozen=True, eq=False)
 class Focus:
-    """Currents at the `shares` u of the peak field, from 1 down."""
+    """Currents, or fields, at the `shares` u of the peak field, from 1 down."""
 
     shares: np.ndarray
-    currents: np.ndarray  # (runs, n, 3)
+    values: np.ndarray
 
     @property
     def weights(self) -> np.ndarray:
@@ -38,29 +39,35 @@ class Focus:
         return np.linalg.solve(values.T, integrals) / self.shares
 
     @property
-    def current(self) -> np.ndarray:
-        """The coherent mean, which for a linear response is the current at the centre."""
-        return np.tensordot(self.weights, self.currents, 1)
+    def mean(self) -> np.ndarray:
+        """The coherent one, which for a linear response is the value at the centre."""
+        return np.tensordot(self.weights, self.values, 1)
 
-    def error(self, centre: Evidence) -> np.ndarray:
+    def of_beam(self, fluences: list[np.ndarray]) -> np.ndarray:
+        """The mean of each run's, over that of the pulse's own u^2, which integrates to a half."""
+        return 2 * np.tensordot(self.weights, fluences, 1)
+
+    def error(self, change: Change) -> np.ndarray:
         """Of each harmonic: its change from the mean over every other run."""
-        return centre.change(self.current, Focus(self.shares[::2], self.currents[::2]).current)
+        return change(self.mean, Focus(self.shares[::2], self.values[::2]).mean)
 
 
 def sample_focus(
     keys: FocusKeys,
-    centre: Evidence,
-    currents_at: Callable[[list[float]], list[np.ndarray]],
+    centre: np.ndarray,
+    values_at: Callable[[list[float]], list[np.ndarray]],
+    change: Change,
+    worst: Callable[[np.ndarray], float],
     tolerance: float,
 ) -> Focus:
     """Doubles the runs until the mean holds. Clenshaw and Curtis's points are nested."""
-    currents, runs = [centre.run.conserving_current], 1
+    values, runs = [centre], 1
     while True:
         runs *= 2
         shares = (1 + np.cos(np.pi * np.arange(runs) / runs)) / 2
-        between = currents_at(shares[1::2].tolist())
-        currents = [current for pair in zip(currents, between, strict=True) for current in pair]
-        focus = Focus(shares, np.array(currents))
-        holds = centre.worst(focus.error(centre)) <= tolerance
+        between = values_at(shares[1::2].tolist())
+        values = [value for pair in zip(values, between, strict=True) for value in pair]
+        focus = Focus(shares, np.array(values))
+        holds = worst(focus.error(change)) <= tolerance
         if runs == keys.max_runs or (runs >= _FEWEST_RUNS and holds):
             return focus

@@ -74,7 +74,7 @@ class Evidence:
         self.band_order = vouched.last_order
         self.band_error = vouched.factors(len(orders) if self.band_order else 0)
         self.required_order = min(reached, self.band_order or reached)
-        self.scale = _scale_of(self.amplitudes)
+        self.scale = scale_of(self.amplitudes)
 
         self.noise_error = np.sqrt(floor * photon) / self.scale
         self.step_error = np.maximum(step.errors(orders * photon), self.noise_error)
@@ -119,7 +119,7 @@ class Evidence:
 
     def change(self, current: np.ndarray, other: np.ndarray) -> np.ndarray:
         """Of each harmonic between two currents on this clock, as a share of the first's."""
-        return self._harmonics_of(current - other) / _scale_of(self._harmonics_of(current))
+        return self._harmonics_of(current - other) / scale_of(self._harmonics_of(current))
 
     def worst(self, errors: np.ndarray) -> float:
         return float(errors[: self.required_order].max(initial=0))
@@ -141,7 +141,7 @@ def estimate_holds(model: Model, cell: Supercell) -> bool:
     return bool(period > _REACHES * reach)
 
 
-def _scale_of(amplitudes: np.ndarray) -> np.ndarray:
+def scale_of(amplitudes: np.ndarray) -> np.ndarray:
     """A harmonic that symmetry forbids is measured against its neighbours."""
     padded = np.pad(amplitudes, 1, mode="edge")
     return np.maximum(amplitudes, np.minimum(padded[:-2], padded[2:])) + 1e-150

@@ -16,6 +16,7 @@ _WEAKEST_COLOUR = 1e-8  # in intensity, of those in a field
 _FAR_STRONGER = 3  # in yield: a neighbour whose wing may hide a harmonic
 _ABOVE_THE_WING = 2  # times the linear response to the wings of the pulses' own spectrum
 _SAME_POLARISATION = 1e-4
+_LIT = 1e-3  # of the pulses' energy, in one order
 
 
 def lines(
@@ -36,6 +37,26 @@ def lines(
     if model and not colours[1:].any() and all(p.frequency == photon for p in pulses):
         found &= _allowed(model, pulses, window.clock.times, len(emitted))
     return found
+
+
+def driven(window: Window, pulses: Sequence[Pulse], count: int) -> np.ndarray:
+    """For the orders 1 to `count`: whether the pulses themselves bring light of that colour."""
+    photon = pulses[0].frequency
+    driving = (abs(window.transform(total_field(pulses, window.clock.times))) ** 2).sum(axis=1)
+    shares = yields(window.frequency, driving, photon)[:count]
+    return _colours(window.frequency / photon, driving, count) | (shares > _LIT * shares.sum())
+
+
+def own_bands(frequency: np.ndarray, pulses: Sequence[Pulse]) -> list[tuple[Pulse, np.ndarray]]:
+    """A pulse's own light fills the band of the harmonic that is nearest to its colour.
+
+    It stops a point short of the band's edges, or interpolation would carry it into the next.
+    """
+    photon = pulses[0].frequency
+    centres = [(x, photon * max(round(x.frequency / photon), 1)) for x in reversed(pulses)]
+    return [
+        (x, abs(frequency - at) < photon / 2 - frequency[1]) for x, at in centres if x.peak_field
+    ]
 
 
 def peaks(order: np.ndarray, intensity: np.ndarray, count: int) -> np.ndarray:

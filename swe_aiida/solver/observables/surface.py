@@ -18,15 +18,17 @@ from ..linear.kubo import kubo, photon_energies
 from ..model.bands import default_grid
 from ..model.directions import default_normal
 from ..model.model_group import model_group
+from ..optics.media import refractive_index
+from ..optics.stack import IMPEDANCE
 from ..pulses.keys import PulseKeys
 from ..pulses.pulse import Pulse, all_axes, total_field
 from ..symmetry.irreducible import Wedge
 from ..system import System
-from ..units import EV, J_PER_CM2, SPEED_OF_LIGHT
-from .linear_optics import in_plane_axes, refractive_index
+from ..units import EV, J_PER_CM2
+from .harmonic_lines import own_bands
+from .linear_optics import in_plane_axes
 from .window import Window
 
-_IMPEDANCE = 4 * np.pi / SPEED_OF_LIGHT
 # Of the Kubo sum: broad enough to smooth the default k-point mesh, and up to where the index is 1.
 _BROADENING, _HIGHEST = 0.2 * EV, 100 * EV
 _TILT = 1e-4  # a field that leaves the plane by less lies in it
@@ -38,13 +40,14 @@ class Surface:
 
     def __init__(self, system: System, keys: Sequence[PulseKeys], task: str) -> None:
         self._system, self._task, self._dimensions = system, task, system.model.dimensions
-        self._given = [Pulse.from_keys(pulse) for pulse in keys]
+        self.given = [Pulse.from_keys(pulse) for pulse in keys]
         self._n1, self._n2 = np.sqrt([system.surroundings.above, system.surroundings.below])
         self.warnings: list[str] = []
-        self.pulses = [self._entered(pulse, i) for i, pulse in enumerate(self._given)]
-        self._plane = self._plane_of(self.pulses[0])
+        self.pulses = [self._entered(pulse, i) for i, pulse in enumerate(self.given)]
+        self._probes = [pulse for pulse in self.pulses if not pulse.pump] or self.pulses
+        self.plane = self._plane_of(self._probes[0])
         # Whether there is a surface that all pulses meet at right angles.
-        self.radiates = self._dimensions > 1 and _lie_in(self._plane, all_axes(self.pulses))
+        self.radiates = self._dimensions > 1 and _lie_in(self.plane, all_axes(self.pulses))
 
     def _plane_of(self, pulse: Pulse) -> np.ndarray:
         if self._dimensions == 2:
@@ -65,7 +68,8 @@ class Surface:
             raise InputError(f"{name}.incident needs a sheet or a bulk crystal, not a chain")
         if not _lie_in(self._plane_of(pulse), pulse.axes):
             raise InputError(
-                f"{name}.incident is for normal incidence, so the field should lie in the plane "
+                f"{name}: oblique incidence is not supported. A pulse that is incident, as on a "
+                "sample, has normal incidence, so the field should lie in the plane "
                 + ("of the sheet" if self._dimensions == 2 else "across the pulse's normal")
             )
         transmission, stray = self._transmission(pulse)
@@ -82,7 +86,7 @@ class Surface:
         plane, one = self._plane_of(pulse), np.eye(2)
         if self._dimensions == 2:
             # The job's field is that of the same intensity in vacuum: sqrt(n1) times that above.
-            load = (self._n1 + self._n2) * one + _IMPEDANCE * self._sigma(pulse.frequency, plane)
+            load = (self._n1 + self._n2) * one + IMPEDANCE * self._sigma(pulse.frequency, plane)
             matrix = 2 * np.sqrt(self._n1) * np.linalg.inv(load)
         else:
             matrix = 2 * np.linalg.inv(one + self._index_at_carrier(pulse, plane))
@@ -118,6 +122,12 @@ class Surface:
         z = np.asarray(frequency + 1j * _BROADENING)[..., None, None]
         return np.eye(2) + 4j * np.pi * self._sigma(frequency, plane) / z
 
+    def susceptibility(self, frequency: np.ndarray) -> np.ndarray:
+        """epsilon - 1 along the two axes of the `plane`; for a sheet, times its thickness."""
+        z = frequency[:, None] + 1j * _BROADENING
+        sigma = np.einsum("iaa->ia", self._sigma(frequency, self.plane))
+        return 4j * np.pi * sigma / z
+
     def _index_at_carrier(self, pulse: Pulse, plane: np.ndarray) -> np.ndarray:
         if pulse.index:
             return pulse.index * np.eye(2)
@@ -128,20 +138,21 @@ class Surface:
         """In J/cm^2, of the light that makes this field within. It may add to the `warnings`."""
 
         def fluence(E: np.ndarray) -> float:
-            return float(np.trapezoid((E**2).sum(axis=1), clock.times)) / _IMPEDANCE / J_PER_CM2
+            return float(np.trapezoid((E**2).sum(axis=1), clock.times)) / IMPEDANCE / J_PER_CM2
 
         if self._dimensions == 3:
             outside = [
                 pulse if pulse.incident else pulse.scaled(1 / self._transmission(pulse)[0])
-                for pulse in self._given
+                for pulse in self.given
+                if not pulse.pump
             ]
             return fluence(total_field(outside, clock.times))
         # The magnetic field jumps by the sheet's own current, excitons and carriers included.
-        load = _IMPEDANCE * current @ self._plane.T / self._system.model.cell_size
-        needed = fluence((self._n1 + self._n2) * field @ self._plane.T + load) / (4 * self._n1)
-        if not all(pulse.incident for pulse in self._given):
+        load = IMPEDANCE * current @ self.plane.T / self._system.model.cell_size
+        needed = fluence((self._n1 + self._n2) * field @ self.plane.T + load) / (4 * self._n1)
+        if not all(pulse.incident for pulse in self.given):
             return needed
-        given = fluence(total_field(self._given, clock.times))
+        given = fluence(total_field([x for x in self.given if not x.pump], clock.times))
         if abs(needed - given) > _FLUENCE_MISMATCH * given:
             self.warnings.append(
                 f"{self._task}.pulses: the sheet's current differs from the linear response that "
@@ -154,24 +165,17 @@ class Surface:
         self, window: Window, field: np.ndarray, current: np.ndarray
     ) -> np.ndarray:
         """In J/cm^2 for each eV, at the window's frequencies."""
-        plane, first = self._plane, self.pulses[0]
+        plane, first = self.plane, self._probes[0]
         field, current = field @ plane.T, current @ plane.T / self._system.model.cell_size
         frequency = window.frequency
         source = window.transform(current - _linear_part(current, field))
-        # The pulses' own light fills the bands of the harmonics that are nearest to their colours.
-        # It stops a point short of their edges, or interpolation would carry it into the next.
-        photon, reach = first.frequency, first.frequency / 2 - frequency[1]
-        bands = [
-            (pulse, abs(frequency - photon * max(round(pulse.frequency / photon), 1)) < reach)
-            for pulse in reversed(self.pulses)
-            if pulse.peak_field
-        ]
+        bands = own_bands(frequency, self._probes)
         if self._dimensions == 2:
             bound = field @ plane @ self._system.remainder @ plane.T
             j = window.transform(current) + window.acceleration(bound)
             for _, band in bands:
                 source[band] = j[band]
-            radiated = np.sqrt(self._n1) * _IMPEDANCE * source / (self._n1 + self._n2)
+            radiated = np.sqrt(self._n1) * IMPEDANCE * source / (self._n1 + self._n2)
         else:
             N = refractive_index(np.diagonal(self._epsilon(frequency, plane), axis1=1, axis2=2))
             N1 = self._index_at_carrier(first, plane)[0, 0]
@@ -180,7 +184,7 @@ class Surface:
             E = window.transform(field)
             for pulse, band in bands:  # Fresnel's reflection, from the field within
                 radiated[band] = E[band] @ (np.eye(2) - self._index_at_carrier(pulse, plane)).T / 2
-        return (abs(radiated) ** 2).sum(axis=1) / (np.pi * _IMPEDANCE) * EV / J_PER_CM2
+        return (abs(radiated) ** 2).sum(axis=1) / (np.pi * IMPEDANCE) * EV / J_PER_CM2
 
 
 def _linear_part(current: np.ndarray, field: np.ndarray) -> np.ndarray:

@@ -46,8 +46,7 @@ class Window:
         """It stays open for the time `after` each burst."""
         t, bursts = clock.times, [burst for pulse in pulses for burst in _bursts(pulse)]
         if not bursts:
-            rise = _TAPER * (clock.end - clock.start)
-            return cls(clock, planck(t - clock.start, rise) * planck(clock.end - t, rise))
+            return cls.gate(clock, clock.start, clock.end)
         strongest = max(burst.peak for burst in bursts)
         faint = [burst for burst in bursts if burst.peak < _FAINT * strongest]
         window = cls(clock, _union(t, [x for x in bursts if x.peak >= _FAINT * strongest], after))
@@ -62,6 +61,20 @@ class Window:
             passed = colours / (colours + _FAINT**2 * colours.max())
             window._faint = (1 - window.opening) * _union(t, faint, after), passed
         return window
+
+    @classmethod
+    def gate(cls, clock: Clock, start: float, end: float) -> Self:
+        t, rise = clock.times, _TAPER * (end - start)
+        return cls(clock, planck(t - start, rise) * planck(end - t, rise))
+
+    def applied(self, vectors: np.ndarray) -> np.ndarray:
+        """What passes of vectors (..., n, axes), in time."""
+        found = vectors * self.opening[:, None]
+        if self._faint:
+            opening, passed = self._faint
+            colours = passed * np.fft.rfft(vectors * opening[:, None], self._size, axis=-2)
+            found += np.fft.irfft(colours, self._size, axis=-2)[..., : self.clock.samples, :]
+        return found
 
     def transform(self, vectors: np.ndarray) -> np.ndarray:
         """The integral of exp(iwt) at each `frequency`, with t counted from the first sample."""

@@ -44,6 +44,7 @@ class PulseKeys(Section):
     table: Table | None = None
     columns: list[str] | dict[str | int, str] | None = None
     incident: bool = False
+    pump: bool = False
     refractive_index: Annotated[float, Field(ge=0.01, le=100)] | None = None
 
     @property

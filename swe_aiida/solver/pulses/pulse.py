@@ -40,6 +40,7 @@ class Pulse:
     delay: float = 0.0
     incident: bool = False  # it has yet to enter the crystal
     index: float | None = None  # of a bulk crystal at this colour, if the job gives it
+    pump: bool = False  # what it emits alone is taken from the spectrum
     minor_axis: float = 0.0  # of a table's ellipse, over the major one, which is its peak_field
 
     @classmethod
@@ -62,6 +63,7 @@ class Pulse:
             keys.delay_fs * FS,
             keys.incident,
             keys.refractive_index,
+            keys.pump,
         )
         return _tabulated(pulse, keys, turn) if keys.table else pulse
 
@@ -161,6 +163,15 @@ class _Tabulated(Pulse):
     def field(self, t: np.ndarray) -> np.ndarray:
         inside = (t > self.times[0]) & (t < self.times[-1])
         return self.peak_field * self.spline(np.clip(t, *self.times[[0, -1]])) * inside[:, None]
+
+
+def sampled(times: np.ndarray, E: np.ndarray, axes: np.ndarray, carrier: float) -> Pulse:
+    """The smooth field through these samples, which have a column for each of the `axes`."""
+    from scipy.interpolate import make_interp_spline
+
+    spline = make_interp_spline(times, E @ axes, k=5)
+    shape = {"times": times, "spline": spline, "spanned": axes, "highest": carrier}
+    return _Tabulated(carrier, 1.0, float(np.ptp(times)), 0.0, axes[0], **shape)  # type: ignore[arg-type]
 
 
 def _tabulated(pulse: Pulse, keys: PulseKeys, turn: np.ndarray) -> Pulse:

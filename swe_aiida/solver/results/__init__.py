@@ -1,6 +1,6 @@
 """The result of a whole job, and its file."""
 
-from ..observables.linear_optics import EPS0_S_PER_M_EV, bulk_optics, sheet_optics
+from ..observables.linear_optics import EPS0_S_PER_M_EV, SHARES, bulk_optics, sheet_optics
 from .result import PARTS
 from .result_file import RESULT_ENDINGS, RESULT_FILE, origin_of, stem_of
 
@@ -9,6 +9,7 @@ __all__ = [
     "PARTS",
     "RESULT_ENDINGS",
     "RESULT_FILE",
+    "SHARES",
     "bulk_optics",
     "origin_of",
     "sheet_optics",

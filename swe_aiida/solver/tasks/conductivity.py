@@ -16,14 +16,16 @@ from ..engines.array.crystal import NumpyCrystal
 from ..engines.interface import Arrays
 from ..linear.kubo import photon_energies
 from ..linear.lanczos import conductivity_column
+from ..model.bands import has_free_carriers
 from ..model.directions import default_normal
 from ..model.model_group import model_group
 from ..model.sectors import find_sectors
 from ..model.supercell import Supercell
-from ..model.surroundings import Surroundings
 from ..model.transitions import moving_axes
 from ..model.velocity import velocity
-from ..observables.linear_optics import UNITS, first_peak, in_si_units, optical_spectra
+from ..observables.linear_optics import SHARES, UNITS, first_peak, in_si_units, optical_spectra
+from ..optics.sample import Sample
+from ..optics.surroundings import Surroundings
 from ..symmetry.group import Group
 from ..symmetry.irreducible import independent_columns
 from ..system import System
@@ -36,7 +38,6 @@ from .task import Columns, Task, components, describe, percent
 _RECURSION_SHARE = 0.1  # of the job's tolerance
 _TRIAL_CELLS = 5  # along each edge of the supercell on which the interaction's symmetry is tried
 _SAME_COUPLING = 3e-5
-_SHARES = "absorbance", "reflectance", "transmittance", "reflectance_contrast"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,13 +55,15 @@ class Conductivity(Compared):
     optical_gap_eV: float | None = None  #: the first exciton peak, or else `gap_eV`
     #: (3, 3), what the bands outside the model add to epsilon; for a sheet, times angstrom
     remainder: np.ndarray = field(default_factory=partial(np.zeros, (3, 3)))
+    in_sample: bool = False  #: the shares of the light are those of the job's `sample`
     # From that and the conserving current. What a crystal of these dimensions lacks is None.
     polarisation: np.ndarray | None = None  #: (p, 3): x, y and z, or two axes of a sheet
     reflectance: np.ndarray | None = None  #: (m, p)
     epsilon: np.ndarray | None = None  #: (m, 3, 3), complex; of bulk, as are the next two
     refractive_index: np.ndarray | None = None  #: (m, p), n + ik
     absorption_per_cm: np.ndarray | None = None  #: (m, p)
-    surroundings: tuple[float, float] | None = None  #: above and below a sheet, which has the rest
+    surroundings: tuple[float, float] | None = None  #: above and below a sheet
+    # A sheet and a sample have the rest.
     absorbance: np.ndarray | None = None  #: (m, p)
     transmittance: np.ndarray | None = None  #: (m, p)
     reflectance_contrast: np.ndarray | None = None  #: (m, p); None between equal media
@@ -75,14 +78,31 @@ class Conductivity(Compared):
         normal = np.linalg.eigh(strength + strength.T)[1][:, 0]
         return self._as_measured(job.get("scissor_eV") or 0.0, Surroundings.substrate(mean), normal)
 
-    def _as_measured(self, scissor_eV: float, media: Surroundings, normal: np.ndarray) -> Self:
+    def _as_measured(
+        self,
+        scissor_eV: float,
+        media: Surroundings,
+        normal: np.ndarray,
+        sample: Sample | None = None,
+        is_insulator: bool = False,
+    ) -> Self:
         z = self.energy_eV + 1j * self.broadening_eV
         return replace(
             self,
             scissor_eV=scissor_eV,
             dft_gap_eV=self.gap_eV - scissor_eV,
             optical_gap_eV=self.exciton_peak_eV or self.gap_eV,
-            **optical_spectra(z, self.conserving_sigma, self.remainder, self.unit, media, normal),
+            in_sample=sample is not None,
+            **optical_spectra(
+                z,
+                self.conserving_sigma,
+                self.remainder,
+                self.unit,
+                media,
+                normal,
+                sample,
+                self.gap_eV * is_insulator,
+            ),
         )
 
     def optics(self) -> dict[str, dict[str, np.ndarray]]:
@@ -96,7 +116,7 @@ class Conductivity(Compared):
         else:
             sigma = np.einsum("pa,iab,pb->ip", axes, self.conserving_sigma, axes)
             curves = {"re_sigma_S": sigma.real, "im_sigma_S": sigma.imag}
-        stored = {name: getattr(self, name) for name in (*_SHARES, "absorption_per_cm")}
+        stored = {name: getattr(self, name) for name in (*SHARES, "absorption_per_cm")}
         curves |= {name: x for name, x in stored.items() if x is not None}
         cartesian = abs(axes).max(axis=1).min() > 1 - 1e-6
         names = ["xyz"[a] for a in abs(axes).argmax(axis=1)] if cartesian else ["1", "2"]
@@ -160,7 +180,10 @@ def conductivity(system: System, keys: ConductivityKeys) -> Conductivity:
         **found.fields(system, keys),
     )
     normal = default_normal(model.lattice, model.periodic)
-    return part._as_measured(system.scissor / EV, system.surroundings, normal)
+    is_insulator = bool(system.sample) and not has_free_carriers(model, system.occupation)
+    return part._as_measured(
+        system.scissor / EV, system.surroundings, normal, system.sample, is_insulator
+    )
 
 
 def _with_excitons(

@@ -24,6 +24,8 @@ _MOST_GROWTH = 2.0  # of an edge
 _GROWTH_IN_BULK = (2.0, 1 / 3), (1.5, 0.7), (1.15, np.inf)
 _FAR_OFF, _GROWTH_IF_FAR_OFF = 50, 1.3  # in tolerances; of an edge
 
+_SCANNED = "harmonic_efficiency", "transmitted_efficiency", "harmonic_is_line", "converged_order"
+
 
 def harmonics(system: System, keys: HHGKeys) -> Harmonics:
     ladder = _Refinements(Experiment(system, keys))
@@ -137,6 +139,6 @@ TASK = Task(
     keys=HHGKeys,
     part=Harmonics,
     solve=harmonics,
-    scanned={name: name for name in ("harmonic_efficiency", "harmonic_is_line", "converged_order")},
+    scanned={name: name for name in _SCANNED},
     rank=4,
 )

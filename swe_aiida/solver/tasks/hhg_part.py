@@ -8,6 +8,7 @@ import numpy as np
 
 from ..observables.excitation import excited_share
 from ..observables.harmonic_lines import peaks
+from ..observables.spectrum import last_holding
 from .comparison import Compared
 from .task import Columns, components, describe, no_array
 
@@ -20,6 +21,7 @@ class Harmonics(Compared):
     field_au: np.ndarray  #: (n, 3)
     current_au: np.ndarray  #: (n, 3)
     conserving_current_au: np.ndarray  #: (n, 3)
+    pump_current_au: np.ndarray = field(default_factory=no_array)  #: (n, 3), left out of spectra
     intraband_current_au: np.ndarray  #: (n, 3)
     interband_current_au: np.ndarray  #: (n, 3)
     populations: np.ndarray  #: (n, M), each band's mean occupation
@@ -30,8 +32,9 @@ class Harmonics(Compared):
     intensity_au: np.ndarray  #: (m,)
     parallel_intensity_au: np.ndarray  #: (m,)
     perpendicular_intensity_au: np.ndarray  #: (m,)
-    harmonic_yield_au: np.ndarray  #: (h,), for harmonics 1 to h, as are the next seven
+    harmonic_yield_au: np.ndarray  #: (h,), for harmonics 1 to h, as are the next eight
     harmonic_is_line: np.ndarray = field(default_factory=no_array)  #: neither forbidden nor a wing
+    harmonic_is_driven: np.ndarray = field(default_factory=no_array)  #: a pulse has its colour
     harmonic_phase_deg: np.ndarray  #: (h, 2), along the field and across it
     harmonic_helicity: np.ndarray
     harmonic_ellipticity: np.ndarray
@@ -77,6 +80,28 @@ class Harmonics(Compared):
     focus_fluence_J_cm2: np.ndarray = field(default_factory=no_array)  #: (h,), likewise
     focus_efficiency: np.ndarray = field(default_factory=no_array)  #: (h,), of the whole beam
     focus_error: np.ndarray = field(default_factory=no_array)  #: (h,)
+    # With a sample, which also gives the reflected fluences above:
+    sample_method: str | None = None  #: sheet, film or plate
+    sample_time_fs: np.ndarray = field(default_factory=no_array)  #: (s,)
+    incident_field_au: np.ndarray = field(default_factory=no_array)  #: (s, 3), and the next two
+    reflected_field_au: np.ndarray = field(default_factory=no_array)
+    transmitted_field_au: np.ndarray = field(default_factory=no_array)
+    reflectance: float | None = None  #: of the pulses' energy, as are the next three
+    transmittance: float | None = None
+    absorbance: float | None = None  #: by the crystal
+    passive_absorbance: float | None = None
+    transmitted_spectral_fluence_J_cm2_eV: np.ndarray = field(default_factory=no_array)  #: (m,)
+    transmitted_fluence_J_cm2: np.ndarray = field(default_factory=no_array)  #: (h,)
+    transmitted_efficiency: np.ndarray = field(default_factory=no_array)  #: (h,)
+    sample_error: np.ndarray = field(default_factory=no_array)  #: (h,)
+    focus_transmitted_spectral_fluence_J_cm2_eV: np.ndarray = field(default_factory=no_array)
+    focus_transmitted_fluence_J_cm2: np.ndarray = field(default_factory=no_array)
+    focus_transmitted_efficiency: np.ndarray = field(default_factory=no_array)
+    layer_depth_nm: np.ndarray = field(default_factory=no_array)  #: (layers,), and the next four
+    layer_thickness_nm: np.ndarray = field(default_factory=no_array)
+    layer_energy_J_cm2: np.ndarray = field(default_factory=no_array)  #: what the pulses leave there
+    layer_peak_field_MV_cm: np.ndarray = field(default_factory=no_array)
+    layer_excited_share: np.ndarray = field(default_factory=no_array)
 
     def completed(self, job: Mapping[str, Any]) -> Self:
         # The fluence would need the size of the cell, which only the model has.
@@ -98,7 +123,15 @@ class Harmonics(Compared):
     @property
     def converged_order(self) -> int:
         numerical = min(self.step_converged_order, self.supercell_converged_order)
+        if self.sample_error.size:
+            numerical = min(numerical, last_holding(self.sample_error <= self.tolerance))
         return min(numerical, self.band_converged_order or numerical)
+
+    @property
+    def sample_energy_error(self) -> float | None:
+        """By how much the energy that leaves the sample, or stays in it, exceeds the incident."""
+        shares = self.reflectance, self.transmittance, self.absorbance, self.passive_absorbance
+        return sum(x or 0.0 for x in shares) - 1 if any(shares) else None
 
     @property
     def cutoff_in_bands(self) -> int | None:
@@ -113,7 +146,8 @@ class Harmonics(Compared):
 
     def columns(self) -> Columns:
         intensities = "intensity_au", "parallel_intensity_au", "perpendicular_intensity_au"
-        fluences = "spectral_fluence_J_cm2_eV", "focus_spectral_fluence_J_cm2_eV"
+        kinds = "", "focus_", "transmitted_", "focus_transmitted_"
+        fluences = (f"{kind}spectral_fluence_J_cm2_eV" for kind in kinds)
         names = "energy_eV", "order", *intensities, *fluences
         holds = self.order < self.converged_order + 0.5
         return _filled({name: getattr(self, name) for name in names}) | {"holds": holds}
@@ -135,23 +169,37 @@ class Harmonics(Compared):
             "focus_fluence_J_cm2": self.focus_fluence_J_cm2,
             "focus_efficiency": self.focus_efficiency,
             "relative_focus_error": self.focus_error,
+            "transmitted_fluence_J_cm2": self.transmitted_fluence_J_cm2,
+            "transmitted_efficiency": self.transmitted_efficiency,
+            "focus_transmitted_fluence_J_cm2": self.focus_transmitted_fluence_J_cm2,
+            "focus_transmitted_efficiency": self.focus_transmitted_efficiency,
+            "relative_sample_error": self.sample_error,
             "is_line": self.harmonic_is_line,
             "holds": np.arange(len(self.harmonic_yield_au)) < self.converged_order,
         }
         in_time = {"time_fs": self.time_fs}
-        currents = "conserving", "intraband", "interband", "focus"
+        currents = "conserving", "intraband", "interband", "focus", "pump"
         for name in "field", *(f"{kind}_current" for kind in currents), "current":
             in_time |= components(name, getattr(self, f"{name}_au"), "au")
         in_time |= {f"{name}_au": self.expectation(name) for name in self.operator_names}
-        return {"harmonics": _filled(harmonics), "time": _filled(in_time)}
+        tables = {"harmonics": _filled(harmonics), "time": _filled(in_time)}
+        return tables | self._sample_tables() if self.sample_method else tables
+
+    def _sample_tables(self) -> dict[str, Columns]:
+        outside = {"time_fs": self.sample_time_fs}
+        for name in "incident_field", "reflected_field", "transmitted_field":
+            outside |= components(name, getattr(self, f"{name}_au"), "au")
+        names = "depth_nm", "thickness_nm", "energy_J_cm2", "peak_field_MV_cm", "excited_share"
+        return {"fields": outside, "layers": {x: getattr(self, f"layer_{x}") for x in names}}
 
     def highlights(self) -> dict[str, Any]:
         proven = slice(self.band_converged_order or None)
+        behind = self.transmitted_efficiency[proven]
         return {
             "yield_au": _by_order(self.harmonic_yield_au[proven]),
             "efficiency": _by_order(self.harmonic_efficiency[proven]),
             "converged_order": self.converged_order,
-        }
+        } | ({"efficiency_behind": _by_order(behind)} if behind.size else {})
 
     def remarks(self) -> list[str]:
         facts = []
@@ -161,19 +209,43 @@ class Harmonics(Compared):
                 f"{1e3 * self.incident_fluence_J_cm2:.3g} mJ/cm2 arrive, and make a peak field of "
                 f"{fields} MV/cm within"
             )
-        efficiency = self.harmonic_efficiency[: self.required_order]
-        if (above_first := (efficiency * self.harmonic_is_line[: len(efficiency)])[1:]).any():
-            facts.append(
-                f"harmonic {above_first.argmax() + 2} is the brightest, with a conversion "
-                f"efficiency of {above_first.max():.1e}"
-            )
+        facts += self._brightest(self.harmonic_efficiency, " reflected" * bool(self.sample_method))
+        facts += self._brightest(self.transmitted_efficiency, " transmitted")
         if self.excited_share is not None:
             induced = (self.excited_share_from_decoherence or 0) > abs(self.excited_share) / 2
             facts.append(
                 f"a share of {self.excited_share:.1e} of the electrons is left excited"
                 + ", most of them by the decoherence" * induced
             )
-        return [*[f"HHG: {'; '.join(facts)}"] * bool(facts), f"HHG: {self.band_verdict}"]
+        lines = ["; ".join(facts), self._sample_in_words(), self.band_verdict]
+        return [f"HHG: {line}" for line in lines if line]
+
+    def _brightest(self, efficiency: np.ndarray, side: str) -> list[str]:
+        """Among those that the crystal has made, and no pulse has brought."""
+        made = self.harmonic_is_line.copy()
+        made[:1] = made[np.flatnonzero(self.harmonic_is_driven)] = False
+        if not efficiency.size or not (own := (efficiency * made)[: self.required_order]).any():
+            return []
+        return [
+            f"harmonic {own.argmax() + 1} is the brightest{side}, with a conversion efficiency of "
+            f"{own.max():.1e}"
+        ]
+
+    def _sample_in_words(self) -> str:
+        if not self.sample_method:
+            return ""
+        method = {
+            "sheet": "a sheet in its own field",
+            "film": f"a film of {len(self.layer_depth_nm)} layers, by Maxwell's equation",
+            "plate": "a plate, in which the pulse propagates linearly",
+        }[self.sample_method]
+        passive = f", its passive layers {self.passive_absorbance:.3f}"
+        return (
+            f"the sample is solved as {method}. It reflects {self.reflectance:.3f} and transmits "
+            f"{self.transmittance:.3f} of the energy; the crystal absorbs {self.absorbance:.2g}"
+            + passive
+            * ((self.passive_absorbance or 0) > 5e-4)
+        )
 
     def __repr__(self) -> str:
         decades = np.log10(max(self.intensity_au.max(), 1e-300) / max(self.noise_floor_au, 1e-300))

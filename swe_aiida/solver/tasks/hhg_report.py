@@ -15,33 +15,40 @@ from ..units import EV, FS, MV_PER_CM
 from .comparison import supercell_fields
 from .hhg_part import Harmonics, up_to_harmonic
 from .hhg_run import Experiment, Run
+from .hhg_sample import Emission, through_sample
+from .task import no_array
 
 _MOST_BINDING = 0.4  # of an exciton, over the gap
 
 
 def report(experiment: Experiment, last: Run, tried: list[Supercell]) -> Harmonics:
-    system, pulses, tolerance = experiment.system, experiment.pulses, experiment.keys.tolerance
-    evidence, photon = last.evidence, pulses[0].frequency
-    run, window, required = evidence.run, evidence.window, evidence.required_order
-    current, yields = run.conserving_current, evidence.amplitudes**2
+    system, pulses, tolerance = experiment.system, experiment.probes, experiment.keys.tolerance
+    emission = (
+        through_sample(experiment, last) if system.sample else _from_surface(experiment, last)
+    )
+    last = emission.cell
+    run, evidence, photon = last.whole, last.evidence, pulses[0].frequency
+    window, required = evidence.window, evidence.required_order
+    current, yields = evidence.run.conserving_current, evidence.amplitudes**2
     intensities = harmonic_analysis.intensities(window, current, pulses[0])
-    # A term may break a symmetry.
-    symmetric = system.model if all(term.keeps_symmetry for term in system.terms) else None
-    emission = _emission(experiment, last) if experiment.surface.radiates else {}
-    faults = _faults(experiment, last, emission.get("focus_error"))
+    # A term or a pump may break a symmetry.
+    is_symmetric = all(term.keeps_symmetry for term in system.terms) and not experiment.pumps
+    symmetric = system.model if is_symmetric else None
+    faults = _faults(experiment, last, emission)
     induced = _excited_by_decoherence(experiment, last)
     # A model that was not judged by its harmonics may still know which transitions it lacks.
     reached = required * photon, f"with harmonic {required}, the HHG spectrum"
     doubts = [
         *([] if evidence.band_order else system.beyond_the_model(*reached)),
         *excitation.decoherence_warnings(system.level, run.populations, induced),
-        *experiment.surface.warnings,
+        *emission.doubts,
     ]
     return Harmonics(
         time_fs=evidence.clock.times / FS,
         field_au=run.field,
         current_au=run.current,
-        conserving_current_au=current,
+        conserving_current_au=run.conserving_current,
+        pump_current_au=run.conserving_current - current if experiment.pumps else no_array(),
         intraband_current_au=run.intraband_current,
         interband_current_au=run.current - run.intraband_current,
         populations=run.populations,
@@ -54,6 +61,7 @@ def report(experiment: Experiment, last: Run, tried: list[Supercell]) -> Harmoni
         harmonic_is_line=harmonic_lines.lines(
             window, intensities["intensity_au"], yields, pulses, symmetric
         ),
+        harmonic_is_driven=harmonic_lines.driven(window, pulses, len(yields)),
         **harmonic_analysis.polarisation(window, current, pulses[0]),
         cutoff_order=evidence.cutoff_order,
         **harmonic_analysis.gabor(window, current, photon, required),
@@ -75,19 +83,21 @@ def report(experiment: Experiment, last: Run, tried: list[Supercell]) -> Harmoni
         ),
         excited_share=excitation.excited_share(run.populations),
         excited_share_from_decoherence=induced,
-        inner_peak_field_MV_cm=np.array([pulse.peak_field for pulse in pulses]) / MV_PER_CM,
-        **emission,
+        inner_peak_field_MV_cm=np.array([pulse.peak_field for pulse in experiment.within])
+        / MV_PER_CM,
+        **emission.fields,
     )
 
 
-def _faults(experiment: Experiment, last: Run, focus_error: np.ndarray | None) -> list[str]:
+def _faults(experiment: Experiment, last: Run, emission: Emission) -> list[str]:
     keys, evidence, required = experiment.keys, last.evidence, last.evidence.required_order
     automatic = keys.supercell == "auto"
     larger = "raise hhg.max_cells" if automatic else "enlarge hhg.supercell, or set it to auto"
     limits = (
         ("supercell", evidence.supercell_error, larger),
         ("time step", evidence.step_error, "shorten hhg.time_step_au"),
-        ("mean over the focus", focus_error, "raise hhg.focus.max_runs"),
+        ("mean over the focus", emission.fields.get("focus_error"), "raise hhg.focus.max_runs"),
+        ("sum over the depth", emission.fields.get("sample_error"), "raise sample.max_layers"),
     )
     faults = [
         f"it reaches harmonic {required}, but the {name} is converged "
@@ -107,6 +117,7 @@ def _faults(experiment: Experiment, last: Run, focus_error: np.ndarray | None) -
             f"{up_to_harmonic(evidence.band_order)} (make a model with no projections named, and "
             f"a wannierize.photon_energy_eV above {plateau * photon / EV:.0f})"
         )
+    faults += emission.faults
     faults += last.checks.failures(large_enough and experiment.dephasing_moves_populations(last))
     return [f"the HHG spectrum {experiment.system.level} is NOT CONVERGED: {x}" for x in faults]
 
@@ -116,11 +127,16 @@ def _excited_by_decoherence(experiment: Experiment, last: Run) -> float | None:
         return None
     interaction, evidence = experiment.system.interaction(last.cell), last.evidence
     binding = min(interaction.strongest, _MOST_BINDING * last.gap) if interaction else 0.0
-    drive = experiment.decoherence, experiment.pulses, evidence.run, evidence.clock
+    drive = experiment.decoherence, experiment.pulses, last.whole, evidence.clock
     return excitation.share_from_decoherence(experiment.system, *drive, last.gap - binding)
 
 
-def _emission(experiment: Experiment, last: Run) -> dict[str, Any]:
+def _from_surface(experiment: Experiment, last: Run) -> Emission:
+    fields = _radiated(experiment, last) if experiment.surface.radiates else {}
+    return Emission(fields, last, [], experiment.surface.warnings)
+
+
+def _radiated(experiment: Experiment, last: Run) -> dict[str, Any]:
     """The fields of `Harmonics` that tell what reaches a detector."""
     surface, evidence, run = experiment.surface, last.evidence, last.evidence.run
     incident = surface.incident_fluence(evidence.clock, run.field, run.conserving_current)
@@ -140,16 +156,15 @@ def _emission(experiment: Experiment, last: Run) -> dict[str, Any]:
     if not experiment.keys.focus:
         return found
     focus = _over_focus(experiment, last, experiment.keys.focus)
-    spectral, fluence = fluences(focus.current)
-    rings = [fluences(j, u)[1] for j, u in zip(focus.currents, focus.shares, strict=True)]
+    spectral, fluence = fluences(focus.mean)
+    rings = [fluences(j, u)[1] for j, u in zip(focus.values, focus.shares, strict=True)]
     return found | {
         "focus_field_shares": focus.shares,
-        "focus_current_au": focus.current,
+        "focus_current_au": focus.mean,
         "focus_spectral_fluence_J_cm2_eV": spectral,
         "focus_fluence_J_cm2": fluence,
-        # The pulse's own u^2 du / u integrates to a half.
-        "focus_efficiency": 2 * focus.weights @ np.array(rings) / (incident or np.inf),
-        "focus_error": focus.error(evidence),
+        "focus_efficiency": focus.of_beam(rings) / (incident or np.inf),
+        "focus_error": focus.error(evidence.change),
     }
 
 
@@ -161,7 +176,10 @@ def _over_focus(experiment: Experiment, centre: Run, keys: FocusKeys) -> Focus:
         task = f"HHG at {100 * share:.4g} % of the peak field"
         pulses = [pulse.scaled(share) for pulse in experiment.pulses]
         run = experiment.system.propagate(task, crystal, experiment.decoherence, pulses, clock)
-        return run.conserving_current
+        pumps = [pulse for pulse in pulses if pulse.pump]
+        return experiment.less_pumps(task, crystal, clock, run, pumps).conserving_current
 
     currents_at = partial(for_each, experiment.system.engine, current_at)
-    return sample_focus(keys, centre.evidence, currents_at, experiment.keys.tolerance)
+    evidence, tolerance = centre.evidence, experiment.keys.tolerance
+    current = evidence.run.conserving_current
+    return sample_focus(keys, current, currents_at, evidence.change, evidence.worst, tolerance)

@@ -1,16 +1,24 @@
 """A record of the refractiveindex.info database: tables and dispersion formulas, in micrometres."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..solver import InputError
-from ..solver.job import HC_EV_UM
-from .measurement import Curve
+from ...common.errors import InputError
+from ..pulses.keys import HC_EV_UM
 
 _TABLES = {"tabulated nk": ("n", "k"), "tabulated n": ("n",), "tabulated k": ("k",)}
 _FORMULAS = {f"formula {number}": number for number in range(1, 10)}
 _POINTS, _COEFFICIENTS = 300, 17
+
+
+class Curve(NamedTuple):
+    """Values at rising photon energies in eV, or else at harmonic orders."""
+
+    at: np.ndarray
+    values: np.ndarray
+    by_order: bool = False
+    heading: str = ""
 
 
 def record_curves(record: dict[str, Any]) -> dict[str, Curve]:

@@ -1,0 +1,1 @@
+"""Strong pulses on their way through a sample (docs/physics/sample.md)."""
