@@ -32,6 +32,8 @@ _CONDUCTIVITY = 1e-5  # for each cell and pair of orbitals, with excitons, broad
 _EXCITON = 1e-5  # for each cell, pair of orbitals and state
 # How long the solver follows a steady wave, and a probe's signal.
 _WAVE_LIFETIMES, _WAVE_CYCLES, _PROBE_LIFETIMES = 16, 3, 9
+# Over a lone crystal with its smaller supercells.
+_RUNS_OF_A_SHEET, _RUNS_OF_A_FILM = 4, 12
 _JOB = 3.0
 # Where `supercell: auto` typically ends, its earlier attempts included. In bulk, harmonics take
 # three times as many cells, with steps that are as many times quicker.
@@ -173,7 +175,9 @@ def _seconds_per_pair(job: Tasks, dimensions: int, orbitals: int) -> float:
     cell_fs, seconds = 0.0, 0.0
     if keys := job.hhg:
         start, end = _span_fs(keys.pulses)
-        runs = keys.focus.max_runs if keys.focus else 1
+        runs = (keys.focus.max_runs if keys.focus else 1) * (1 + any(x.pump for x in keys.pulses))
+        if sample := job.sample_in_beam():
+            runs *= _RUNS_OF_A_SHEET if sample.is_sheet else _RUNS_OF_A_FILM
         whole = cells(keys, "hhg") * (end - start + keys.after_pulse_fs)
         cell_fs += runs * min(whole, (keys.budget or math.inf) / orbitals)
     if waves := job.susceptibility:

@@ -1,7 +1,6 @@
 """`swe plot`, `swe report` and `swe compare`: pictures of results, and of measured curves."""
 
 import os
-from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -10,9 +9,10 @@ import click
 from ..common.output import Kind, check_folder, check_replaceable, free_name, tag_of, write_whole
 from ..common.seals import sealed, sealed_kind, tag_in
 from ..common.wording import in_words
-from ..measured import Measurement, read_measured
+from ..measured import Measurement
 from ..solver import InputError, read_result
 from .csv_files import save_tables
+from .measured_files import measured_options, measurements
 from .options import (
     CSV,
     FILE,
@@ -21,44 +21,6 @@ from .options import (
 )
 from .runs import has_profile, open_runs
 from .terminal import text_table, warn
-
-
-def _measured_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    files = click.option(
-        "--measured",
-        type=PATH,
-        metavar="FILE",
-        multiple=True,
-        help="Draw this over the prediction: a CSV file, or a record of refractiveindex.info. "
-        "May be repeated.",
-    )
-    thickness = click.option(
-        "--thickness",
-        type=float,
-        metavar="ANGSTROM",
-        help="That which a measured sheet's n and k assume.",
-    )
-    columns = click.option(
-        "--column",
-        "columns",
-        metavar="NAME=MEANING",
-        multiple=True,
-        help="What a measured column holds, by its heading or its number: 'R2=reflectance (%)' or "
-        "3=ignore. May be repeated.",
-    )
-    return files(thickness(columns(command)))
-
-
-def _measurements(
-    measured: Sequence[Path], thickness: float | None, columns: Sequence[str]
-) -> list[Measurement]:
-    if (thickness is not None or columns) and not measured:
-        flag = "--column" if columns else "--thickness"
-        raise InputError(f"{flag} speaks of a measurement; give its file with --measured")
-    if lone := [text for text in columns if "=" not in text]:
-        raise InputError(f"--column should be NAME=MEANING, as 3=ignore; got {lone[0]!r:.60}")
-    meanings: dict[Any, str] = dict(text.rsplit("=", 1) for text in columns)
-    return [read_measured(path, thickness, meanings) for path in measured]
 
 
 def _checked_output(given: Path | None, name: str, tag: str, kind: Kind, *endings: str) -> Path:
@@ -77,14 +39,14 @@ def _checked_output(given: Path | None, name: str, tag: str, kind: Kind, *ending
 @output_option(type=PATH, help="The folder for the figures. Default: that of RESULT.")
 @click.option("--title", default="", help="What to call the material.")
 @CSV
-@_measured_options
+@measured_options
 def plot(result: Path, output: Path | None, title: str, as_csv: bool, **measured: Any) -> None:
     """Draw the figures of the file RESULT."""
     from ..plots import save_figures
 
     found, folder = read_result(result), output or result.parent
     check_folder(folder)
-    written = save_figures(found, folder, title, _measurements(**measured), file=result)
+    written = save_figures(found, folder, title, measurements(**measured), file=result)
     if as_csv:
         # A table cannot say whose it is, but the figures beside it can.
         displaced = any(path.stem.endswith(tag_of(result, folder)) for path in written)
@@ -97,7 +59,7 @@ def plot(result: Path, output: Path | None, title: str, as_csv: bool, **measured
 @click.command()
 @click.argument("source")
 @output_option(type=FILE, help="The page.  [default: report.html]")
-@_measured_options
+@measured_options
 def report(source: str, output: Path | None, **measured: Any) -> None:
     """Write a page that needs no other file and no network.
 
@@ -105,7 +67,7 @@ def report(source: str, output: Path | None, **measured: Any) -> None:
     """
     tag, kind = tag_of(Path(source)), Kind("report as swe-aiida wrote it", _is_report)
     output = _checked_output(output, "report", tag, kind, ".html", ".htm")
-    page = _page(source, _measurements(**measured))
+    page = _page(source, measurements(**measured))
     write_whole(output, kind, sealed(page.encode(errors="replace"), tag))
     click.echo(f"wrote {output}")
 

@@ -20,6 +20,7 @@ _COMMANDS = {
     "compare": "figures:compare",
     "report": "figures:report",
     "solve": "solve:solve",
+    "fit": "fit:fit",
     "inspect": "inspect:inspect",
     "plot": "figures:plot",
     "project": "project:project",
@@ -69,7 +70,7 @@ class _OnDemand(Commands):
         name = args[0]
         if name not in _COMMANDS and not name.startswith("-") and not ctx.resilient_parsing:
             ctx.fail(f"No such command {name!r}. {_what_was_meant(name)}")
-        if name == "solve":
+        if name in ("solve", "fit"):
             _prepare_for_solver()
         return super().resolve_command(ctx, args)
 

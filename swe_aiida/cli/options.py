@@ -18,6 +18,11 @@ CSV = flag(
     "as_csv",
     help="Also write the numbers as CSV files, such as result_hhg.csv, with units in the headings.",
 )
+THREADS = click.option(
+    "--threads",
+    type=click.IntRange(min=1),
+    help="Default: the scheduler's allocation, or all cores.",
+)
 PROTOCOL = click.option(
     "--protocol",
     type=PROTOCOLS,

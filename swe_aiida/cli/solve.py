@@ -17,6 +17,7 @@ from .csv_files import save_tables
 from .options import (
     CSV,
     PATH,
+    THREADS,
     flag,
     output_option,
 )
@@ -26,11 +27,7 @@ from .terminal import STOPPED, end, warn
 @click.command()
 @click.argument("job", type=PATH)
 @output_option(type=PATH, default="result.h5", show_default=True, help="The result file.")
-@click.option(
-    "--threads",
-    type=click.IntRange(min=1),
-    help="Default: the scheduler's allocation, or all cores.",
-)
+@THREADS
 @flag("--resume", help="Continue from OUTPUT.checkpoint, if there is one.")
 @click.option(
     "--max-seconds",

@@ -4,6 +4,7 @@ import io
 import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,14 +19,21 @@ from ..measured import Measurement
 from ..solver import Result
 from ..solver.job import TASKS
 from ..solver.results import stem_of
-from .optics import Spectrum, check_measured, draw_spectra, emitted_spectra, linear_spectra
+from .optics import (
+    Spectrum,
+    check_measured,
+    draw_spectra,
+    emitted_spectra,
+    linear_spectra,
+    scanned_spectra,
+)
 from .style import result_caveats
 
 _TITLE_LETTERS = 32  # in a line, which leaves the corner to the caveats
 # A part NAME is drawn by `draw_NAME` of the module NAME in this folder, if there is one.
 # These parts name the module of each of their figures.
 _MODULES = {
-    "hhg": {"hhg": "hhg", "harmonics": "analysis", "snapshots": "analysis"},
+    "hhg": {"hhg": "hhg", "harmonics": "analysis", "snapshots": "analysis", "sample": "sample"},
     "transient_absorption": {"transient_absorption": "conductivity"},
 }
 _DRAWINGS: dict[str, tuple[Callable[..., None], str]] = {
@@ -39,7 +47,9 @@ SPECTRA: dict[str, tuple[Callable[..., list[Spectrum]], str]] = {
     "optics": (linear_spectra, "conductivity"),
     "efficiency": (emitted_spectra, "hhg"),
 }
-NAMES = (*_DRAWINGS, *SPECTRA)
+NAMES = (*_DRAWINGS, *SPECTRA, "scan_measured")
+# Figures that only some jobs have, by an array that they need.
+_NEEDS = {"snapshots": "snapshot_time_fs", "sample": "sample_time_fs"}
 
 
 def figures(
@@ -59,11 +69,13 @@ def figures(
 
     for name, (draw, task) in _DRAWINGS.items():
         parts = levels(result, task)
-        if parts and (name != "snapshots" or parts[0].snapshot_time_fs.size):
-            add(name, parts, draw, *parts)
+        if parts and (name not in _NEEDS or getattr(parts[0], _NEEDS[name]).size):
+            add(name, parts, partial(draw, measured=measured) if name == "hhg" else draw, *parts)
     for name, (find, task) in SPECTRA.items():
         if (parts := levels(result, task)) and (spectra := find(parts, measured)):
             add(name, parts, draw_spectra, spectra)
+    if spectra := scanned_spectra(result, measured):
+        add("scan_measured", levels(result, "scan"), draw_spectra, spectra)
     return drawn
 
 

@@ -1,23 +1,28 @@
 """The harmonic spectrum, above the current and the carriers that made it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
+from ..measured import Measurement
 from ..solver import Harmonics
 from .legends import legend_below
+from .optics import over_intensity
 from .style import DECADES, curve
 
 
-def draw_hhg(figure: FigureBase, *runs: Harmonics) -> None:
+def draw_hhg(figure: FigureBase, *runs: Harmonics, measured: Sequence[Measurement] = ()) -> None:
     first, peak = runs[0], max(run.intensity_au.max() for run in runs)
     has_perpendicular = first.perpendicular_intensity_au.max() > 1e-8 * peak
     top: Any = ["parallel", "perpendicular" if has_perpendicular else "parallel"]
     panels = figure.subplot_mosaic([top, ["current", "carriers"]], height_ratios=[5, 2])
     for part in dict.fromkeys(top):
         draw_spectrum(panels[part], part, *runs)
+    for name, x, y, colour, _ in over_intensity(first, measured).lines:
+        panels["parallel"].plot(x, y, ".", color=colour, markersize=2, label=name, zorder=4)
     legend_below(figure, *(panels[part] for part in top))
 
     direction = np.linalg.svd(first.field_au, full_matrices=False)[2][0]

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
 from matplotlib.figure import FigureBase
 
 from ..measured import Measurement
 from ..solver import Conductivity, Harmonics, InputError, Result
+from ..solver.optics import Curve
 from .conductivity import distinct
 from .legends import legend_below
 from .style import DECADES, LEVELS, conductivity_unit, last_order, logarithmic_range
@@ -18,6 +21,7 @@ Dash = Literal["solid", "dash", "dot", "points"]
 _DASHES: tuple[Dash, ...] = "solid", "dash", "dot"
 _LINE_STYLES = {"solid": "-", "dash": "--", "dot": ":", "points": ""}
 _MEASURED_COLOURS = "#1f77b4", "#2ca02c", "#d62728", "#9467bd", "#17becf"
+_MOST_VALUES = 8  # of a scan, in one panel
 _SIGMA_SCALE, _SIGMA_UNIT = conductivity_unit("S")
 # Each quantity's title, the label of its axis, and its scale there.
 _QUANTITIES = {
@@ -74,6 +78,7 @@ def linear_spectra(
     if first.surroundings:  # two suffice, unless others were measured
         shown = {"absorbance", min(own.keys() & {"reflectance_contrast"}, default="reflectance")}
         shown |= {name for each in measured for name in each.curves}
+        shown |= {"transmittance"} if first.in_sample else set()
     response = ("re_sigma_S", "im_sigma_S") if first.surroundings else ("n", "k")
     strengths = [own[response[0]][a] + 1j * own[response[1]][a] for a in axes]
     axes = [axes[i] for i in distinct(np.array(strengths))] or axes[:1]
@@ -95,50 +100,116 @@ def linear_spectra(
 def emitted_spectra(
     runs: Sequence[Harmonics], measured: Sequence[Measurement] = ()
 ) -> list[Spectrum]:
-    first, right = runs[0], max(map(last_order, runs))
-    if not first.harmonic_efficiency.any():
+    if not runs[0].harmonic_efficiency.any():
         return []
+    sides = "Reflected", *["Transmitted"] * bool(runs[0].sample_method)
+    return [panel for side in sides for panel in _emitted(side, runs, measured)]
+
+
+def _emitted(
+    side: str, runs: Sequence[Harmonics], measured: Sequence[Measurement]
+) -> list[Spectrum]:
+    first, right, behind = (
+        runs[0],
+        max(map(last_order, runs)),
+        "transmitted_" * (side != "Reflected"),
+    )
     xlabel = f"harmonic order (of {first.photon_energy_eV:.3g} eV)"
-    fluence = Spectrum("Reflected fluence", xlabel, "fluence (J/cm²/eV)", right, DECADES + 2)
-    efficiency = Spectrum("Conversion efficiency", xlabel, "efficiency", right, DECADES + 2)
+    title = f"{side} efficiency" if first.sample_method else "Conversion efficiency"
+    named = f"{side.lower()}\n" * bool(first.sample_method)
+    fluence = Spectrum(f"{side} fluence", xlabel, f"{named}fluence (J/cm²/eV)", right, DECADES + 2)
+    efficiency = Spectrum(title, xlabel, f"{named}efficiency", right, DECADES + 2)
     for run in runs:
         kept, orders = (run.order >= 0.5) & (run.order <= right), np.arange(1, int(right) + 1)
         level, colour = LEVELS[run.excitons]
-        places: list[tuple[str, Dash, np.ndarray, np.ndarray]] = [
-            (level, "solid", run.spectral_fluence_J_cm2_eV, run.harmonic_efficiency),
-            (f"{level}, focus", "dash", run.focus_spectral_fluence_J_cm2_eV, run.focus_efficiency),
+        places: list[tuple[str, Dash, str]] = [
+            (level, "solid", behind),
+            (f"{level}, focus", "dash", f"focus_{behind}"),
         ]
-        for name, dash, spectral, shares in places:
-            if spectral.size:
+        for name, dash, place in places:
+            if (spectral := getattr(run, f"{place}spectral_fluence_J_cm2_eV")).size:
                 fluence.lines.append(Line(name, run.order[kept], spectral[kept], colour, dash))
+                shares = getattr(run, f"{place or 'harmonic_'}efficiency")
                 x, y = orders[: len(shares)], shares[: len(orders)]
                 efficiency.lines.append(Line(name, x, y, colour, dash))
     fluence.unconverged_from = efficiency.unconverged_from = first.converged_order + 0.5
     for number, each in enumerate(measured):
-        for quantity, (at, values, by_order) in each.curves.items():
-            x = at if by_order else at / first.photon_energy_eV
-            if quantity == "efficiency":
-                efficiency.add_measured(number, each.name, x, values)
-            elif quantity == "intensity" and (peak := values[x <= right].max(initial=0)):
-                near = abs(first.order - x[values == peak][0]) <= 0.5
-                scale = first.spectral_fluence_J_cm2_eV[near].max() / peak
-                fluence.add_measured(number, f"{each.name}, scaled", x, scale * values)
+        if curve := each.curves.get("efficiency"):
+            efficiency.add_measured(number, each.name, _orders(curve, first), curve.values)
+    add_intensities(fluence, first, getattr(first, f"{behind}spectral_fluence_J_cm2_eV"), measured)
     return [fluence, efficiency]
+
+
+def _orders(curve: Curve, run: Harmonics) -> np.ndarray:
+    return curve.at if curve.by_order else curve.at / run.photon_energy_eV
+
+
+def add_intensities(
+    panel: Spectrum, run: Harmonics, predicted: np.ndarray, measured: Sequence[Measurement]
+) -> None:
+    """Each is scaled to meet the `predicted` spectrum at its own highest point."""
+    for number, each in enumerate(measured):
+        if curve := each.curves.get("intensity"):
+            x, y = _orders(curve, run), curve.values
+            if peak := y[x <= min(panel.right, run.order[-1])].max(initial=0):
+                scale = predicted[abs(run.order - x[y == peak][0]) <= 0.5].max() / peak
+                panel.add_measured(number, f"{each.name}, scaled", x, scale * y)
+
+
+def over_intensity(run: Harmonics, measured: Sequence[Measurement]) -> Spectrum:
+    """The measured curves alone, on the scale of the cell's own spectrum."""
+    panel = Spectrum("Harmonic spectrum", "harmonic order", "intensity (a.u.)", last_order(run))
+    add_intensities(panel, run, run.intensity_au, measured)
+    return panel
+
+
+def scanned_spectra(result: Result, measured: Sequence[Measurement]) -> list[Spectrum]:
+    """The panels that show a measurement, with a curve for each of some values of the scan."""
+    if not (result.scan and result.points and measured):
+        return []
+    scan, panels = result.scan, dict[str, Spectrum]()
+    rows = np.unique(np.linspace(0, len(scan.labels) - 1, _MOST_VALUES).round().astype(int))
+    colours = colormaps["plasma"](np.linspace(0, 0.85, len(rows)))
+    for row, colour in zip(rows, colours, strict=True):
+        name = f"{scan.key} = {scan.labels[row]}" + " (NOT CONVERGED)" * (
+            not scan.point_converged[row]
+        )
+        for own in _experiments(result.points[scan.point[row]], measured):
+            panel = panels.setdefault(own.title, replace(own, lines=[], measured=set()))
+            panel.lines.append(own.lines[0]._replace(name=name, colour=to_hex(colour)))
+            panel.unconverged_from = min(panel.unconverged_from, own.unconverged_from)
+            if row == rows[len(rows) // 2]:  # which sets the scale of an arbitrary unit
+                panel.lines += [line for line in own.lines if line.dash == "points"]
+                panel.measured = own.measured
+    return [panel for panel in panels.values() if panel.measured]
+
+
+def _experiments(result: Result, measured: Sequence[Measurement]) -> list[Spectrum]:
+    spectra = linear_spectra([result.conductivity], measured) if result.conductivity else []
+    if hhg := result.hhg:
+        spectra += (emitted := emitted_spectra([hhg], measured))
+        if not emitted:
+            spectra.append(own := replace(over_intensity(hhg, measured), decades=DECADES))
+            own.lines.insert(0, Line("", hhg.order, hhg.intensity_au))
+    return spectra
 
 
 def check_measured(result: Result, measured: Sequence[Measurement]) -> None:
     """Refuses a measurement that no panel would show."""
     if not measured:
         return
-    spectra = linear_spectra([result.conductivity], measured) if result.conductivity else []
-    spectra += emitted_spectra([result.hhg], measured) if result.hhg else []
+    spectra = _experiments(result, measured) + scanned_spectra(result, measured)
+    first = next(iter(result.points), result)
     for number, each in enumerate(measured):
         if not any(number in spectrum.measured for spectrum in spectra):
-            (at, _, by_order), has = next(iter(each.curves.values())), []
-            if (part := result.conductivity) and (names := ", ".join(part.optics())):
+            (at, _, by_order, _), has = next(iter(each.curves.values())), []
+            if (part := result.conductivity or first.conductivity) and (
+                names := ", ".join(part.optics())
+            ):
                 has.append(f"{names} up to {part.energy_eV[-1]:.3g} eV")
-            if (hhg := result.hhg) and hhg.harmonic_efficiency.any():
-                has.append(f"efficiency and intensity up to harmonic {last_order(hhg):.0f}")
+            if hhg := result.hhg or first.hhg:
+                efficiency = "efficiency and " * bool(hhg.harmonic_efficiency.any())
+                has.append(f"{efficiency}intensity up to harmonic {last_order(hhg):.0f}")
             raise InputError(
                 f"{each.name} holds {', '.join(each.curves)} from {at[0]:.3g} to {at[-1]:.3g} "
                 f"{'orders' if by_order else 'eV'}, but the result has "

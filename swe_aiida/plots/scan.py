@@ -76,6 +76,19 @@ def _yields(axes: Any, scan: Scan, order: np.ndarray) -> None:
         axes.set_ylabel("yield over its largest value")
 
 
+def _efficiencies(axes: Any, scan: Scan, order: np.ndarray) -> None:
+    """Of the lowest harmonics that leave a sample."""
+    harmonics = np.flatnonzero(scan.harmonic_is_line.any(axis=0))[1:_MOST_HARMONICS]
+    axes.set_prop_cycle(color=[str(grey) for grey in np.linspace(0, 0.75, _MOST_HARMONICS - 1)])
+    for n in harmonics[harmonics < scan.converged_order.min()]:
+        x, behind = scan.values[order], scan.transmitted_efficiency[order, n]
+        (line,) = axes.plot(x, behind, marker=".", lw=1)
+        axes.plot(x, scan.harmonic_efficiency[order, n], ls="--", lw=1, color=line.get_color())
+        axes.annotate(f" {n + 1}", (x[-1], behind[-1]), size="small", va="center")
+    axes.set(yscale="log", ylabel="efficiency")
+    axes.set_title("transmitted, and reflected (dashed)", size="small")
+
+
 def _absorption(axes: Any, scan: Scan, order: np.ndarray) -> None:
     image = axes.pcolormesh(
         scan.values[order], scan.energy_eV, scan.absorption[order].T, cmap="magma"
@@ -100,6 +113,7 @@ def _second_harmonic(axes: Any, scan: Scan, order: np.ndarray) -> None:
 
 _PANELS = {
     "intensity_au": [_spectra, _yields],
+    "transmitted_efficiency": [_efficiencies],
     "absorption": [_absorption],
     "exciton_energy_eV": [_levels],
     "chi2": [_second_harmonic],

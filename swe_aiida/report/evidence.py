@@ -41,8 +41,9 @@ def in_units(part: Any, error: float) -> str:
 def _of_harmonics(hhg: Harmonics) -> list[Check]:
     needed = hhg.required_order
     orders = {"supercell": hhg.supercell_converged_order, "time step": hhg.step_converged_order}
-    if hhg.focus_error.size:
-        orders["focus"] = int(np.argmin([*(hhg.focus_error <= hhg.tolerance), False]))
+    for name, error in ("focus", hhg.focus_error), ("sum over the depth", hhg.sample_error):
+        if error.size:
+            orders[name] = int(np.argmin([*(error <= hhg.tolerance), False]))
     induced, bands = hhg.excited_share_from_decoherence, hhg.band_converged_order
     return [
         Check("must converge up to", f"harmonic {needed}"),
@@ -58,6 +59,17 @@ def _of_harmonics(hhg: Harmonics) -> list[Check]:
         Check("energy balance's error", f"{hhg.energy_balance_error:.1e}"),
         Check("excited share", f"{hhg.excited_share:.1e}"),
         Check("of it, by decoherence", "unknown" if induced is None else f"about {induced:.1e}"),
+        *(_of_sample(hhg) if hhg.sample_method else ()),
+    ]
+
+
+def _of_sample(hhg: Harmonics) -> list[Check]:
+    shares = hhg.reflectance, hhg.transmittance, hhg.absorbance, hhg.passive_absorbance
+    names = "reflected", "transmitted", "absorbed by the crystal", "absorbed by passive layers"
+    return [
+        Check("sample solved as", f"a {hhg.sample_method}"),
+        *(Check(f"energy {name}", f"{x:.4f}") for name, x in zip(names, shares, strict=True)),
+        Check("their sum, less 1", f"{hhg.sample_energy_error or 0:.1e}"),
     ]
 
 

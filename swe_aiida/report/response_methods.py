@@ -27,6 +27,7 @@ _PHRASES = {
     "angle_deg": "turned by {}°",
     "ellipticity": "ellipticity {}",
     "incident": "as it arrives at normal incidence",
+    "pump": "as a pump, whose own current was subtracted",
     "refractive_index": "refractive index {}",
     "normal": "about the normal {}",
     "dielectric": "dielectric constant {}",
@@ -35,6 +36,12 @@ _PHRASES = {
     "cutoff_angstrom": "cut off at {} Å",
     "chemical_potential_eV": "chemical potential {} eV",
     "temperature_K": "temperature {} K",
+}
+_PASSAGES: dict[str | None, str] = {
+    "sheet": " The sheet was driven by the incident field together with its own radiation.",
+    "film": " Maxwell's equation was solved together with a crystal in each of {} layers.",
+    "plate": " The pulse crossed the plate linearly, and the nonlinear current at each depth, "
+    "interpolated between a few runs, radiated through it.",
 }
 _ENVELOPES = {"cos2": "cos²", "gaussian": "Gaussian", "flat_top": "flat-top"}
 
@@ -62,6 +69,10 @@ def response_sentences(methods: Methods, result: Result) -> Iterator[str]:
         )
     elif scissor:
         yield f"The empty bands were shifted by {scissor:g} eV."
+    if carriers := job.get("carriers"):
+        yield f"Free carriers followed Fermi and Dirac before the pulse ({listed(carriers)})."
+    if (sample := job.get("sample")) is not None or "surroundings" in job:
+        yield _stack((sample or {}).get("thickness_nm"), job.get("surroundings", {}))
     yield from _tasks(result)
     if scan := result.scan:
         runs = len(result.points)
@@ -73,6 +84,21 @@ def response_sentences(methods: Methods, result: Result) -> Iterator[str]:
         )
         yield "Where the values differ in a setting or an error, that of the first is given here."
         yield from _tasks(sources[-1])
+
+
+def _stack(thickness_nm: float | None, surroundings: Keys) -> str:
+    def medium(keys: Any) -> str:
+        if isinstance(keys, list):
+            return ", then ".join(map(medium, keys))
+        if isinstance(keys, dict) and "medium" in keys:
+            return f"{keys['thickness_nm']:g} nm of {medium(keys['medium'])}"
+        if isinstance(keys, dict):
+            return f"the medium of {keys['name']}"
+        return keys if isinstance(keys, str) else f"a medium of dielectric constant {keys:g}"
+
+    above, below = (medium(surroundings.get(side, "vacuum")) for side in ("above", "below"))
+    crystal = f"was {thickness_nm:g} nm thick, and " if thickness_nm else ""
+    return f"The crystal {crystal}had {above} above it and {below} below."
 
 
 def _tasks(result: Result) -> Iterator[str]:
@@ -178,8 +204,14 @@ def _harmonics(part: Harmonics, keys: Keys) -> str:
         " its amplitudes are estimated to hold to "
         f"{in_units(part, part.tolerance)} up to harmonic {part.converged_order}{_verdict(part)} "
         + _bands(part)
+        + (
+            " It was gated from {:g} to {:g} fs.".format(*gate)
+            if (gate := keys.get("gate_fs"))
+            else ""
+        )
+        + _PASSAGES.get(part.sample_method, "").format(len(part.layer_depth_nm))
     ) + bool(runs := len(part.focus_field_shares)) * (
-        f" The conserving current was averaged over a Gaussian focus, from {runs} peak fields."
+        f" The response was averaged over a Gaussian focus, from {runs} peak fields."
     )
 
 

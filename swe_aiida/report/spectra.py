@@ -10,7 +10,8 @@ from ..measured import Measurement
 from ..plots.bands import staggered_labels
 from ..plots.catalogue import SPECTRA, levels
 from ..plots.conductivity import distinct_axes
-from ..plots.optics import Spectrum, check_measured
+from ..plots.optics import Spectrum, check_measured, scanned_spectra
+from ..plots.sample import ENERGY_LABEL, FIELD_COLOURS, energy_density, outer_fields
 from ..plots.style import LEVELS, conductivity_unit, gap_marks, last_order, result_caveats
 from ..solver import (
     Bands,
@@ -32,9 +33,12 @@ _CURVES_AT_FIRST = 8
 def charts(result: Result, measured: Sequence[Measurement], brief: bool) -> Charts:
     """`brief` leaves out the current, and what an experiment sees."""
     check_measured(result, measured)
-    drawings = [(task, draw) for task, draw in _DRAWINGS if not (brief and draw is _current)]
+    drawings = [
+        (task, draw) for task, draw in _DRAWINGS if not (brief and draw in (_current, _sample))
+    ]
     if not brief:
         drawings += [(task, partial(_seen, find, measured)) for find, task in SPECTRA.values()]
+        drawings.append(("scan", lambda *_: map(chart_of, scanned_spectra(result, measured))))
     for task, draw in drawings:
         for chart in draw(*parts) if (parts := levels(result, task)) else ():
             # Within the chart, so that an image that is saved from it says so too.
@@ -43,7 +47,7 @@ def charts(result: Result, measured: Sequence[Measurement], brief: bool) -> Char
 
 
 def chart_of(spectrum: Spectrum) -> Chart:
-    chart = Chart(spectrum.title, spectrum.xlabel, spectrum.ylabel)
+    chart = Chart(spectrum.title, spectrum.xlabel, spectrum.ylabel.replace("\n", " "))
     for number, (name, x, y, colour, dash) in enumerate(spectrum.lines):
         chart.line(x, y, name, bool(colour) or number < _CURVES_AT_FIRST, color=colour, dash=dash)
     chart.shade(spectrum.unconverged_from, spectrum.right, "not converged", "#111111")
@@ -96,6 +100,21 @@ def _current(*runs: Harmonics) -> Charts:
     for run in runs:
         _components(chart, run.time_fs, run.conserving_current_au, run.excitons)
     yield chart
+
+
+def _sample(*runs: Harmonics) -> Charts:
+    if not (first := runs[0]).sample_method:
+        return
+    chart = Chart("The pulses outside the sample", "time (fs)", "field (MV/cm)")
+    for name, field in outer_fields(first).items():
+        chart.line(first.sample_time_fs, field, name, color=FIELD_COLOURS[name])
+    yield chart
+    if first.sample_method != "sheet":
+        chart = Chart("Energy left in each layer", "depth (nm)", ENERGY_LABEL)
+        for run in runs:
+            level, colour = LEVELS[run.excitons]
+            chart.line(run.layer_depth_nm, energy_density(run), level, color=colour)
+        yield chart
 
 
 def _components(chart: Chart, x: np.ndarray, vectors: np.ndarray, excitons: bool) -> None:
@@ -188,6 +207,7 @@ _DRAWINGS: list[tuple[str, Callable[..., Charts]]] = [
     ("conductivity", _conductivity),
     ("hhg", _harmonics),
     ("hhg", _current),
+    ("hhg", _sample),
     ("susceptibility", _susceptibility),
     ("transient_absorption", _transient_absorption),
     ("scan", _scan),

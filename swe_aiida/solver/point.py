@@ -13,6 +13,7 @@ from .job.defaults import scissor_of, with_defaults
 from .job.keys import Job, check_geometry
 from .job.pulse_summary import PULSE_LOG, describe_pulses
 from .model import Model
+from .model.carriers import with_carriers
 from .model.scissor import scissored
 from .model.setting import Setting
 from .model.spin import check_spin
@@ -58,7 +59,7 @@ def solve_point(
     assert job.engine
     system = System(
         model,
-        occupation,
+        with_carriers(occupation, job.carriers, model),
         job.interaction,
         threads,
         checkpoint,

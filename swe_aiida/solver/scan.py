@@ -135,14 +135,21 @@ def _moments(pulses: list[Pulse]) -> np.ndarray:
     return np.r_[np.random.default_rng(0).uniform(*span(pulses), 64 * len(pulses)), within]
 
 
+def _entry(pulse: Pulse) -> tuple[bool, float | None, bool]:
+    return pulse.incident, pulse.index, pulse.pump
+
+
 def _equivalent(first: list[Pulse], second: list[Pulse], group: np.ndarray) -> int:
     """1 or -1 if a symmetry takes the first drive to the second, keeping or reversing helicity."""
-    a, b = first[0], second[0]
-    same_entry = [(p.incident, p.index) for p in first] == [(p.incident, p.index) for p in second]
+    a, b = (min(drive, key=lambda pulse: pulse.pump) for drive in (first, second))
+    same_entry = [_entry(p) for p in first] == [_entry(p) for p in second]
     if not same_entry or (a.frequency, a.delay) != (b.frequency, b.delay):
         return 0
     t = _moments(first + second)
     before, after = total_field(first, t), total_field(second, t)
+    if any(p.pump for p in first):  # which are subtracted, and so must agree by themselves
+        pumps = (total_field([p for p in drive if p.pump], t) for drive in (first, second))
+        before, after = (np.vstack(x) for x in zip((before, after), pumps, strict=True))
     for S in group:
         if abs(before @ S.T - after).max() <= _SAME_FIELD * abs(after).max():
             sign = (b.direction @ S @ a.direction) * (b.across @ S @ a.across)
@@ -162,15 +169,27 @@ def assemble(job: Job, found: Plan, results: Mapping[str, Result], failures: lis
     keys = job.model_dump(mode="json", exclude_none=True)
     if all(point.job["engine"] == first.job["engine"] for point in points.values()):
         keys["engine"] = first.job["engine"]
-    parts = rest, *points.values(), *filter(None, scans.values())
+    own = (x for scan in scans.values() if scan for x in scan.warnings)
     return replace(
         rest,
         job=keys,
         terms=first.terms,
         points=tuple(points.values()),
-        warnings=(*dict.fromkeys([*(x for part in parts for x in part.warnings), *failures]),),
+        warnings=(*dict.fromkeys([*rest.warnings, *_named(found, points), *own, *failures]),),
         **scans,
     )
+
+
+def _named(found: Plan, points: dict[int, Result]) -> list[str]:
+    """The points' warnings, each with the values that it is for, unless that is all of them."""
+    where = defaultdict(list)
+    for label, n in zip(found.labels, found.point, strict=True):
+        for warning in points[n].warnings if n in points else ():
+            where[warning].append(label)
+    return [
+        x if len(labels) == len(found.labels) else f"at {found.key} = {', '.join(labels)}: {x}"
+        for x, labels in where.items()
+    ]
 
 
 def _gather(found: Plan, finished: dict[int, Result], prefix: str) -> Scan | None:
@@ -220,10 +239,8 @@ def _absorption(spectra: list[Conductivity]) -> dict[str, np.ndarray]:
 
 
 def _harmonics(runs: list[Harmonics], handedness: list[int]) -> dict[str, np.ndarray]:
-    last = min(
-        max(run.required_order for run in runs) + 2, *(len(r.harmonic_yield_au) for r in runs)
-    )
-    order = np.arange(0, last + 0.5, 0.05)
+    last = min(len(run.harmonic_yield_au) for run in runs)
+    order = np.arange(0, min(max(run.required_order for run in runs) + 2, last) + 0.5, 0.05)
 
     def yields(name: str) -> np.ndarray:
         by_order = [spectrum.yields(run.order, getattr(run, name), 1.0)[:last] for run in runs]

@@ -118,7 +118,8 @@ class System:
         """
         crystal = self._lay_out(cell, sectors, field_axes, across_cells)
         # No exciton is bound by more than W(0), and the Hartree term only repels.
-        if crystal.interaction and crystal.interaction.strongest >= crystal.gap:
+        may_collapse = crystal.interaction and crystal.interaction.strongest >= crystal.gap
+        if may_collapse and not crystal.is_inverted:
             whole = self._lay_out(cell, Sectors.whole(self.model.orbitals), None)
             check_stability(whole.linearised(), self.progress("the check of stability", cell))
         return crystal
@@ -130,7 +131,8 @@ class System:
         field_axes: np.ndarray | None,
         across_cells: bool = False,
     ) -> Crystal:
-        electrons = self.model, self.occupation, cell, self.interaction(cell)
+        occupation = self.occupation.on_mesh(self.model, cell.shape)
+        electrons = self.model, occupation, cell, self.interaction(cell)
         if self.engine == "numpy":
             return NumpyCrystal(*electrons, self.terms)
         if self.engine == "jax":

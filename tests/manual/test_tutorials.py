@@ -80,8 +80,9 @@ def test_with_the_solver_alone(follow, page):
     follow(page)
 
 
-def test_own_crystal(follow, codes):
-    follow("own-crystal.md")
+@pytest.mark.parametrize("page", ["own-crystal.md", "film.md"])
+def test_from_the_atoms(follow, codes, page):
+    follow(page)
 
 
 def test_a_campaign_up_to_its_dry_run(follow, codes):

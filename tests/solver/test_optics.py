@@ -24,6 +24,7 @@ from swe_aiida.solver import (
 )
 from swe_aiida.solver.model import Screening
 from swe_aiida.solver.observables.linear_optics import sheet_optics
+from swe_aiida.solver.optics import Load
 from swe_aiida.solver.units import ANGSTROM, EV
 
 GAP_EV, BOND_M, SPACING_M, POLARITY = 6.0, 3e-10, 4e-10, 0.6
@@ -118,14 +119,15 @@ def test_any_sheet_conserves_energy_and_is_the_limit_of_a_thin_film():
     for _ in range(20):
         above, below = random.uniform(1, 6, 2)
         sigma = random.normal(size=(5, 2, 2, 2)) @ [1, 1j] / Z0
-        found = sheet_optics(sigma, above, below)
+        loads = Load.half_space(np.sqrt(above)), Load.half_space(np.sqrt(below))
+        found = sheet_optics(sigma, *loads)
         total = found["reflectance"] + found["transmittance"] + found["absorbance"]
         assert total == pytest.approx(np.ones((5, 2)))
         # Airy's sum for a film whose thickness is 1e-7 of a wavelength over 2 pi.
         n1, n, n2 = np.sqrt([above, 1 + 1j * Z0 * sigma[0, 0, 0] / 1e-7, below])
         r1, r2, trip = (n1 - n) / (n1 + n), (n - n2) / (n + n2), np.exp(2e-7j * n)
         film = abs((r1 + r2 * trip) / (1 + r1 * r2 * trip)) ** 2
-        sheet = sheet_optics(sigma[:1, :1, :1], above, below)["reflectance"]
+        sheet = sheet_optics(sigma[:1, :1, :1], *loads)["reflectance"]
         assert sheet.item() == pytest.approx(film, rel=1e-4)
 
 
@@ -172,6 +174,10 @@ def test_a_sheet_radiates_its_second_harmonic(above):
     radiated = Z0 * 2 * w * epsilon_0 * chi2(2, 0.8) * field**2 / 2 / (n1 + n2)
     assert hhg.harmonic_fluence_J_cm2[1] == pytest.approx(fluence_J_cm2(radiated, 2, n1), rel=0.01)
     assert not any("pulses" in warning for warning in hhg.warnings)
+
+
+def test_the_even_harmonics_of_polar_molecules_are_lines():
+    assert driven(2, PULSE | {"peak_field_MV_cm": 20}).harmonic_is_line[:3].all()
 
 
 def test_bulk_reflects_the_pulse_and_the_harmonic_of_bloembergen_and_pershan():

@@ -196,7 +196,10 @@ def test_the_reflected_harmonics_of_a_thick_crystal_are_those_of_a_half_space():
 def test_maker_fringes_have_the_coherence_length_and_the_height_of_the_closed_form(method):
     n1, n2 = (np.sqrt(1 + chi1(3, n * 2.0)) for n in (1, 2))
     coherence_nm = np.pi * NM_EV / (2 * 2.0 * (n2 - n1))
-    pulse, matched = {"photon_energy_eV": 2, "fwhm_fs": 40, "peak_field_MV_cm": 0.1}, {"above": n1**2, "below": n1**2}
+    pulse, matched = (
+        {"photon_energy_eV": 2, "fwhm_fs": 40, "peak_field_MV_cm": 0.1},
+        {"above": n1**2, "below": n1**2},
+    )
     half, one, two = (
         through(
             x * coherence_nm, pulse, None, method, surroundings=matched

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.errors import SolverError
+from ...common.errors import InputError, SolverError
 from ..model import Model
 from ..model.occupation import Occupation
 from ..model.operators import NO_OPERATORS, Operators
@@ -172,6 +172,10 @@ class Crystal(ABC):
     def gap(self) -> float:
         return self.occupation.direct_gap(np.sort(self.energies, axis=1))
 
+    @property
+    def is_inverted(self) -> bool:
+        return self.occupation.gain_range(np.sort(self.energies, axis=1)) > 0
+
     @cached_property
     def band_edges(self) -> np.ndarray:
         """The lowest and the highest energy of each block."""
@@ -206,8 +210,16 @@ class Crystal(ABC):
         samples."""
         return saved
 
+    def linearised(self) -> LinearisedEquation:
+        if self.is_inverted:
+            raise InputError(
+                "these carriers invert the bands, and with excitons their gain needs a run in "
+                "time. Give conductivity.method: kick and no task excitons, or fewer carriers"
+            )
+        return self._linearised()
+
     @abstractmethod
-    def linearised(self) -> LinearisedEquation: ...
+    def _linearised(self) -> LinearisedEquation: ...
 
     @abstractmethod
     def unpack(self, snapshot_at_k: np.ndarray) -> np.ndarray:

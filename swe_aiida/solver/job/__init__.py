@@ -14,7 +14,7 @@ from ..tasks.catalogue import RESPONSES, TASKS
 from ..terms.decoherence import decoherence_in_words
 from ..terms.interaction import InteractionKeys
 from .defaults import with_directions
-from .keys import Job, Tasks, check_geometry, read_job
+from .keys import Job, Tasks, check_geometry, path_of, read_job, with_value
 from .named_files import with_tables
 from .pulse_summary import PULSE_LOG, describe_pulses
 
@@ -38,9 +38,11 @@ __all__ = [
     "default_max_cells",
     "describe_pulses",
     "most_cells",
+    "path_of",
     "read_job",
     "self_consistent",
     "span",
     "with_directions",
     "with_tables",
+    "with_value",
 ]

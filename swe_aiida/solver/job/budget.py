@@ -81,7 +81,7 @@ def _duration_fs(hhg: dict[str, Any]) -> float:
 def _shorten(hhg: dict[str, Any], factor: float) -> tuple[float, float] | None:
     """The width before and after. Only a lone, plain pulse stays the same experiment."""
     pulse, *others = hhg["pulses"]
-    if others or hhg["snapshots_fs"] or {"table", "ramp_fs"} & pulse.keys():
+    if others or hhg["snapshots_fs"] or "gate_fs" in hhg or {"table", "ramp_fs"} & pulse.keys():
         return None
     cycle_fs = 2 * math.pi / _pulses(hhg)[0].frequency / FS
     before = pulse["fwhm_fs"]

@@ -12,6 +12,7 @@ from ...common.errors import InputError
 from ..engines.sizes import default_max_cells
 from ..model import Model
 from ..model.bands import default_grid, default_path, undoped_gap
+from ..model.carriers import with_carriers
 from ..model.directions import Periodic, default_normal, resolve, unit
 from ..model.model_source import ModelKeys
 from ..model.presets import is_the_paper_s_mos2
@@ -47,6 +48,7 @@ def with_defaults(job: Job, model: Model, own_terms: bool = False) -> Job:
         pulse["incident"] = True
     if job.bands:
         keys["bands"] = {"grid": default_grid(model), "path": default_path(model)} | keys["bands"]
+    occupation = with_carriers(occupation, job.carriers, model)
     for name, task in job.asked_for().items():
         if keys[name].get("supercell") == "auto":
             keys[name].setdefault("max_cells", default_max_cells(model, name))

@@ -11,6 +11,7 @@ from pydantic import Field, create_model, model_validator
 from ...common.errors import InputError
 from ...common.inputs import Section, read_yaml, validate
 from ...common.key_types import SERIES, SOME, Shape, naming_one_fault
+from ..model.carriers import CarrierKeys
 from ..model.model_source import ModelKeys
 from ..optics.sample import Sample, SampleKeys
 from ..optics.surroundings import Surroundings, SurroundingsKeys
@@ -36,6 +37,7 @@ class Tasks(_TaskSections):
     interaction: InteractionKeys | None = None
     surroundings: SurroundingsKeys | None = None
     sample: SampleKeys | None = None
+    carriers: CarrierKeys | None = None
     scissor_eV: Annotated[float, Field(ge=-100, le=100)] | Literal["auto"] | None = None
     scan: ScanKeys | None = None
     compare_independent: bool = False
@@ -113,6 +115,8 @@ def check_geometry(tasks: Tasks, periodic: tuple[bool, bool, bool], screens: boo
                 "more than one cell along each periodic lattice vector (see model.periodic)"
             )
     _check_sample(tasks, kind)
+    if tasks.carriers:
+        tasks.carriers.check_units(sum(periodic))
     lacking = "the model does not carry its own, as those of `swe run` and most presets do"
     if tasks.scissor_eV == "auto" and not screens:
         raise InputError(f"scissor_eV: auto needs a screening, and {lacking}")
@@ -191,6 +195,6 @@ def with_value(job: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
         place[last] = value
     except (IndexError, TypeError):
         raise InputError(
-            f"scan.key {key!r} is no key of this job; one is written as hhg.pulses[0].angle_deg"
+            f"{key!r} is no key of this job; one is written as hhg.pulses[0].angle_deg"
         ) from None
     return job

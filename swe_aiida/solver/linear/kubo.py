@@ -47,7 +47,7 @@ def kubo(
     at, shares = GridVelocity(model, k), np.ones(len(k)) if counts is None else counts
     roots = np.sqrt(shares / shares.sum())[:, None, None]
 
-    def gather(part: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def gather(part: slice) -> tuple[np.ndarray, list[tuple[np.ndarray, np.ndarray]]]:
         h, slope_and_position = at(part)
         energies, U = np.linalg.eigh(h)
         filling = occupation(energies)
@@ -57,12 +57,20 @@ def kubo(
         v = between_bands(slope_and_position, U[..., lower], U[..., upper], frequency)
         active = amplitude > 1e-8
         weighted = v[:, active] * (amplitude * roots[part])[active]
-        return energies, *spectrum.binned(frequency[active], weighted)
+        lines = [spectrum.binned(frequency[active], weighted)]
+        if occupation.gain_range(energies) > 0:  # the pairs whose upper band is the fuller
+            gain = pairs(energies, 1 - filling, occupation)[1][:, lower, upper] * (frequency > 0)
+            bins, weights = spectrum.binned(
+                frequency[gain > 0], (v * gain * roots[part])[:, gain > 0]
+            )
+            lines.append((bins, -weights))
+        return energies, lines
 
     bands = []
-    for energies, bins, weights in as_they_come(gather, parts(model, len(k)), threads):
+    for energies, lines in as_they_come(gather, parts(model, len(k)), threads):
         pause()
-        spectrum.weights[..., bins] += weights
+        for bins, weights in lines:
+            spectrum.weights[..., bins] += weights
         bands.append(energies)
     return occupation.spin_degeneracy / model.cell_size * spectrum.tensor(), np.concatenate(bands)
 

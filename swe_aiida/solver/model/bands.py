@@ -77,10 +77,10 @@ def undoped_gap(model: Model, occupation: Occupation) -> tuple[int, float, float
 
 def has_free_carriers(model: Model, occupation: Occupation) -> bool:
     """Whether it is a metal, or doped. Undoped graphene is neither, however hot."""
-    if occupation.filled_bands is not None:
+    if occupation.filled_bands is not None and not occupation.temperature:
         return False
     energies = default_energies(model)
-    if undoped_gap(model, occupation):
+    if occupation.filled_bands or undoped_gap(model, occupation):
         return bool(np.ptp(occupation(energies), axis=0).max() > _FEWEST_CARRIERS)
     return replace(occupation, temperature=0.0).is_cold_metal(energies)
 

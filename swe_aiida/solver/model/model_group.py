@@ -10,12 +10,12 @@ import numpy as np
 
 from ...common.key_types import Shape
 from ..symmetry.group import Group, lattice_group
-from ..symmetry.lattice import superpositions
+from ..symmetry.lattice import coinciding, superpositions
 from .tight_binding import Model
 from .velocity import commutator, gradient
 
 _SAME_SPECTRUM = 2e-6
-_SAME_PLACE = 1e-3
+_SAME_PLACE, _SAME_LEVELS = 1e-3, 1e-4
 _latest: dict[bytes, Group] = {}
 
 
@@ -63,12 +63,25 @@ def _find(model: Model) -> Group:
     # Time reversal turns k and v round, so it is with -S that it turns them as S does.
     inverted = Group.of(-candidates.rotations, model.lattice, model.periodic)
     found = Group([*candidates, *inverted.time_reversed()]).where(misfit < _SAME_SPECTRUM)
-    # The interaction and real-space dephasing must have the symmetry too.
-    centres, periods = np.unique(model.centres, axis=0), model.periodic_vectors
-    moved = centres @ found.rotations.swapaxes(1, 2)
-    found = found.where([any(superpositions(centres, x, periods, _SAME_PLACE)) for x in moved])
+    found = found.where(_keeping_sites(model, found.rotations))
     # If only some of a group's operations pass, none is trusted.
     return found if _is_closed(found) else Group.of([np.eye(3)], model.lattice, model.periodic)
+
+
+def _keeping_sites(model: Model, rotations: np.ndarray) -> list[bool]:
+    """The interaction and real-space dephasing must have the symmetry too. And a site must go to
+    one with the same levels: with two bands in one dimension, the spectrum shows no polarity."""
+    centres, periods = np.unique(model.centres, axis=0), model.periodic_vectors
+    on_site = model.hamiltonian[~model.cells.any(axis=1)].sum(axis=0).diagonal().real
+    levels = coinciding(centres, model.centres, periods, _SAME_PLACE)[1] @ on_site
+    alike = abs(levels[:, None] - levels) < _SAME_LEVELS
+    return [
+        any(
+            (meets & alike).any(axis=0).all()
+            for _, meets in superpositions(centres, moved, periods, _SAME_PLACE)
+        )
+        for moved in centres @ rotations.swapaxes(1, 2)
+    ]
 
 
 def _is_closed(found: Group) -> bool:

@@ -1,11 +1,14 @@
 """How the bands are filled before the pulse: the lowest ones, or by Fermi and Dirac."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ...common.errors import InputError
+from ...common.key_types import Shape
 from ..units import EV
+from .tight_binding import Model
 
 # Levels closer than this (Hartree, 3 micro-eV) are one level: no result may depend on which
 # eigenvectors the eigensolver picks within it.
@@ -81,6 +84,14 @@ class Occupation:
         if self.filled_bands is None:
             return self.chemical_potential
         return float(energies[:, self.filled_bands - 1].max())
+
+    def on_mesh(self, model: Model, shape: Shape, thirds: np.ndarray | int = 0) -> Self:
+        """A filling that is given by its density depends on the mesh, as a `Wedge` has it."""
+        return self
+
+    def gain_range(self, energies: np.ndarray) -> float:
+        """Over which photon energies above the gap the populations are inverted, if positive."""
+        return 0.0
 
     def direct_gap(self, energies: np.ndarray) -> float:
         """The least vertical distance from a filled to an empty state; zero if there is none."""

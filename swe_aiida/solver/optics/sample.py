@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from ...common.inputs import Section
 from ..units import NANOMETRE
+from .media import Tabulated
 from .stack import Cladding, Slab
 from .surroundings import THICKEST_NM
 
@@ -50,11 +51,25 @@ class Sample:
         """Turns what a sheet has for each area, or bulk for each volume, into the latter."""
         return 1 / self.thickness if self.is_sheet else 1.0
 
+    @property
+    def tables(self) -> list[Tabulated]:
+        return [x for x in (*self.above.media, *self.below.media) if isinstance(x, Tabulated)]
+
+    def beyond_the_tables(self, lowest_eV: float, highest_eV: float) -> list[str]:
+        """Warnings, for a spectrum over this range."""
+        ranges = ((x.name, *x.rows[[0, -1], 0]) for x in self.tables)
+        return [
+            f"{name} gives n and k only from {first:.3g} to {last:.3g} eV; light beyond that meets "
+            "the values at those ends"
+            for name, first, last in ranges
+            if first > lowest_eV or last < highest_eV
+        ]
+
     def slab(self, frequency: np.ndarray, epsilon: np.ndarray) -> Slab:
         loads = self.above.at(frequency), self.below.at(frequency)
         return Slab(frequency, epsilon, self.thickness, *loads)
 
     def optical_thickness(self, frequency: np.ndarray, index: np.ndarray | float) -> np.ndarray:
         """Of all layers, with a crystal of this index."""
-        passive = (side.optical_thickness(frequency) for side in (self.above, self.below))
-        return sum(passive, index * self.thickness)  # type: ignore[return-value]
+        above, below = (side.optical_thickness(frequency) for side in (self.above, self.below))
+        return above + below + index * self.thickness

@@ -20,7 +20,7 @@ def conditions(runs: Sequence[tuple[Job, Mapping[str, Part]]]) -> dict[str, str]
     """By subject, of a result and its points. Of points that differ: the first and the last."""
     by_subject = defaultdict(list)
     for job, parts in runs:
-        for subject, found in (_gap(job, parts) | _drives(job, parts)).items():
+        for subject, found in (_gap(job, parts) | _carriers(parts) | _drives(job, parts)).items():
             by_subject[subject].append(found)
     words = {}
     for subject, found in by_subject.items():
@@ -39,6 +39,16 @@ def _drives(job: Job, parts: Mapping[str, Part]) -> dict[str, Any]:
         found |= {f"{name}.pulses[{i}]": keys for i, keys in enumerate(job[name]["pulses"])}
         found[f"{name}.decoherence"] = decoherence_in_words(job[name].get("decoherence", {}))
     return found
+
+
+def _carriers(parts: Mapping[str, Part]) -> dict[str, str]:
+    part: Any = next((x for x in parts.values() if hasattr(x, "electron_level_eV")), None)
+    if part is None or part.electron_level_eV is None:
+        return {}
+    return {
+        "carriers": f"the electrons' level lies {part.electron_level_eV:+.3f} eV into their bands, "
+        f"and the holes' {part.hole_level_eV:+.3f} eV into theirs"
+    }
 
 
 def _in_words(found: Any) -> str:

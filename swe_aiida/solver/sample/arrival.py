@@ -8,7 +8,6 @@ from ...common.errors import InputError
 from ..model.bands import default_energies, has_free_carriers
 from ..model.model_group import model_group
 from ..observables.surface import Surface
-from ..optics.media import Tabulated
 from ..optics.sample import Sample
 from ..pulses.pulse import Pulse, all_axes, span
 from ..system import System
@@ -28,10 +27,6 @@ def field_axes(system: System, surface: Surface) -> np.ndarray:
         if sizes[1] < 1e-3:
             return directions[:1] @ surface.plane
     return surface.plane
-
-
-def tables_in(sample: Sample) -> list[Tabulated]:
-    return [x for x in (*sample.above.media, *sample.below.media) if isinstance(x, Tabulated)]
 
 
 def strongest_within(system: System, sample: Sample, surface: Surface) -> list[Pulse]:
@@ -67,7 +62,7 @@ def _peak(spectrum: np.ndarray) -> float:
 def _check_colours(sample: Sample, pulses: Sequence[Pulse]) -> None:
     for pulse in pulses:
         photon = pulse.frequency / EV
-        for medium in tables_in(sample):
+        for medium in sample.tables:
             lowest, highest = medium.rows[[0, -1], 0]
             if not lowest <= photon <= highest:
                 raise InputError(

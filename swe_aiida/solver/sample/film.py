@@ -1,8 +1,8 @@
 """Maxwell's equation together with a crystal in each layer. A sheet is a film of one layer.
 
-Each layer's crystal is run under the whole pulse. The nonlinear part of its current radiates through
-the linear sample, which gives the next fields, until they no longer change. At that fixed point the
-split into a linear and a nonlinear part has dropped out.
+Each layer's crystal is run under the whole pulse. The nonlinear part of its current radiates
+through the linear sample, which gives the next fields, until they no longer change. At that fixed
+point the split into a linear and a nonlinear part has dropped out.
 
 The layers lie at Gauss's points, with a polynomial between them. So they need to follow only the
 nonlinear current, which is smooth even where a harmonic is absorbed within a few nanometres.

@@ -65,7 +65,7 @@ class LinearResponse:
         return np.fft.irfft(product, size, -2)[..., LEAD : LEAD + count, :]
 
     def followed(self, frequency: np.ndarray) -> np.ndarray:
-        """1 where the time step follows light, as a column. The integrator has false lines above."""
+        """A column, 1 where the time step follows light. The integrator has false lines above."""
         return planck(1.25 * self.top - frequency, self.top / 5)[:, None]
 
     def causal_epsilon(self, frequency: np.ndarray) -> np.ndarray:

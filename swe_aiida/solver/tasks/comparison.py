@@ -8,6 +8,8 @@ import numpy as np
 
 from ..convergence import Supercells, converge
 from ..engines.interface import Arrays
+from ..model.bands import default_energies
+from ..model.carriers import Carriers
 from ..model.supercell import Supercell
 from ..system import System
 from ..units import ANGSTROM, EV
@@ -28,6 +30,8 @@ class Compared(Part):
     supercell_error: float
     tolerance: float
     excitons: bool
+    electron_level_eV: float | None = None  #: of `carriers`: above the empty bands' bottom
+    hole_level_eV: float | None = None  #: below the top of the full ones
     r_min_angstrom: float | None = None
     cutoff_angstrom: float | None = None
     converged: bool
@@ -57,6 +61,17 @@ def supercell_fields(
         "cutoff_angstrom": interaction.cutoff / ANGSTROM if interaction else None,
         "converged": not faults,
         "warnings": (*faults, *doubts, *system.warnings(tried[-1])),
+    } | _levels(system, tried[-1])
+
+
+def _levels(system: System, cell: Supercell) -> dict[str, float]:
+    carriers = system.occupation.on_mesh(system.model, cell.shape)
+    if not (isinstance(carriers, Carriers) and (filled := carriers.filled_bands)):
+        return {}
+    full, empty = default_energies(system.model).T[filled - 1 : filled + 1]
+    return {
+        "electron_level_eV": float(carriers.electron_level - empty.min()) / EV,
+        "hole_level_eV": float(full.max() - carriers.hole_level) / EV,
     }
 
 

@@ -11,7 +11,6 @@ from ..observables import spectrum
 from ..observables.focus import sample_focus
 from ..observables.harmonic_lines import own_bands
 from ..optics.stack import IMPEDANCE
-from ..sample.arrival import tables_in
 from ..sample.film import Film, layers_needed
 from ..sample.plate import Plate, transparent_epsilon
 from ..sample.setup import Setup, Solution
@@ -100,7 +99,9 @@ class _Passing:
             cell = self.experiment.in_own_field(self.last, *drives)
         if self.experiment.keys.focus:
             fields |= self._over_focus(seen)
-        return Emission(fields, cell, [*dict.fromkeys(self.faults)], self._beyond_the_tables())
+        photon, required = self.light.carrier / EV, self.setup.centre.required_order
+        doubts = self.setup.sample.beyond_the_tables(photon, required * photon)
+        return Emission(fields, cell, [*dict.fromkeys(self.faults)], doubts)
 
     def _solved(self, name: str, share: float) -> Solution:
         pumps = None if self.pumps is None else share * self.pumps
@@ -191,12 +192,3 @@ class _Passing:
             "focus_transmitted_efficiency": beam[1],
             "focus_error": focus.error(change),
         }
-
-    def _beyond_the_tables(self) -> list[str]:
-        photon, required = self.light.carrier / EV, self.setup.centre.required_order
-        return [
-            f"{medium.name} gives n and k only up to {end:.3g} eV, so harmonics above "
-            f"{int(end / photon)} meet its last values"
-            for medium in tables_in(self.setup.sample)
-            if (end := medium.rows[-1, 0]) < required * photon
-        ]

@@ -24,6 +24,7 @@ from .keys import SpectrumKeys
 from .task import percent
 
 _BROADEST_EV = 1.0
+_INFRARED_EV = 0.5  # a medium's table that ends below it covers all that a spectrum is read for
 _MOST_LINE_WIDTHS = 20_000  # up to the gap; no crystal has more at the least broadening
 _GROWTH = 3  # in cells: costly supercells grow so in the long run
 _AIM = 0.7  # of the tolerance; the error falls more slowly the further it has fallen
@@ -53,6 +54,8 @@ class Independent(NamedTuple):
     def fields(self, system: System, keys: ConductivityKeys) -> dict[str, Any]:
         """Those of `Compared`, for the conductivity of this `system`."""
         faults, doubts = [], system.beyond_the_model(keys.max_energy_eV * EV, "the conductivity")
+        if system.sample:
+            doubts += system.sample.beyond_the_tables(_INFRARED_EV, keys.max_energy_eV)
         if self.broadening_eV > keys.broadening_eV:
             doubts.append(
                 f"the conductivity is broadened by {self.broadening_eV:g} eV in place of "
@@ -147,9 +150,8 @@ class _KuboSums:
 
         def on_grid(thirds: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
             part = Wedge(model_group(model), cell.shape, thirds)
-            found = kubo(
-                model, occupation, part.k, broadening, highest, threads, pause, part.weights
-            )
+            filling = occupation.on_mesh(model, cell.shape, thirds)
+            found = kubo(model, filling, part.k, broadening, highest, threads, pause, part.weights)
             return part.unfolded(found[0]), found[1]
 
         sigma, energies = on_grid(0)

@@ -68,7 +68,7 @@ class NumpyCrystal(Crystal):
         measurement = Measurement(self.ground, operators, far_probes(self))
         return self._stepper(self.ground, terms, measurement, step, batch, saved)
 
-    def linearised(self) -> Linearised:
+    def _linearised(self) -> Linearised:
         return Linearised(self, self.ground, self.self_energies)
 
     def unpack(self, snapshot_at_k: np.ndarray) -> np.ndarray:

@@ -38,5 +38,5 @@ class CompiledCrystal(PackedCrystal):
     def migrated(self, saved: Arrays, operators: Operators, E: np.ndarray) -> Arrays:
         return migrated(self._able_to_continue(saved), saved, operators, E)
 
-    def linearised(self) -> Linearised:
+    def _linearised(self) -> Linearised:
         return Linearised(self)
