@@ -3,8 +3,11 @@
 usage: python -m benchmarks.scaling
 """
 
+from pathlib import Path
+
 from .timing import run_process
 
+EIGHT_BANDS = Path(__file__).parents[1] / "tests/solver/data/few_bands/silicon.npz"
 CASES = {"silicon, 28³ cells, 5 fs": (28, 5), "60³ cells": (60, 5), "50 fs": (28, 50)}
 
 
@@ -14,7 +17,7 @@ def job(cells, fwhm_fs):
     decoherence = {"real_space": {"cutoff_angstrom": 15, "beta_au": 7e-5}}
     hhg = {"pulses": [pulse], "decoherence": decoherence, "time_step_au": 2}
     hhg["supercell"] = [cells] * 3
-    return {"model": {"preset": "silicon"}, "interaction": {}, "scissor_eV": 0, "hhg": hhg}
+    return {"model": {"npz": str(EIGHT_BANDS)}, "interaction": {}, "scissor_eV": 0, "hhg": hhg}
 
 
 if __name__ == "__main__":

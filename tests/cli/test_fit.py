@@ -18,7 +18,7 @@ FIELD, T2 = "hhg.pulses[0].peak_field_MV_cm", "hhg.decoherence.t2_fs"
 
 
 def job(field=60.0, t2=8.0, **more):
-    pulse = {"photon_energy_eV": 0.9, "peak_field_MV_cm": field, "fwhm_fs": 12, "direction": "x"}
+    pulse = {"photon_energy_eV": 0.9, "peak_field_MV_cm": field, "fwhm_fs": 18, "direction": "x"}
     pulse["envelope"] = "gaussian"
     hhg = {"supercell": [2, 2, 1], "pulses": [pulse], "decoherence": {"t2_fs": t2}}
     return {"model": {"filled_bands": 1, "spin_degeneracy": 2}, "hhg": hhg} | more

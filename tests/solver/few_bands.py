@@ -12,7 +12,8 @@ from swe_aiida.solver.model.presets import Filling
 
 FILES = {path.stem: path for path in (Path(__file__).parent / "data/few_bands").glob("*.npz")}
 FILLINGS = OF_PRESETS | {name: Filling(**read_about(x)["filling"]) for name, x in FILES.items()}
-MGO = {"npz": str(FILES["mgo"])}  # a job's `model`
+MODELS = {name: {"npz": str(path)} for name, path in FILES.items()}  # as a job's `model`
+MGO = MODELS["mgo"]
 
 
 def small(name):

@@ -9,6 +9,7 @@ from swe_aiida.solver.linear.orders_at_k import independent_currents
 from swe_aiida.solver.linear.sternheimer import Sternheimer
 from swe_aiida.solver.model.supercell import Supercell
 from swe_aiida.solver.units import EV
+from tests.solver import few_bands
 from tests.solver.test_nonlinear import BOHR, CURRENT, FIELD, HBN, SUSPENDED, perturbation_theory
 
 
@@ -44,7 +45,7 @@ def test_excitons_as_in_a_run_in_time():
 @pytest.mark.parametrize("direction", [[1, 0, 0], [0, 1, 0], [1, 2, 3]])
 def test_the_sum_over_a_wedge_is_the_solution_on_a_supercell(direction):
     """One expands each k point, and the other differentiates on the cells."""
-    model, e = preset("hbn_hse06"), direction / np.linalg.norm(direction)
+    model, e = few_bands.small("hbn_hse06"), direction / np.linalg.norm(direction)
     frequencies = np.array([1, 2, 3 + 0.5j]) * EV
     cell = Supercell(model.lattice, model.periodic, (48, 48, 1))
     on_cells = Sternheimer(model, 3, cell).currents(e, frequencies, None, lambda: None)[:, 0]
@@ -62,7 +63,7 @@ def test_zincblende_has_no_second_harmonic_of_a_field_along_its_cube():
 
 
 def test_a_bulk_crystal_converges_and_has_a_static_limit():
-    found = response([0.001, 0.05], {"model": {"preset": "silicon"}}, {}, direction="x")
+    found = response([0.001, 0.05], {"model": few_bands.MODELS["silicon"]}, {}, direction="x")
     slowest, slow = found.conserving_chi3[:, 0]
     assert found.converged and slowest.real > 0
     assert slowest == pytest.approx(slow, rel=0.02, abs=0)

@@ -9,8 +9,9 @@ from swe_aiida.solver import InputError, preset, solve
 from swe_aiida.solver.model import Screening, scissor
 from swe_aiida.solver.model.model_group import model_group
 from swe_aiida.solver.model.occupation import Occupation
-from swe_aiida.solver.model.presets import FILLINGS, honeycomb
+from swe_aiida.solver.model.presets import honeycomb
 from swe_aiida.solver.units import EV
+from tests.solver import few_bands
 
 SIGMA = {"supercell": [6, 6, 1], "broadening_eV": 1, "max_energy_eV": 8}
 FILLED = {"spin_degeneracy": 2, "filled_bands": 1}
@@ -91,7 +92,7 @@ def test_every_summary_states_it(task):
 @pytest.mark.parametrize("name, shift_eV", [("gaas", 0.3), ("silicon", 2.5), ("mos2_hse06", -0.5)])
 def test_a_scissor_adds_no_hoppings_and_keeps_the_symmetry(name, shift_eV):
     """The cost of a run goes with these two."""
-    model, filling, shift = preset(name), FILLINGS[name], shift_eV * EV
+    model, filling, shift = few_bands.small(name), few_bands.FILLINGS[name], shift_eV * EV
     shifted = scissor.scissored(model, Occupation(*filling), shift)
     assert len(shifted.cells) <= 1.1 * len(model.cells)
     assert len(model_group(shifted)) == len(model_group(model)) > 1

@@ -79,7 +79,7 @@ def test_a_sheets_first_exciton_is_the_measured_one(name, below, measured_eV, wi
     ("name", "static", "peak_eV"), [("silicon", 11.7, 4.2), ("diamond", 5.67, 12.0)]
 )
 def test_bulk_has_the_measured_dielectric_constant_and_main_peak(name, static, peak_eV):
-    found = conductivity(name, [16, 16, 16], 0.4, peak_eV + 2)
+    found = conductivity(name, [12, 12, 12], 0.4, peak_eV + 2)
     rising = constants.epsilon_0 * 0.4 * constants.e / constants.hbar
     assert 1 + found.conserving_sigma[0, 0, 0].real / rising == pytest.approx(static, rel=0.15)
     peak = found.energy_eV[np.argmax(found.conserving_sigma[:, 0, 0].real)]

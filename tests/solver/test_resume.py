@@ -16,6 +16,7 @@ import yaml
 from swe_aiida.solver import Checkpoint, InputError, Interrupted, Term, preset, solve
 from swe_aiida.solver.job.keys import with_value
 from swe_aiida.solver.model import write_model
+from tests.solver.few_bands import MODELS
 
 DATA, EXAMPLES = Path(__file__).parent / "data", Path(__file__).parents[2] / "examples"
 PULSE = {"wavelength_um": 0.4, "peak_field_MV_cm": 150, "fwhm_fs": 0.5, "direction": "x"}
@@ -33,7 +34,7 @@ RELEASED = {
         "hhg": REAL_SPACE,
         "scan": FIELDS,
     },
-    "2-uncorrected-gap": {"model": {"preset": "hbn_hse06"}, "hhg": HHG | {"supercell": [3, 3, 1]}},
+    "2-uncorrected-gap": {"model": MODELS["hbn_hse06"], "hhg": HHG | {"supercell": [3, 3, 1]}},
     "2-imported": {"model": IMPORTED, "hhg": HHG | {"decoherence": {"t2_fs": 2}}},
 }
 

@@ -1,3 +1,2 @@
 # Monolayer hBN: the run behind `preset: hbn_hse06`.
 material: hBN.vasp
-response: {hhg: null, conductivity: null}

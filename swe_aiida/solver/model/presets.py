@@ -28,7 +28,7 @@ FILLINGS = {
     "diamond": Filling(2, 4),
     "gaas": Filling(1, 6),
     "gase_pbe": Filling(1, 14),
-    "hbn_hse06": Filling(2, 3),
+    "hbn_hse06": Filling(2, 4),
     "lif": Filling(2, 4),
     "mgo": Filling(2, 4),
     "mos2_hse06": Filling(1, 14),

@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 _RADIANS_PER_LAYER = 4.0  # of the last harmonic's source, for the first guess
 _GROWTH = 1.5
 _SLICES = 12  # between two layers, in the integral over the depth
-_FIELDS_WITHIN = 3e-4
+_FIELDS_WITHIN = 0.01  # of the tolerance, for harmonic n is off n times as much
 _MOST_ITERATIONS, _REMEMBERED = 60, 20
 _LINEAR_WITHIN, _MOST_SWEEPS = 1e-4, 20
 _LARGEST_MOVE = 0.3  # of the fields, in one iteration
@@ -182,8 +182,9 @@ class Film:
                 "and the energy to %.1e",
                 *(name, iteration, mismatch, setup.centre.worst(moving), imbalance),
             )
-            settled = mismatch <= _FIELDS_WITHIN and setup.centre.worst(moving) <= setup.tolerance
-            balances = imbalance <= ENERGY_BALANCE_WITHIN / 2 or mismatch < _FIELDS_WITHIN / 10
+            allowed = _FIELDS_WITHIN * setup.tolerance
+            settled = mismatch <= allowed and setup.centre.worst(moving) <= setup.tolerance
+            balances = imbalance <= ENERGY_BALANCE_WITHIN / 2 or mismatch < allowed / 30
             if settled and balances:
                 break
             fields = mixing.next(fields, weak + added)

@@ -22,6 +22,8 @@ _GROWTH = (100, 8), (5, 4)
 _MOST_GROWTH = 2.0  # of an edge
 # In bulk, an edge grows by so much until the supercell holds this share of a fast pair's flight.
 _GROWTH_IN_BULK = (2.0, 1 / 3), (1.5, 0.7), (1.15, np.inf)
+# Of the tolerance: the first harmonic sets the field within, and so all others to its n-th power.
+_FUNDAMENTAL_IN_A_SAMPLE = 0.1
 _FAR_OFF, _GROWTH_IF_FAR_OFF = 50, 1.3  # in tolerances; of an edge
 
 _SCANNED = "harmonic_efficiency", "transmitted_efficiency", "harmonic_is_line", "converged_order"
@@ -104,7 +106,10 @@ class _Refinements:
         return smaller if smaller and smaller.evidence.clock == run.evidence.clock else None
 
     def _suffices(self, run: Run) -> bool:
-        holds = run.evidence.worst(run.evidence.supercell_error) <= self.keys.tolerance
+        error, tolerance = run.evidence.supercell_error, self.keys.tolerance
+        holds = run.evidence.worst(error) <= tolerance
+        if self.experiment.system.sample:
+            holds &= bool(error[0] <= _FUNDAMENTAL_IN_A_SAMPLE * tolerance)
         return holds and (
             run.checks.populations_hold or self.experiment.dephasing_moves_populations(run)
         )
