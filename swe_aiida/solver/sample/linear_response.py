@@ -11,7 +11,7 @@ import numpy as np
 from ..observables.window import planck
 from .light import off_zero
 
-IMPULSE = 1e-7  # linear to 1e-6, and nine decades above rounding
+IMPULSE = 1e-8  # linear to 1e-7, and as far above rounding
 LEAD = 24  # samples before the impulse, over which the spline through it falls to 1e-9
 _FADING = 0.7  # the share of the response's length over which it is faded out
 _POINTS_PER_LINE = 16

@@ -83,7 +83,7 @@ class Plate:
         given, outgoing = light.incident_fluence(incident), light.linear(incident)
         lost = given - sum(light.outgoing_fluences(outgoing))
         absorbed = -np.diff([light.fluence(slab.flux(free, z)) for z in edges])
-        nonlinear = self._integrated(work, edges)
+        nonlinear = self._integrated(work.clip(0), edges)  # rounding adds up over a thick plate
         layer = np.searchsorted(self.depths, edges[:-1])
         phase = np.linalg.norm(distortion) / (np.linalg.norm(linear) or 1)
         return Solution(
