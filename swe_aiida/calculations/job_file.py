@@ -37,7 +37,10 @@ def write_job(job: dict[str, Any], path: Path) -> None:
         found = {key: with_paths(value) for key, value in keys.items() if key != "table"}
         if keys.get("table"):
             found["table"] = name = f"table_{next(numbers)}.txt"
-            np.savetxt(path.with_name(name), np.array(keys["table"], float), "%.15g")
+            heading = "energy n k" if "name" in keys else ""  # only a medium has a name
+            np.savetxt(
+                path.with_name(name), np.array(keys["table"], float), "%.15g", header=heading
+            )
         return found
 
     path.write_text(yaml.safe_dump(with_paths(job)))

@@ -58,16 +58,14 @@ def targets(
         raise InputError(f"the side should be one of {', '.join(get_args(Side))}; got {side!r:.40}")
     assert first.hhg
     name = next(name for name in HARMONIC_QUANTITIES if name in measured.curves)
-    return [_harmonics(name, measured.curves[name], first.hhg, low, high, side)]
+    outside = "transmitted" if first.hhg.sample_method else "reflected"
+    usual = "cell" if measured.is_of_one_cell or not first.hhg.harmonic_efficiency.size else outside
+    return [_harmonics(name, measured.curves[name], first.hhg, low, high, side or usual)]
 
 
 def _harmonics(
-    quantity: str, curve: Curve, hhg: Harmonics, low: float, high: float, side: Side | None
+    quantity: str, curve: Curve, hhg: Harmonics, low: float, high: float, side: str
 ) -> Target:
-    if side is None:
-        is_ours = curve.heading == "intensity_au"
-        leaves = "transmitted" if hhg.sample_method else "reflected"
-        side = "cell" if is_ours or not hhg.harmonic_efficiency.size else leaves  # type: ignore[assignment]
     array = "harmonic_yield_au"
     if side != "cell" or quantity == "efficiency":
         beam, behind = (

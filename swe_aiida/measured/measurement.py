@@ -16,6 +16,7 @@ class Measurement:
     name: str
     curves: dict[str, Curve]
     thickness_angstrom: float | None = None  #: of the film that stands for a sheet
+    is_of_one_cell: bool = False  #: its intensity is a result's `intensity_au`, not light outside
 
     def _beside(self, part: Conductivity) -> dict[str, Curve]:
         """With all that follows for a crystal of this kind, in the same surroundings."""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..common.errors import InputError
 from ..common.tables.columns import Meanings
-from ..solver.optics import read_curves
+from ..solver.optics import OF_ONE_CELL, read_curves
 from .measurement import Measurement
 
 
@@ -25,4 +25,6 @@ def read_measured(
     """
     if thickness_angstrom is not None and not 0 < thickness_angstrom < math.inf:
         raise InputError(f"the thickness should be above 0 angstrom; got {thickness_angstrom}")
-    return Measurement(Path(path).name, read_curves(Path(path), columns), thickness_angstrom)
+    curves = read_curves(Path(path), columns)
+    is_of_one_cell = curves.pop(OF_ONE_CELL, None) is not None
+    return Measurement(Path(path).name, curves, thickness_angstrom, is_of_one_cell)

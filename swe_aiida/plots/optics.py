@@ -202,7 +202,7 @@ def check_measured(result: Result, measured: Sequence[Measurement]) -> None:
     first = next(iter(result.points), result)
     for number, each in enumerate(measured):
         if not any(number in spectrum.measured for spectrum in spectra):
-            (at, _, by_order, _), has = next(iter(each.curves.values())), []
+            (at, _, by_order), has = next(iter(each.curves.values())), []
             if (part := result.conductivity or first.conductivity) and (
                 names := ", ".join(part.optics())
             ):

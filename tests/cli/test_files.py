@@ -199,7 +199,7 @@ def test_a_table_of_ours_is_kept_when_it_is_an_input(monkeypatch):
     solve("a.h5", broadening_eV=2)
     before = contents("*.csv")
     monkeypatch.setattr(
-        "swe_aiida.cli.figures.read_measured", lambda path, *_: read_text(path, 10**6)
+        "swe_aiida.cli.measured_files.read_measured", lambda path, *_: read_text(path, 10**6)
     )
     swe("plot", "a.h5", "--csv", "--measured", Path("a_conductivity.csv").absolute())
     assert before.items() < contents("*.csv").items()

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from scipy.stats import t
 
 from swe_aiida.cli.main import main
 from swe_aiida.fitting import fit
@@ -49,15 +50,25 @@ def test_a_peak_field_and_a_dephasing_are_recovered_from_counts_by_wavelength(tm
 
 def test_the_stated_uncertainty_is_the_scatter_of_the_fits(tmp_path):
     """In a weak field harmonic n goes as the field to the power 2n - 2, which gives the scatter."""
-    true, orders = harmonics(field=20).harmonic_efficiency, np.arange(2, 6)
-    noise = np.random.default_rng(0).normal(scale=0.1, size=4)
-    spectrum = measured(tmp_path / "a.csv", "order;efficiency", orders, true[1:5] * np.exp(noise))
+    true, orders = harmonics(field=20).harmonic_efficiency, np.arange(2, 5)
+    noise = np.random.default_rng(1).normal(scale=0.1, size=3)
+    spectrum = measured(tmp_path / "a.csv", "order;efficiency", orders, true[1:4] * np.exp(noise))
     found = fit(job(field=25), spectrum, {FIELD: (15, 30)}, model=dimers(2), threads=1)
-    slopes = 2.0 * orders - 2
-    shift = slopes @ noise / (slopes @ slopes)
-    scatter = np.sqrt(((noise - shift * slopes) ** 2).sum() / 3 / (slopes @ slopes))
+    lines = harmonics(field=25).harmonic_is_line[1:4]
+    slopes, noise = 2.0 * orders[lines] - 2, noise[lines]
+    shift, freedom = slopes @ noise / (slopes @ slopes), len(noise) - 1
+    scatter = np.sqrt(((noise - shift * slopes) ** 2).sum() / freedom / (slopes @ slopes))
     assert found.values[FIELD].value == pytest.approx(20 * np.exp(shift), rel=2e-3)
-    assert found.values[FIELD].uncertainty == pytest.approx(3.182 * 20 * scatter, rel=0.15)
+    assert found.values[FIELD].uncertainty == pytest.approx(
+        t.ppf(0.975, freedom) * 20 * scatter, rel=0.1
+    )
+
+
+def test_our_own_spectrum_is_fitted_as_that_of_one_cell(tmp_path):
+    true = harmonics(field=70)
+    spectrum = measured(tmp_path / "a.csv", "order;intensity_au", true.order, true.intensity_au)
+    found = fit(job(), spectrum, {FIELD: (55, 80)}, model=dimers(2), threads=1)
+    assert found.values[FIELD].value == pytest.approx(70, rel=2e-3)
 
 
 def test_a_key_that_is_not_determined_or_ends_at_its_edge_says_so(tmp_path):

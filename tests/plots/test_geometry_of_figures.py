@@ -9,10 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.text import Text
 
+from swe_aiida.measured import Measurement
 from swe_aiida.plots import figures
 from swe_aiida.plots.catalogue import NAMES
 from swe_aiida.plots.overlay import overlay_figure, overlay_panels
 from swe_aiida.solver import Result, solve
+from swe_aiida.solver.optics import Curve
+from tests.solver.test_optics import solved
 
 CELLS = {"supercell": [3, 3, 1]}
 PULSES = [{"photon_energy_eV": 1.5, "peak_field_MV_cm": 40, "fwhm_fs": 3, "direction": "x"}]
@@ -100,9 +103,23 @@ def test_each_fault_is_noticed():
     ]
 
 
-@pytest.mark.parametrize("name", [name for name in NAMES if name != "scan"])
+@pytest.mark.parametrize(
+    "name", [name for name in NAMES if not name.startswith(("scan", "sample"))]
+)
 def test_each_kind_of_figure(drawn, name):
     assert faults(drawn[name]) == []
+
+
+@pytest.mark.parametrize("scan", [None, {"key": "sample.thickness_nm", "values": [2, 5, 10]}])
+def test_a_film_with_a_measured_spectrum(scan):
+    measured = Measurement(
+        "mine.csv", {"intensity": Curve(np.arange(2, 5), 0.1 ** np.arange(3), True)}
+    )
+    hhg = {"pulses": [PULSES[0] | {"fwhm_fs": 12}], "decoherence": {"t2_fs": 5}}
+    result = solved(3, "hhg", hhg, sample={"thickness_nm": 5}, scan=scan)
+    drawn = figures(result, "a film", [measured])
+    assert {"scan_measured" if scan else "sample"} < drawn.keys()
+    assert {name: found for name, x in drawn.items() if (found := faults(x))} == {}
 
 
 def test_the_noise_floor_has_an_entry_only_where_it_is_seen(result):

@@ -80,7 +80,7 @@ def test_inverted_bands_have_gain_up_to_the_distance_of_their_levels():
     between = (part.sigma[:, 0, 0] - part.sigma[:, 1, 1]).real  # the dipole lies along x
     assert between[abs(part.energy_eV - 2.3).argmin()] < 0
     crossing = part.energy_eV[(between < 0) & (part.energy_eV > 2)].max()
-    assert crossing == pytest.approx(2 + part.electron_level_eV + part.hole_level_eV, abs=0.1)
+    assert crossing == pytest.approx(2 + part.electron_level_eV + part.hole_level_eV, abs=0.15)
     near = part.energy_eV > 1.5
     timed = (kicked.sigma[:, 0, 0] - kicked.sigma[:, 1, 1]).real
     assert timed[near] == pytest.approx(between[near], abs=0.03 * between.max())

@@ -305,7 +305,7 @@ def test_a_focus_leaves_one_nth_of_harmonic_n_on_both_sides(method):
 def test_a_scan_of_the_thickness_is_stored_and_resumed(tmp_path, starts):
     job = {
         "sample": {"thickness_nm": 5},
-        "scan": {"key": "sample.thickness_nm", "values": [5, 10, 2e4]},
+        "scan": {"key": "sample.thickness_nm", "values": [1, 2, 2e4]},
     }
     keys = {"pulses": [PULSE], "decoherence": {}}
     whole = solved(3, "hhg", keys, **job)

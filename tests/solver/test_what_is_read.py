@@ -120,7 +120,7 @@ def test_with_no_decoherence_a_given_supercell_is_compared_too():
 def test_a_field_out_of_a_given_surface_does_not_arrive_at_normal_incidence():
     pulse = CYCLE | {"direction": "[011]", "refractive_index": 1.7}
     keys, cut = {"supercell": [3] * 3}, {"normal": "[001]"}
-    with pytest.raises(InputError, match="incident is for normal incidence"):
+    with pytest.raises(InputError, match="oblique incidence is not supported"):
         harmonics(MGO, [pulse | cut | {"incident": True}], **keys)
     assert not harmonics(MGO, [pulse | cut], **keys).harmonic_efficiency.size
     any_cut = harmonics(MGO, [pulse | {"incident": True}], **keys)

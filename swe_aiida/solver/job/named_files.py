@@ -40,6 +40,10 @@ def _with_records(keys: Any, folder: Path) -> Any:
         return [_with_records(item, folder) for item in keys]
     if isinstance(keys, dict) and "table" not in keys:
         return {key: _with_records(value, folder) for key, value in keys.items()}
+    if isinstance(keys, dict) and isinstance(keys["table"], str | Path):
+        return _with_records(Path(keys["table"]), folder) | {
+            k: x for k, x in keys.items() if k != "table"
+        }
     if isinstance(keys, Path) or (isinstance(keys, str) and re.search(r"/|\.[A-Za-z]", keys)):
         rows = optical_constants(located(Path(keys), folder))
         return {"name": as_text(Path(keys).name), "table": rows.tolist()}

@@ -3,13 +3,14 @@
 The names below are what the layers above the solver may use.
 """
 
-from .curves import HARMONIC_QUANTITIES, complex_curve, epsilon_of, read_curves
+from .curves import HARMONIC_QUANTITIES, OF_ONE_CELL, complex_curve, epsilon_of, read_curves
 from .refractiveindex import Curve
 from .stack import Load
 from .surroundings import SurroundingsKeys
 
 __all__ = [
     "HARMONIC_QUANTITIES",
+    "OF_ONE_CELL",
     "Curve",
     "Load",
     "SurroundingsKeys",

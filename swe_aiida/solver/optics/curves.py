@@ -25,6 +25,7 @@ from ..units import SIEMENS
 from .refractiveindex import Curve, record_curves
 
 HARMONIC_QUANTITIES = "efficiency", "intensity"
+OF_ONE_CELL = "intensity_au"  # the heading of an intensity that we wrote, which is also given by it
 
 _LENGTHS_UM = {"nm|nanomet(?:er|re)s?": 1e-3, "[μu]m|microns?|micromet(?:er|re)s?": 1}
 _LENGTHS_UM |= {"å|a|angstroms?": 1e-4, "m": 1e6}
@@ -139,6 +140,8 @@ def _table_curves(content: str, meanings: Meanings) -> dict[str, Curve]:
                     "leave one out by its number, as in --column 3=ignore"
                 )
             curves.setdefault(column.quantity, curve)
+            if column.label == OF_ONE_CELL:
+                curves[OF_ONE_CELL] = curve
     return curves
 
 
@@ -187,4 +190,4 @@ def _curve(rows: Rows, light: Column, measured: Column) -> Curve:
             f"per cent, head the column '{name} (%)'"
         )
     rising = at.argsort(kind="stable")
-    return Curve(at[rising], values[rising], light.quantity == "order", measured.label)
+    return Curve(at[rising], values[rising], light.quantity == "order")

@@ -18,7 +18,6 @@ class Curve(NamedTuple):
     at: np.ndarray
     values: np.ndarray
     by_order: bool = False
-    heading: str = ""
 
 
 def record_curves(record: dict[str, Any]) -> dict[str, Curve]:
