@@ -57,12 +57,11 @@ class Sample:
 
     def beyond_the_tables(self, lowest_eV: float, highest_eV: float) -> list[str]:
         """Warnings, for a spectrum over this range."""
-        ranges = ((x.name, *x.rows[[0, -1], 0]) for x in self.tables)
         return [
-            f"{name} gives n and k only from {first:.3g} to {last:.3g} eV; light beyond that meets "
-            "the values at those ends"
-            for name, first, last in ranges
-            if first > lowest_eV or last < highest_eV
+            f"{x.name} gives n and k only from {x.rows[0, 0]:.3g} to {x.rows[-1, 0]:.3g} eV; light "
+            "beyond that meets the values at those ends"
+            for x in self.tables
+            if x.rows[0, 0] > lowest_eV or x.rows[-1, 0] < highest_eV
         ]
 
     def slab(self, frequency: np.ndarray, epsilon: np.ndarray) -> Slab:

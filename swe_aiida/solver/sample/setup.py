@@ -11,7 +11,7 @@ from ..drive.driver import Trajectory
 from ..engines.interface import Crystal
 from ..observables import spectrum
 from ..observables.harmonic_errors import Evidence, scale_of
-from ..observables.window import Window, planck
+from ..observables.window import Window
 from ..optics.sample import Sample
 from ..pulses.pulse import Pulse, sampled
 from ..system import System, for_each
@@ -19,7 +19,6 @@ from ..terms.decoherence import Decoherence
 from .light import Light
 from .linear_response import IMPULSE, LEAD, LinearResponse, impulses
 
-_TAIL = 1e-4  # of the energy at a depth: what comes later meets only the linear crystal
 _WEAKER_SIDE = 0.03  # a harmonic's error on one side counts against so much of it on the other
 
 
@@ -100,79 +99,3 @@ class Setup:
         scales = np.array([scale_of(side) for side in self.amplitudes(light, outgoing)])
         scales = np.maximum(scales, _WEAKER_SIDE * scales.max(axis=0))
         return np.asarray((self.amplitudes(light, change) / scales).max(axis=0))
-
-
-class Passage:
-    """The time for which light is at some depths, and so their crystals are run.
-
-    A run's clock starts with the pulses, and stands for the time from the sample `first` on.
-    """
-
-    def __init__(
-        self,
-        setup: Setup,
-        light: Light,
-        incident: np.ndarray,
-        within: list[np.ndarray],
-        echoes: float,
-    ) -> None:
-        """`within` are the spectra at those depths. `echoes` is how long they are waited for."""
-        self.light, samples = light, setup.centre.clock.samples
-        arriving = _power(light, [incident]).cumsum()
-        onset, end = np.searchsorted(arriving, np.array([10 * _TAIL, 1 - _TAIL]) * arriving[-1])
-        arrived = _power(light, within).cumsum()
-        begins = np.searchsorted(arrived, 10 * _TAIL * arrived[-1])
-        waited = arrived[: begins + 4 * samples + int(echoes / light.step)]
-        ends = np.searchsorted(waited, (1 - _TAIL) * waited[-1])
-        # Dispersion stretches a pulse at its front too.
-        self.first = int(max(begins - onset - max(ends - begins - (end - onset), 0) // 4, 0))
-        if self.first * light.step < setup.period:
-            self.first = 0
-        longer = min(max(ends - self.first - end, 0), light.size // 2 - samples) * light.step
-        self.clock = setup.clock(longer + setup.period / 2)
-        self.linear_current = setup.linear_current(self.clock)
-        self.window = setup.window_on(self.clock, longer)
-        t = self.clock.times
-        self.taper = planck(t[-1] - t, setup.period / 2)[:, None]
-        if self.first:
-            self.taper *= planck(t - t[0], setup.period / 4)[:, None]
-
-    def field(self, spectrum: np.ndarray) -> np.ndarray:
-        """What a crystal is run under, for light of this spectrum."""
-        during = range(self.first, self.first + self.clock.samples)
-        return self.light.in_time(spectrum).take(during, axis=-2, mode="wrap") * self.taper
-
-    def spectrum(self, current: np.ndarray) -> np.ndarray:
-        return self.light.spectrum(current, self.first)
-
-
-def _power(light: Light, spectra: list[np.ndarray]) -> np.ndarray:
-    return np.sum([(light.in_time(x) ** 2).sum(axis=1) for x in spectra], axis=0)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Solution:
-    """Spectra are those of `Light`; an `outgoing` one is a pair, reflected and transmitted."""
-
-    outgoing: np.ndarray
-    # What the nonlinear current sends out from within the window, less what the pumps' does.
-    emitted: np.ndarray
-    error: np.ndarray  # of each harmonic in that
-    passive_fluence: float  # what the passive layers absorb
-    # Of each layer of the crystal:
-    depth: np.ndarray
-    thickness: np.ndarray
-    fluence: np.ndarray  # that it has absorbed
-    peak_field: np.ndarray
-    excited_share: np.ndarray
-    faults: list[str]
-    # Of a film: the field in each layer, and under the pumps alone that and what goes out.
-    fields: np.ndarray | None = None
-    pump_fields: np.ndarray | None = None
-    pump_outgoing: np.ndarray | None = None
-
-    def energy_error(self, light: Light, incident: np.ndarray) -> float:
-        """What goes out or is absorbed beyond what has come in, as a share of that."""
-        total = sum(light.outgoing_fluences(self.outgoing)) + self.fluence.sum()
-        given = light.incident_fluence(incident)
-        return float((total + self.passive_fluence - given) / (given or 1))

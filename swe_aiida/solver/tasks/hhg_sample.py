@@ -13,7 +13,8 @@ from ..observables.harmonic_lines import own_bands
 from ..optics.stack import IMPEDANCE
 from ..sample.film import Film, layers_needed
 from ..sample.plate import Plate, transparent_epsilon
-from ..sample.setup import Setup, Solution
+from ..sample.setup import Setup
+from ..sample.solution import Solution
 from ..units import EV, FS, J_PER_CM2, MV_PER_CM, NANOMETRE
 from .hhg_run import Experiment, Run
 
@@ -156,13 +157,13 @@ class _Passing:
             "incident_fluence_J_cm2": self.light.incident_fluence(self._probe) / J_PER_CM2,
             "reflectance": reflected / given,
             "transmittance": transmitted / given,
-            "absorbance": float(found.fluence.sum()) / given,
-            "passive_absorbance": float(found.passive_fluence) / given,
-            "layer_depth_nm": found.depth / nanometre,
-            "layer_thickness_nm": found.thickness / nanometre,
-            "layer_energy_J_cm2": found.fluence / J_PER_CM2,
-            "layer_peak_field_MV_cm": found.peak_field / MV_PER_CM,
-            "layer_excited_share": found.excited_share,
+            "absorbance": float(found.left.fluence.sum()) / given,
+            "passive_absorbance": float(found.left.passive_fluence) / given,
+            "layer_depth_nm": found.left.depth / nanometre,
+            "layer_thickness_nm": found.left.thickness / nanometre,
+            "layer_energy_J_cm2": found.left.fluence / J_PER_CM2,
+            "layer_peak_field_MV_cm": found.left.peak_field / MV_PER_CM,
+            "layer_excited_share": found.left.excited_share,
         }
 
     def _over_focus(self, centre: np.ndarray) -> dict[str, np.ndarray]:
