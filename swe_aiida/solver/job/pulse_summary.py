@@ -28,7 +28,8 @@ def describe_pulses(job: Mapping[str, Any]) -> tuple[list[str], list[str]]:
     lines, warnings = [], []
     for task in TASKS:
         for i, given in enumerate((job.get(task) or {}).get("pulses", ())):
-            keys = without_crystal(given)
+            arrives = task == "hhg" and job.get("sample") is not None
+            keys = without_crystal({**given, "incident": True} if arrives else given)
             name, pulse = f"{task}.pulses[{i}]", Pulse.from_keys(keys)
             lines.append(f"{name}: {_in_words(keys, pulse)}")
             warnings += [f"{name}: {doubt}" for doubt in _doubts(keys, pulse)]

@@ -93,11 +93,13 @@ def _faults(experiment: Experiment, last: Run, emission: Emission) -> list[str]:
     keys, evidence, required = experiment.keys, last.evidence, last.evidence.required_order
     automatic = keys.supercell == "auto"
     larger = "raise hhg.max_cells" if automatic else "enlarge hhg.supercell, or set it to auto"
+    is_plate = emission.fields.get("sample_method") == "plate"
+    finer = "give sample.method: film" if is_plate else "raise sample.max_layers"
     limits = (
         ("supercell", evidence.supercell_error, larger),
         ("time step", evidence.step_error, "shorten hhg.time_step_au"),
         ("mean over the focus", emission.fields.get("focus_error"), "raise hhg.focus.max_runs"),
-        ("sum over the depth", emission.fields.get("sample_error"), "raise sample.max_layers"),
+        ("sum over the depth", emission.fields.get("sample_error"), finer),
     )
     faults = [
         f"it reaches harmonic {required}, but the {name} is converged "
