@@ -53,6 +53,7 @@ class Face:
         self.phase = np.angle(a) - course.slip * course.depths
         self.blend = np.cos(np.pi / 2 * (course.depths - depth) / slab.thickness) ** 2
         self._cascade = np.zeros_like(spectrum)  # what `feed_back` adds at u = 1
+        self._own_rest = np.zeros_like(self.field)  # the nonlinear current at u = 1, pumps and all
         self._runs: dict[float, tuple[np.ndarray, np.ndarray]] = {}
 
     def feed_back(self, harmonics: np.ndarray) -> None:
@@ -72,19 +73,16 @@ class Face:
         """a(z): the complex field that travels with the pulse's peak, over that at this face."""
         course, light, slab = self.course, self.course.light, self.course.light.slab
         here = slab.inside(waves, self.depth)
-        size = np.linalg.norm(here, axis=1) * (
-            abs(light.frequency - light.carrier) < light.carrier / 2
-        )
+        is_own = abs(light.frequency - light.carrier) < light.carrier / 2
+        size = np.linalg.norm(here, axis=1) * is_own
         lit = size >= 1e-4 * size.max()
         envelope = np.linalg.norm(np.fft.fft(here * lit[:, None], light.size, axis=0), axis=1)
         peak = envelope.argmax() * light.step
-        frequency, k = light.frequency[lit], slab.k[lit]
+        frequency, k, down, up = (x[lit] for x in (light.frequency, slab.k, waves.down, waves.up))
         own = np.exp(-1j * frequency * peak) @ here[lit]
 
         def at(z: float) -> complex:
-            E = waves.down[lit] * np.exp(1j * k * z) + waves.up[lit] * np.exp(
-                1j * k * (slab.thickness - z)
-            )
+            E = down * np.exp(1j * k * z) + up * np.exp(1j * k * (slab.thickness - z))
             moment = peak + (z - self.depth) * course.slowness
             return complex(np.exp(-1j * frequency * moment) @ E @ own.conj())
 

@@ -49,10 +49,9 @@ class Plate:
 
     def solve(self, name: str, incident: np.ndarray, pumps: np.ndarray | None) -> Solution:
         setup, light, slab = self.setup, self.light, self.light.slab
-        free, linear = (
-            slab.waves(incident),
-            light.linear(incident if pumps is None else incident - pumps),
-        )
+        free, outgoing = slab.waves(incident), light.linear(incident)
+        alone = None if pumps is None else light.linear(pumps)
+        linear = outgoing if alone is None else outgoing - alone
         faces = [
             Face(self.course, f"{name} at the {side}", depth, incident, pumps)
             for side, depth in (("top", 0), ("bottom", slab.thickness))
@@ -71,27 +70,29 @@ class Plate:
             error = setup.error(light, emitted - coarser, linear + emitted)
             if setup.centre.worst(error) <= setup.tolerance:
                 break
-        edges = np.linspace(0, slab.thickness, _LAYERS + 1)
-        work, excited, peak = sum(
-            (x.deposits(count) for x in faces), np.zeros((3, len(self.course.depths)))
-        )
-        given, outgoing = light.incident_fluence(incident), light.linear(incident)
-        lost = given - sum(light.outgoing_fluences(outgoing))
-        absorbed = -np.diff([light.fluence(slab.flux(free, z)) for z in edges])
+        left, depleted = self._deposits(incident, [face.deposits(count) for face in faces])
+        phase = float(np.linalg.norm(distortion) / (np.linalg.norm(linear) or 1))
+        faults = self._faults(incident, depleted, phase)
+        return Solution(outgoing + emitted, emitted, error, left, tuple(faults), alone)
+
+    def _deposits(self, incident: np.ndarray, of_faces: list[np.ndarray]) -> tuple[Deposits, float]:
+        """And the share of the energy that the pulse should have lost beyond linear absorption."""
+        light, slab, depths = self.light, self.light.slab, self.course.depths
+        edges, given = np.linspace(0, slab.thickness, _LAYERS + 1), light.incident_fluence(incident)
+        work, excited, peak = sum(of_faces, np.zeros((3, len(depths))))
+        free = slab.waves(incident)
+        lost = given - sum(light.outgoing_fluences(light.linear(incident)))
+        linear = -np.diff([light.fluence(slab.flux(free, z)) for z in edges])
         nonlinear = self._integrated(work.clip(0), edges)  # rounding adds up over a thick plate
-        layer = np.searchsorted(self.course.depths, edges[:-1])
-        phase = np.linalg.norm(distortion) / (np.linalg.norm(linear) or 1)
         left = Deposits(
-            passive_fluence=lost - absorbed.sum(),
+            passive_fluence=lost - linear.sum(),
             depth=(edges[:-1] + edges[1:]) / 2,
             thickness=np.diff(edges),
-            fluence=absorbed + nonlinear,
-            peak_field=np.maximum.reduceat(peak, layer),
+            fluence=linear + nonlinear,
+            peak_field=np.maximum.reduceat(peak, np.searchsorted(depths, edges[:-1])),
             excited_share=self._integrated(excited, edges) / np.diff(edges),
         )
-        faults = self._faults(incident, nonlinear.sum() / (given or 1), float(phase))
-        alone = None if pumps is None else light.linear(pumps)
-        return Solution(outgoing + emitted, emitted, error, left, tuple(faults), alone)
+        return left, float(nonlinear.sum() / (given or 1))
 
     def _integrated(self, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
         areas = np.diff(self.course.depths) * (values[:-1] + values[1:]) / 2
@@ -120,7 +121,7 @@ class Plate:
 
     def _sent_out(self, faces: list[Face], counts: list[int]) -> list[Waves]:
         """The waves that the nonlinear current makes, from so many amplitudes at each face."""
-        light, slab = self.light, self.light.slab
+        light, slab, z = self.light, self.light.slab, self.course.depths
         down, up = np.zeros((2, len(counts), *slab.k.shape), complex)
         last = min(2 * self.setup.centre.required_order + 3, len(self.setup.centre.amplitudes))
         edges = np.searchsorted(light.frequency, light.carrier * (np.arange(last + 1) + 0.5))
@@ -133,16 +134,11 @@ class Plate:
             for axis in range(len(light.axes)):
                 k = slab.k[band, axis]
                 sent = -IMPEDANCE / (2 * slab.index[band, axis]) * spectra[..., axis]
-                to_top = _filon(profiles, self.course.depths, along + k)
-                to_bottom = _filon(
-                    profiles[:, ::-1], slab.thickness - self.course.depths[::-1], k - along
-                )
+                to_top = _filon(profiles, z, along + k)
+                to_bottom = _filon(profiles[:, ::-1], slab.thickness - z[::-1], k - along)
+                to_bottom *= np.exp(1j * along * slab.thickness)
                 np.add.at(up[:, band, axis], owner, sent * to_top)
-                np.add.at(
-                    down[:, band, axis],
-                    owner,
-                    sent * to_bottom * np.exp(1j * along * slab.thickness),
-                )
+                np.add.at(down[:, band, axis], owner, sent * to_bottom)
         return [slab.waves(0, *x) for x in zip(down, up, strict=True)]
 
 
@@ -161,9 +157,7 @@ def _filon(profiles: np.ndarray, z: np.ndarray, q: np.ndarray) -> np.ndarray:
     """The integral of each profile times exp(iqz), exact if it is straight between the points z."""
     q = np.where(abs(q) * z[-1] < 1e-3, 1e-3 / z[-1], q)  # as good as phase-matched
     kinks = np.diff(np.diff(profiles) / np.diff(z), prepend=0, append=0)
-    reached = (
-        np.searchsorted(z * q.imag.min(initial=np.inf), _DECAYS, side="right") if len(q) else 0
-    )
+    reached = np.searchsorted(z * q.imag.min(), _DECAYS, side="right")
     rows = np.array_split(q, 1 + len(q) * reached // 2**20)
     bends = np.hstack([kinks[:, :reached] @ np.exp(1j * np.outer(z[:reached], x)) for x in rows])
     ends = np.outer(profiles[:, -1], np.exp(1j * q * z[-1])) - profiles[:, :1]
