@@ -175,5 +175,5 @@ def test_inspect():
 )
 def test_the_example_jobs_are_valid(path):
     job = read_job(path)
-    check_geometry(job, (True, True, False))
+    check_geometry(job, job.model.read().periodic, screens=True)
     assert not job.scan or len(scanned_jobs(job)[0]) > 1

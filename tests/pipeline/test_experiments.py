@@ -146,7 +146,11 @@ def test_export_writes_the_result_and_its_figures_alone(everything, tmp_path):
     run, expected = everything
     export = CliRunner().invoke(main, ["export", str(run.pk), "-o", str(tmp_path)])
     assert export.exit_code == 0, export.output
-    assert {file.stem for file in tmp_path.glob("*.png")} == set(NAMES) - {"scan"}
+    assert {file.stem for file in tmp_path.glob("*.png")} == set(NAMES) - {
+        "scan",
+        "scan_measured",
+        "sample",
+    }
     assert_same(read_result(tmp_path / "result.h5").excitons, expected.excitons)
     assert all(f"  {port}: " in export.output for port in SPECTRA if "scan" not in port)
 
