@@ -28,8 +28,7 @@ def lines(
 ) -> np.ndarray:
     """For each yield in `emitted`, whether it is a harmonic. A `model`'s symmetry counts."""
     photon = pulses[0].frequency
-    order = window.frequency / photon
-    driving = (abs(window.transform(total_field(pulses, window.clock.times))) ** 2).sum(axis=1)
+    order, driving = window.frequency / photon, _driving(window, pulses)
     colours = _colours(order, driving, len(emitted))
     linear = yields(window.frequency, order**4 * driving, photon)  # what bound electrons radiate
     found = peaks(order, intensity, len(emitted))
@@ -41,10 +40,14 @@ def lines(
 
 def driven(window: Window, pulses: Sequence[Pulse], count: int) -> np.ndarray:
     """For the orders 1 to `count`: whether the pulses themselves bring light of that colour."""
-    photon = pulses[0].frequency
-    driving = (abs(window.transform(total_field(pulses, window.clock.times))) ** 2).sum(axis=1)
+    photon, driving = pulses[0].frequency, _driving(window, pulses)
     shares = yields(window.frequency, driving, photon)[:count]
     return _colours(window.frequency / photon, driving, count) | (shares > _LIT * shares.sum())
+
+
+def _driving(window: Window, pulses: Sequence[Pulse]) -> np.ndarray:
+    """The pulses' own spectrum, as the window sees it."""
+    return (abs(window.transform(total_field(pulses, window.clock.times))) ** 2).sum(axis=1)
 
 
 def own_bands(frequency: np.ndarray, pulses: Sequence[Pulse]) -> list[tuple[Pulse, np.ndarray]]:

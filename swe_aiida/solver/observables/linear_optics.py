@@ -114,7 +114,7 @@ def _film_optics(
 ) -> dict[str, np.ndarray]:
     slab = sample.slab(frequency, epsilon)
     waves, given = slab.waves(1), slab.outside[0]
-    reflected, transmitted = slab.outside * abs(slab.outgoing(waves, 1)) ** 2 / given
+    reflected, transmitted = slab.fluxes(slab.outgoing(waves, 1)) / given
     return {
         "reflectance": reflected,
         "transmittance": transmitted,

@@ -122,8 +122,12 @@ class Slab:
 
     @cached_property
     def outside(self) -> np.ndarray:
-        """What turns the squares of the `outgoing` fields into fluxes."""
+        """The real indices of the two half-spaces."""
         return np.array([self.top.outside.real, self.bottom.outside.real])
+
+    def fluxes(self, outgoing: np.ndarray) -> np.ndarray:
+        """Re(E* H) of the reflected and the transmitted field."""
+        return self.outside * abs(outgoing) ** 2
 
     def absorbed(self, waves: Waves, incident: np.ndarray | float) -> np.ndarray:
         """The flux that enters the crystal and does not leave it."""

@@ -97,7 +97,7 @@ class Light:
         return self.fluence(self.slab.outside[0] * abs(incident) ** 2)
 
     def outgoing_fluences(self, outgoing: np.ndarray) -> list[float]:
-        return [self.fluence(flux) for flux in self.slab.outside * abs(outgoing) ** 2]
+        return [self.fluence(flux) for flux in self.slab.fluxes(outgoing)]
 
 
 def off_zero(frequency: np.ndarray) -> np.ndarray:

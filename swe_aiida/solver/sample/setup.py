@@ -1,7 +1,7 @@
 """What the film and the plate share: the crystal that is run, and what they make of it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -36,13 +36,14 @@ class Setup:
     top: float  # the highest frequency that its time step was chosen for
     window_on: Callable[[Clock, float], Window]  # which stays open so much longer
     tolerance: float
+    _longer_responses: dict[int, LinearResponse] = field(default_factory=dict)  # by their samples
 
     @property
     def period(self) -> float:
         return 2 * np.pi / self.centre.photon
 
-    def drive(self, field: np.ndarray, axes: np.ndarray, clock: Clock) -> list[Pulse]:
-        return [sampled(clock.times, field, axes, self.centre.photon)]
+    def drive(self, E: np.ndarray, axes: np.ndarray, clock: Clock) -> list[Pulse]:
+        return [sampled(clock.times, E, axes, self.centre.photon)]
 
     def run(
         self, names: Sequence[str], fields: np.ndarray, axes: np.ndarray, clock: Clock
@@ -66,9 +67,11 @@ class Setup:
 
     def linear_current(self, clock: Clock) -> Callable[[np.ndarray], np.ndarray]:
         """Under fields on this clock. A response that ended sooner would make an echo."""
-        if clock.samples + LEAD > len(self.response.kernel):
-            return self._measured(clock, self.response.axes).current
-        return self.response.current
+        if clock.samples + LEAD <= len(self.response.kernel):
+            return self.response.current
+        if clock.samples not in self._longer_responses:
+            self._longer_responses[clock.samples] = self._measured(clock, self.response.axes)
+        return self._longer_responses[clock.samples].current
 
     def _measured(self, clock: Clock, axes: np.ndarray) -> LinearResponse:
         step = clock.step * clock.sample_every
@@ -90,7 +93,7 @@ class Setup:
 
     def amplitudes(self, light: Light, outgoing: np.ndarray) -> np.ndarray:
         """Of each harmonic, reflected and transmitted; shape (2, h)."""
-        fluxes = (light.slab.outside * abs(outgoing) ** 2).sum(axis=-1)
+        fluxes = light.slab.fluxes(outgoing).sum(axis=-1)
         count = len(self.centre.amplitudes)
         return np.sqrt([spectrum.yields(light.frequency, x, light.carrier)[:count] for x in fluxes])
 

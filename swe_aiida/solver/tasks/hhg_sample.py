@@ -55,8 +55,9 @@ class _Passing:
             tolerance=experiment.keys.tolerance,
         )
         arriving = sorted(experiment.surface.given, key=lambda pulse: pulse.pump)
-        self.light = setup.light(partial(transparent_epsilon, setup), arriving)
         self.method = "sheet" if sample.is_sheet else sample.keys.method
+        if self.method in ("auto", "plate"):
+            self.light = setup.light(partial(transparent_epsilon, setup), arriving)
         if self.method == "auto":
             most = min(_MOST_LAYERS_UNASKED, sample.keys.max_layers)
             self.method = "film" if layers_needed(setup, self.light) <= most else "plate"
@@ -129,7 +130,7 @@ class _Passing:
     def _fluences(self, outgoing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each eV, at the lone crystal's frequencies, and in each harmonic; of both sides."""
         light, centre = self.light, self.setup.centre
-        fluxes = (light.slab.outside * abs(outgoing) ** 2).sum(axis=-1)
+        fluxes = light.slab.fluxes(outgoing).sum(axis=-1)
         fine = fluxes / (np.pi * IMPEDANCE) * EV / J_PER_CM2
         # The mean over each bin, for echoes make fringes that are finer still.
         ratio = (len(light.frequency) - 1) // (len(centre.window.frequency) - 1)
