@@ -7,9 +7,10 @@ import sys
 
 import numpy as np
 
-from swe_aiida.solver import solve
+from swe_aiida.solver import preset, solve
+from swe_aiida.solver.model import read_model
 
-PRESETS = "silicon", "diamond", "gaas", "mgo"
+PRESETS = "silicon", "diamond", "gaas", "mgo", "hbn_hse06", "phosphorene"
 PULSES = {"wavelength_um": 3, "fwhm_fs": 15}, {"wavelength_um": 0.8, "fwhm_fs": 6}
 DECADES = 8  # further down, the multistep method at this step is no judge
 
@@ -46,9 +47,10 @@ def main():
     print("| model | µm | excitons | step | orders | stated | true | energy balance |")
     for name in sys.argv[1:] or PRESETS:
         model = {"npz" if name.endswith(".npz") else "preset": name}
+        cells = 12 ** (read_model(name) if "npz" in model else preset(name)).dimensions
         for pulse in PULSES:
             for interaction in None, {}:
-                if not (found := compare(model, interaction, pulse, 12**3)):
+                if not (found := compare(model, interaction, pulse, cells)):
                     continue
                 run, error = found
                 row = (

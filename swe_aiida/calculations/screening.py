@@ -11,7 +11,7 @@ from ase.data.vdw_alvarez import vdw_radii
 
 from ..data import ModelData
 from ..solver import InputError, Model, SolverError
-from ..solver.job import self_consistent
+from ..solver.job import screening_of_model
 from ..solver.model import (
     Hoppings,
     Screening,
@@ -48,13 +48,19 @@ def add_screening(
     output = files.base.repository.get_object_content("aiida.out", "rb").decode(errors="replace")
     try:
         epsilon = read_epsilon(output)
-        screening = _screening(model, structure, epsilon)
-        opening_eV = model.base.attributes.get("quality").get("hybrid_opening_eV")
+        screening, quality = (
+            _screening(model, structure, epsilon),
+            model.base.attributes.get("quality"),
+        )
+        opening_eV = quality.get("hybrid_opening_eV")
         if structure.pbc != SHEET and opening_eV is not None and screening.functional == "hse06":
             if kpoints is not None and pbe_model is not None:
                 screening = _with_remainder(model, screening, kpoints, pbe_model)
             vibrations = _vibrations(files, structure, epsilon)
             screening = _of_bulk(model, screening, opening_eV, vibrations)
+        filled, spin = model.occupation["filled_bands"], model.occupation["spin_degeneracy"]
+        spreads = np.array(quality["spreads_angstrom2"])
+        screening = screening_of_model(model.get_model(), filled, spin, screening, spreads)
     except (InputError, SolverError) as error:
         return ExitCode(300, str(error))
     return {"model": model.with_screening(screening)}
@@ -76,10 +82,9 @@ def _of_bulk(
 ) -> Screening:
     model, filled = node.get_model(), node.occupation["filled_bands"]
     zero_point_eV = zero_point_shift(model, filled, vibrations) / EV if vibrations else 0.0
-    start = start.model_copy(
+    return start.model_copy(
         update={"hybrid_opening_eV": opening_eV, "zero_point_eV": zero_point_eV}
     )
-    return self_consistent(model, filled, node.occupation["spin_degeneracy"], start)
 
 
 def _vibrations(

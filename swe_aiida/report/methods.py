@@ -40,9 +40,8 @@ def _ionic_gap(methods: Methods, screening: Screening | None) -> Iterator[str]:
     if not (screening and screening.pbe_epsilon):
         return
     yield (
-        f"The dielectric tensor was made self-consistent with the gap and the excitons, which gave "
-        f"{screening}; the gap was taken to be at least that of a hybrid functional whose share of "
-        f"exchange is the inverse of it{methods.cite('skone')}."
+        f"A hybrid functional whose share of exchange is the inverse of its own dielectric constant "
+        f"gave {screening}, and the gap was taken to be at least its{methods.cite('skone')}."
     )
     if shift := screening.zero_point_eV:
         yield (

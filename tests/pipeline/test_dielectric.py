@@ -98,7 +98,7 @@ def test_the_model_and_ph_each_keep_their_own_keywords(codes, structure):
     assert "diago_full_acc" not in builder.dielectric.scf.pw.parameters["ELECTRONS"]
 
 
-EPSILON = {4: 10.778}  # of `screened`, by the version of the recipe
+EPSILON = {5: 10.778}  # of `screened`, by the version of the recipe
 
 
 def ph_jobs(node):

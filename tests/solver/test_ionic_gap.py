@@ -1,18 +1,20 @@
-"""The gap of ionic crystals: exchange of 1 / epsilon, zero-point motion, and one epsilon."""
+"""The gap of ionic crystals: exchange of 1 / epsilon, that epsilon, and zero-point motion."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import erf
 
 from swe_aiida.solver import Model, solve
-from swe_aiida.solver.job import self_consistent
+from swe_aiida.solver.job import screening_of_model
 from swe_aiida.solver.linear.sternheimer import Sternheimer
 from swe_aiida.solver.model import (
     PRESET_FILES,
     Hoppings,
     Vibrations,
     k_grid,
+    read_about,
     read_model,
     remainder_of_pbe_model,
     write_model,
@@ -21,7 +23,7 @@ from swe_aiida.solver.model import (
 from swe_aiida.solver.model.polarisability import polarisability_tensor
 from swe_aiida.solver.model.supercell import Supercell
 from swe_aiida.solver.terms.own_screening import OwnScreening
-from swe_aiida.solver.units import EV
+from swe_aiida.solver.units import ANGSTROM, EV
 from tests.solver import few_bands
 from tests.solver.test_own_screening import bulk
 from tests.solver.test_resume import resume, stop
@@ -94,18 +96,25 @@ def test_the_static_polarisability_is_the_sum_over_transitions():
     assert abs(found - expected).max() < 0.03 * expected.max()
 
 
-def test_the_epsilon_that_screens_is_that_of_the_spectrum(tmp_path):
-    model = few_bands.small("mgo")
+def test_epsilon_is_that_of_the_hybrid_whose_share_of_exchange_it_gives(tmp_path):
+    """Against the spectrum with W = 1 / epsilon r and the gap of ions at rest."""
+    model, quality = few_bands.small("mgo"), read_about(few_bands.FILES["mgo"])["quality"]
     start = model.screening.model_copy(update={"hybrid_opening_eV": 1.73, "zero_point_eV": 0.4})
-    screening = self_consistent(model, 3, 2, start)
+    screening = screening_of_model(model, 3, 2, start, np.array(quality["spreads_angstrom2"]))
     assert screening.pbe_epsilon == start.epsilon
     assert screening.mean_epsilon < start.mean_epsilon - 0.1
     write_model(replace(model, screening=screening), tmp_path / "model.npz")
     assert read_model(tmp_path / "model.npz").screening == screening
-    keys = {"supercell": [20, 20, 20], "broadening_eV": 0.2, "max_energy_eV": 1}
-    source = {"npz": str(tmp_path / "model.npz"), "filled_bands": 3, "spin_degeneracy": 2}
-    found = solve({"model": source, "interaction": {}, "conductivity": keys}, threads=1)
-    assert found.conductivity.epsilon[0, 0, 0].real == pytest.approx(screening.mean_epsilon, 3e-3)
+    own, r = OwnScreening(screening), np.linspace(1e-9, 60, 300)
+    W = erf(np.sqrt(np.pi) * r / (2 * own.r_min)) / (own.mean * r)
+    job = {
+        "model": {"npz": str(tmp_path / "model.npz"), "filled_bands": 3, "spin_degeneracy": 2},
+        "interaction": {"table": np.c_[(r / ANGSTROM).round(6), W / EV].tolist(), "hartree": False},
+        "scissor_eV": own.gap_correction(1) / EV + 0.4,
+        "conductivity": {"supercell": [20, 20, 20], "broadening_eV": 0.2, "max_energy_eV": 1},
+    }
+    found = solve(job, threads=1).conductivity
+    assert found.epsilon[0, 0, 0].real == pytest.approx(screening.mean_epsilon, 3e-3)
 
 
 def test_a_screening_of_an_earlier_release_is_written_as_it_was():

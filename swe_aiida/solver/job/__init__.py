@@ -4,7 +4,7 @@ The names below are what the layers above the solver may use.
 """
 
 from ..engines.sizes import cells_that_fit, default_max_cells, most_cells
-from ..linear.static_screening import self_consistent
+from ..linear.static_screening import screening_of_model
 from ..observables.band_errors import BandErrors
 from ..observables.harmonic_analysis import cutoff_order
 from ..observables.harmonics_on_lines import OnLines
@@ -40,7 +40,7 @@ __all__ = [
     "most_cells",
     "path_of",
     "read_job",
-    "self_consistent",
+    "screening_of_model",
     "span",
     "with_directions",
     "with_tables",

@@ -62,11 +62,12 @@ class Sternheimer:
         `frequencies` are w, 2 w, ..., with i times the broadening for one that is resonant.
         """
         rho, Sigma, velocities = [self.ground], dict[int, np.ndarray](), []
+        with_position = self.distance_along(direction)
         for n, frequency in enumerate(frequencies, 1):
             pause()
             exchange = sum(_commutator(Sigma[m], rho[n - m]) for m in Sigma)
             change = self._within_bands(rho)
-            source = self._with_position(direction, rho[-1]) + exchange
+            source = with_position(rho[-1]) + exchange
             if kernel and n > 1:
                 source += _commutator(self._self_energy(kernel, change), self.ground)
             source = self._coherences(source)
@@ -81,8 +82,7 @@ class Sternheimer:
 
     def polarisability(self, kernel: Kernel | None, scissor: float = 0.0) -> np.ndarray:
         """The static tensor, for each volume and spin, with the empty bands raised by so much."""
-        # [r, rho0] holds <empty|r|filled>, and minus <filled|r|empty>.
-        sources = [self._coherences(self._with_position(axis, self.ground)) for axis in np.eye(3)]
+        sources = [self._dipoles(axis) for axis in np.eye(3)]
         changes = [self._solve(-_SIGNS * scissor, x, kernel, lambda: None) for x in sources]
         # The same from the velocity errs the other way on a small supercell, and the two cancel.
         h, slopes = self._bloch(self.model.hamiltonian), gradient(self.model)
@@ -93,6 +93,27 @@ class Sternheimer:
         traces = [[(r[1] * x[0] - r[0] * x[1]).sum().real for x in changes] for r in dipoles]
         return np.array(traces) / (self.cell.size * self.model.cell_size)
 
+    def polarised(self, direction: np.ndarray) -> np.ndarray:
+        """The amplitudes of the independent pairs, an electron and a hole, in a static field."""
+        return self.empty @ (self._dipoles(direction)[0] / self.gaps) @ dagger(self.filled)
+
+    def distance_along(self, direction: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """X -> [e.r, X], where r is i d/dk and the position matrix. For the amplitudes X of pairs,
+        that is the operator of the distance from the hole to the electron."""
+        r = self._bloch(np.tensordot(direction, self.model.position, 1))
+        R = (direction @ self.R)[:, None, None]
+
+        def commutator(X: np.ndarray) -> np.ndarray:
+            found = _commutator(r, X)
+            found -= self._to_k(R * self.to_real(X))
+            return found
+
+        return commutator
+
+    def _dipoles(self, direction: np.ndarray) -> np.ndarray:
+        """<empty|e.r|filled>, and minus <filled|e.r|empty>."""
+        return self._coherences(self.distance_along(direction)(self.ground))
+
     def _within_bands(self, lower: list[np.ndarray]) -> np.ndarray:
         """The next order among the filled bands and among the empty ones."""
         square = np.zeros_like(self.ground)
@@ -101,15 +122,9 @@ class Sternheimer:
         square -= self.ground @ square + square @ self.ground
         return square
 
-    def _with_position(self, direction: np.ndarray, rho: np.ndarray) -> np.ndarray:
-        """[e.r, rho], where r is i d/dk and the position matrix."""
-        found = _commutator(self._bloch(np.tensordot(direction, self.model.position, 1)), rho)
-        found -= self._to_k((direction @ self.R)[:, None, None] * self._to_real(rho))
-        return found
-
     def _self_energy(self, kernel: Kernel, rho: np.ndarray) -> np.ndarray:
         """Eqs. (37) to (39). One frequency's part of rho is not Hermitian, nor then is this."""
-        on_cells = self._to_real(rho)
+        on_cells = self.to_real(rho)
         potential = kernel.hartree @ on_cells[0].diagonal()
         on_cells *= kernel.W
         on_cells[0] -= np.diag(potential)
@@ -160,13 +175,13 @@ class Sternheimer:
 
     def _own_velocity(self, Sigma: np.ndarray, exchange: np.ndarray | int) -> np.ndarray:
         """The same with the self-energy for h. In dSigma/dk, the lower orders' products cancel."""
-        overlap = np.einsum("rab,rab->r", self._to_real(self.ground).conj(), self._to_real(Sigma))
+        overlap = np.einsum("rab,rab->r", self.to_real(self.ground).conj(), self.to_real(Sigma))
         moved = _commutator(Sigma, self.ground) + exchange
         return np.asarray(1j * (self.R @ overlap - self._mean(self.model.position, moved)))
 
     def _mean(self, blocks: np.ndarray, X: np.ndarray) -> np.ndarray:
         """Of tr(Y X) over k, for the blocks (3, cells, M, M) of a Hermitian vector Y."""
-        return np.tensordot(blocks.conj(), self._to_real(X)[self.cell.index(self.model.cells)], 3)
+        return np.tensordot(blocks.conj(), self.to_real(X)[self.cell.index(self.model.cells)], 3)
 
     def _bloch(self, blocks: np.ndarray) -> np.ndarray:
         folded = np.zeros((self.cell.size, *blocks.shape[1:]), complex)
@@ -179,7 +194,7 @@ class Sternheimer:
         at_k = ifftn(grid, axes=(0, 1, 2), norm="forward", overwrite_x=True, workers=self.threads)
         return np.asarray(at_k).reshape(on_cells.shape)
 
-    def _to_real(self, at_k: np.ndarray) -> np.ndarray:
+    def to_real(self, at_k: np.ndarray) -> np.ndarray:
         grid = at_k.reshape(*self.cell.shape, -1)
         on_cells = fftn(grid, axes=(0, 1, 2), norm="forward", workers=self.threads)
         return np.asarray(on_cells).reshape(at_k.shape)

@@ -102,13 +102,11 @@ class Experiment:
         self.operator_names = self.operators.names(system.model, system.occupation)
         # Half of the tolerance is left to the supercell.
         compiled = system.engine == "compiled"
-        # A sheet binds its excitons too strongly for exponential steps, and takes seconds anyway.
-        bulk = system.model.dimensions == 3
-        exponential = compiled and bulk and not system.began_without_exponential_steps("HHG")
+        exponential = compiled and not system.began_without_exponential_steps("HHG")
         limits = keys.tolerance / 2, keys.time_step_au, exponential
         self.step = StepChoice(self.pulses, self.decoherence, *limits)
         allowed = keys.precision == "auto" and compiled and not self.pumps
-        self.single = SinglePrecision(allowed, keys.tolerance, bulk)
+        self.single = SinglePrecision(allowed, keys.tolerance, system.model.dimensions == 3)
         self.start, end = span(self.pulses)
         self.end = end + keys.after_pulse_fs * FS
         for key in "snapshots_fs", "gate_fs":

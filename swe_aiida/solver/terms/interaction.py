@@ -115,6 +115,7 @@ class Interaction:
         W[inside] = bare / self.dielectric
         if self.own:
             W[inside] += self.own.unscreened(distance[inside], self.dielectric)
+            W[inside] += self.own.contact(distance[inside])
         return W
 
     def on_cells(self, cell: Supercell, offsets: np.ndarray) -> np.ndarray:

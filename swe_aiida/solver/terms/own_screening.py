@@ -78,6 +78,14 @@ class OwnScreening:
         table = waves @ (weights * excess * np.exp(-self._variance * q**2 / 2))
         return np.interp(distance, r, table, right=0)
 
+    def overlap(self, distance: np.ndarray) -> np.ndarray:
+        """Of the two charges, over that on one site."""
+        return np.asarray(np.exp(-(distance**2) / (2 * self._variance)))
+
+    def contact(self, distance: np.ndarray) -> np.ndarray:
+        """What W has more because the orbitals interfere (linear/contact.py)."""
+        return (self._screening.contact_eV or 0.0) * EV * self.overlap(distance)
+
     def gap_correction(self, kappa: float) -> float:
         """By how much the gap opens if W takes the place of the functional's exact exchange,
         v(r) = erfc(mu r) / 4 r, at the wavelengths beyond its range:
