@@ -10,7 +10,7 @@ import numpy as np
 from swe_aiida.solver import preset, solve
 from swe_aiida.solver.model import read_model
 
-PRESETS = "silicon", "diamond", "gaas", "mgo", "hbn_hse06", "phosphorene"
+PRESETS = "silicon", "diamond", "gaas", "mgo", "mos2_hse06", "phosphorene"
 PULSES = {"wavelength_um": 3, "fwhm_fs": 15}, {"wavelength_um": 0.8, "fwhm_fs": 6}
 DECADES = 8  # further down, the multistep method at this step is no judge
 

@@ -3,6 +3,7 @@
 `read_model` reads such a file as it does any other.
 """
 
+import zipfile
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -15,10 +16,10 @@ from swe_aiida.solver.model.crystal_group import CrystalGroup
 from swe_aiida.solver.model.group_average import Operators
 from swe_aiida.solver.symmetry.group import Group
 
-# The bonds are rounded to this many Hartree and bohr, a thirtieth of Wannier90's own 1e-6 eV.
-_QUANTUM = 2.0**-30
-# The larger model only has to give harmonics to a factor of two.
-_LARGER_QUANTUM = 2.0**-22
+# The bonds are rounded to this many Hartree and bohr, less than Wannier90's own 1e-6 eV.
+_QUANTUM = 2.0**-26
+# The larger model only has to give harmonics to a factor of two. Coarser, its noise would hide the weakest.
+_LARGER_QUANTUM = 2.0**-19
 
 
 def write_preset(
@@ -34,14 +35,22 @@ def write_preset(
         wedge = _wedge(as_model, group_of(as_model, True), _LARGER_QUANTUM)
         wedge |= {"filled_bands": larger.filled_bands, "photon_reach": larger.photon_reach}
         arrays |= {f"larger_{name}": x for name, x in wedge.items()}
-    np.savez_compressed(path, **arrays)
+    save_tightly(path, arrays)
+
+
+def save_tightly(path: Path, arrays: dict[str, Any]) -> None:
+    """As `np.savez_compressed`, but a fifth smaller."""
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_LZMA) as archive:
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w") as file:
+                np.save(file, array)
 
 
 def _wedge(model: Model, group: CrystalGroup, quantum: float) -> dict[str, Any]:
     cells, blocks = _distinct_bonds(
         Operators.of(model, group.places), group.operations, group.places
     )
-    blocks = blocks if group.spinors else blocks.real
+    blocks = blocks.astype(np.complex64) if group.spinors else blocks.real.astype(np.float32)
     arrays = {"cells": cells, "wedge": np.round(blocks / quantum) * quantum + 0}
     arrays |= {"places": group.places, "spinors": group.spinors}
     for name in "rotation", "cell_map", "orbital_map", "shifts":

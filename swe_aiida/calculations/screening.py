@@ -48,16 +48,16 @@ def add_screening(
     output = files.base.repository.get_object_content("aiida.out", "rb").decode(errors="replace")
     try:
         epsilon = read_epsilon(output)
-        screening, quality = (
-            _screening(model, structure, epsilon),
-            model.base.attributes.get("quality"),
-        )
+        screening = _screening(model, structure, epsilon)
+        if structure.pbc == SHEET:
+            return {"model": model.with_screening(screening)}
+        quality = model.base.attributes.get("quality")
         opening_eV = quality.get("hybrid_opening_eV")
-        if structure.pbc != SHEET and opening_eV is not None and screening.functional == "hse06":
+        if opening_eV is not None and screening.functional == "hse06":
             if kpoints is not None and pbe_model is not None:
                 screening = _with_remainder(model, screening, kpoints, pbe_model)
             vibrations = _vibrations(files, structure, epsilon)
-            screening = _of_bulk(model, screening, opening_eV, vibrations)
+            screening = _of_hybrid(model, screening, opening_eV, vibrations)
         filled, spin = model.occupation["filled_bands"], model.occupation["spin_degeneracy"]
         spreads = np.array(quality["spreads_angstrom2"])
         screening = screening_of_model(model.get_model(), filled, spin, screening, spreads)
@@ -77,7 +77,7 @@ def _with_remainder(
     return screening.model_copy(update={"remainder": (4 * np.pi * alpha).tolist()})
 
 
-def _of_bulk(
+def _of_hybrid(
     node: ModelData, start: Screening, opening_eV: float, vibrations: Vibrations | None
 ) -> Screening:
     model, filled = node.get_model(), node.occupation["filled_bands"]

@@ -74,11 +74,5 @@ def test_diamond_absorbs_at_the_same_energy_with_orbitals_in_its_voids():
 
     grown = completed(preset("diamond"), 4, PRESET_FILES["diamond"])
     assert grown.orbitals == 16
+    assert grown.screening.contact_eV == pytest.approx(preset("diamond").screening.contact_eV, 1e-3)
     assert peak(grown) == pytest.approx(peak(few_bands.small("diamond")), abs=0.15)
-
-
-@pytest.mark.parametrize("name", ["hbn_hse06", "lif"])
-def test_a_preset_has_the_term_that_the_pipeline_gives(name):
-    model = preset(name)
-    again = completed(model, FILLINGS[name].filled_bands, PRESET_FILES[name])
-    assert again.screening.contact_eV == pytest.approx(model.screening.contact_eV, abs=2e-3)

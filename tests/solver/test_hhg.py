@@ -182,8 +182,8 @@ def test_the_tolerance_bounds_the_step_s_error_in_the_weak_harmonics(tolerance):
 def test_a_step_of_the_job_s_own_is_judged_too():
     coarse = harmonics(time_step_au=0.7, tolerance=1e-3)
     assert coarse.time_step_au == 0.7 and coarse.step_converged_order == 0 and not coarse.converged
-    with pytest.raises(InputError, match=r"time_step_au is 2, too long"):
-        harmonics(time_step_au=2)
+    with pytest.raises(InputError, match=r"time_step_au is 5, too long"):
+        harmonics(time_step_au=5)
 
 
 def test_a_run_that_diverges_is_taken_again_with_a_shorter_step(monkeypatch):

@@ -316,7 +316,7 @@ def test_the_model_file_keeps_everything_whole_or_as_its_distinct_bonds(name, tm
     whole, bonds = tmp_path / "whole.npz", tmp_path / "bonds.npz"
     write_model(model, whole, {"method": "noise"})
     write_preset(model, bonds, {}, lambda *_: group)
-    for path, within in (whole, 0), (bonds, 1e-8):
+    for path, within in (whole, 0), (bonds, 2e-7):
         found = read_model(path)
         assert abs(operators(found) - operators(model)).max() <= within
         assert np.array_equal(found.sites, model.sites)

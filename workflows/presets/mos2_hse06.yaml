@@ -1,3 +1,2 @@
 # Monolayer MoS2: the run behind `preset: mos2_hse06`.
 material: MoS2.vasp
-response: {hhg: null, conductivity: null}

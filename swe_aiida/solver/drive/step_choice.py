@@ -22,8 +22,8 @@ _SHORTER = 1.5  # after a run that has failed
 _SURER = 2.5  # times less error, where no smaller supercell tries a step out first
 # An exponential step pays if it spans so many of the multistep method's: without, with excitons.
 _PAYS_FROM = 1.5, 2.3
-# In a sheet that method mostly has single precision, and the estimate is too low for its excitons.
-_PAYS_IN_SHEETS_FROM, _WORSE_IN_SHEETS = (3.0, 4.5), 2.5
+_PAYS_IN_SHEETS_FROM = 3.0  # where the other method mostly gets by in single precision
+_KICKS_IN_SHEETS = 2  # in units of W on one site, for there it falls only as a logarithm
 
 
 class StepChoice:
@@ -59,10 +59,9 @@ class StepChoice:
         self.step = short = multistep.choose_step(top, dephasing, self.memory, self.tolerance)
         self.exponential, longest = False, 0.0
         if self.may_be_exponential:
-            excitons, is_bulk = crystal.interaction is not None, crystal.model.dimensions == 3
-            self._worse = _WORSE_IN_SHEETS if excitons and not is_bulk else 1.0
-            self._paying = (_PAYS_FROM if is_bulk else _PAYS_IN_SHEETS_FROM)[excitons] * short
             longest, step = self._exponential_steps(crystal, _SURER if is_only_run else 1)
+            in_bulk = _PAYS_FROM[crystal.interaction is not None]
+            self._paying = short * (in_bulk if _is_bulk(crystal) else _PAYS_IN_SHEETS_FROM)
             work = duration / short * crystal.cell.size * crystal.model.orbitals**2
             if step > self._paying and (work > BRIEF_WORK or not is_only_run):
                 self.exponential, self.step = True, step
@@ -80,7 +79,7 @@ class StepChoice:
         """The longest that can be taken, and the longest that keeps the tolerance, or 0."""
         decoherence, kicks = self.decoherence, self.decoherence.relaxation
         if crystal.interaction:
-            kicks += crystal.interaction.strongest
+            kicks += crystal.interaction.strongest * (1 if _is_bulk(crystal) else _KICKS_IN_SHEETS)
         if decoherence.beta:  # its rate where it ends the fastest pairs
             reach = decoherence.reach_of_pairs(largest_pair_speed(crystal.model), 1)
             kicks += float(decoherence.real_space.gamma(np.array(reach)) / 2) ** 2 / self.top
@@ -94,7 +93,7 @@ class StepChoice:
         return _WIDER_BANDS * longest, next(holding, 0.0)
 
     def _exponential_error(self, step: float) -> float:
-        return self._worse * exponential.amplitude_error(step, self.top, *self._rates, self.memory)
+        return exponential.amplitude_error(step, self.top, *self._rates, self.memory)
 
     def errors(self, frequency: np.ndarray) -> np.ndarray:
         """What the step does to the amplitude of light of each frequency, as a share of it."""
@@ -117,3 +116,7 @@ class StepChoice:
         # Six samples to the fastest oscillation leave room to interpolate the current.
         sample_every = max(1, int(1 / (self.top * self.step)))
         return Clock(start, end, self.step, sample_every, tuple(snapshots), self.exponential)
+
+
+def _is_bulk(crystal: Crystal) -> bool:
+    return crystal.model.dimensions == 3

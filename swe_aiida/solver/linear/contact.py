@@ -1,4 +1,4 @@
-"""The contact term of W, with which the electron-hole attraction does not depend on the orbitals.
+"""The contact term of W in bulk, with which an electron and a hole attract alike in any orbitals.
 
 W acts between the orbitals' centres, on Gaussian charges of their mean spread. But overlapping
 orbitals interfere: the more of them a model has, the wider they are, and the less that says about
@@ -33,15 +33,15 @@ class PolarisedPairs:
     """How far apart the electron and the hole of a static polarisation are."""
 
     def __init__(self, model: Model, filled: int, spreads_angstrom2: np.ndarray) -> None:
-        """`model` carries a screening, and the spreads are those of its orbitals."""
-        assert model.screening
-        mesh = symmetric_mesh(model, _EDGE**model.dimensions / model.cell_size)
+        """The spreads are those of the model's orbitals."""
+        mesh = symmetric_mesh(model, _EDGE**3 / model.cell_size)
         self._model, self._cell = model, Supercell(model.lattice, model.periodic, mesh)
         equation = Sternheimer(model, filled, self._cell)
-        pairs = [X for X in map(equation.polarised, model.screening.axes) if X.any()]
+        pairs = [X for X in map(equation.polarised, np.eye(3)) if X.any()]
         weights = sum(abs(equation.to_real(X)) ** 2 for X in pairs)
         self._weights = weights / np.sum(weights)  # of each cell and pair of orbitals
         self._between_centres = equation.R.T[:, None, None] + model.centres - model.centres[:, None]
+        self._distances = np.linalg.norm(self._between_centres, axis=-1)
 
         shares = (self._weights.sum(axis=(0, 1)) + self._weights.sum(axis=(0, 2))) / 2
         within = (abs(model.position) ** 2).sum(axis=(0, 1, 3)) - (model.centres**2).sum(axis=1)
@@ -52,9 +52,12 @@ class PolarisedPairs:
         found = np.concatenate([_distribution(d, X) for d in along for X in pairs], axis=1)
         self._lengths, self._probabilities = found[0], found[1] / found[1].sum()
 
+    def attraction(self, screening: Screening) -> float:
+        """The mean of W, as the solver takes it between the orbitals' centres."""
+        return self._mean(self._tabulated(screening), self._distances)
+
     def with_contact(self, screening: Screening) -> Screening:
         plain = screening.model_copy(update={"contact_eV": None})
-        W = self._tabulated(plain)
         narrow = plain.model_copy(update={"spread_angstrom2": self._spread_beyond})
         true_W = self._tabulated(narrow) + _beyond_softening(OwnScreening(narrow))
         # The mean of W(|r|) is that of d(x W)/dx, with x the component of r in any direction.
@@ -63,9 +66,8 @@ class PolarisedPairs:
         # With the same directions for the centres, it matters little that they are few.
         components = (abs(self._between_centres @ u) for u in self._directions)
         by_centres = np.mean([self._mean(projected, x) for x in components])
-        distance = np.linalg.norm(self._between_centres, axis=-1)
-        lacking = self._mean(true_W - W, distance) + true - by_centres
-        contact = lacking / self._mean(OwnScreening(plain).overlap(_TABLE), distance)
+        lacking = self._mean(true_W, self._distances) + true - by_centres - self.attraction(plain)
+        contact = lacking / self._mean(OwnScreening(plain).overlap(_TABLE), self._distances)
         return plain.model_copy(update={"contact_eV": round(float(contact / EV), 4)})
 
     def _tabulated(self, screening: Screening) -> np.ndarray:
@@ -78,11 +80,8 @@ class PolarisedPairs:
         return float(np.vdot(self._weights, np.interp(distance, _TABLE, tabulated)))
 
 
-def _beyond_softening(own: OwnScreening) -> np.ndarray | float:
-    """Two Gaussians attract more than the softened Coulomb law says, except on one site. A sheet's
-    logarithm hardly tells them apart."""
-    if own.is_sheet:
-        return 0.0
+def _beyond_softening(own: OwnScreening) -> np.ndarray:
+    """Two Gaussians attract more than the softened Coulomb law says, except on one site."""
     r = np.maximum(_TABLE, 1e-6)
     exact = erf(np.sqrt(np.pi) * r / (2 * own.r_min)) / r
     return np.asarray(exact - 1 / np.hypot(r, own.r_min)) / own.mean

@@ -1,4 +1,4 @@
-"""What a model adds to the screening of ph.x: its contact term, and in bulk a better epsilon.
+"""What a bulk model adds to the screening of ph.x: its contact term, and a better epsilon.
 
 ph.x works with PBE, so its tensor is too large wherever that gap is far too small. Here the tensor
 gives the gap and the attraction of a hybrid with the share 1 / epsilon of exchange; the model with
@@ -40,7 +40,7 @@ def screening_of_model(
     """`start` has the tensor of ph.x. That stays, unless it has a `hybrid_opening_eV`."""
     from .contact import PolarisedPairs  # SciPy is slow to import
 
-    pairs = PolarisedPairs(replace(model, screening=start), filled, spreads_angstrom2)
+    pairs = PolarisedPairs(model, filled, spreads_angstrom2)
     if start.hybrid_opening_eV is not None:
         start = _self_consistent(model, filled, spin, start, pairs.with_contact)
     return pairs.with_contact(start)

@@ -1,6 +1,7 @@
 """Model files and checkpoints are NumPy archives, with a header that names their format."""
 
 import json
+import lzma
 import zipfile
 import zlib
 from typing import BinaryIO
@@ -10,7 +11,16 @@ import numpy as np
 from ...common.output import Kind
 
 # What a damaged archive, or another program's, raises when it is read.
-DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError
+DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    EOFError,
+    KeyError,
+    TypeError,
+    ValueError,
+    RuntimeError,
+)
 
 
 def archive_kind(name: str, format_name: str) -> Kind:

@@ -88,7 +88,8 @@ def _matrices(arrays: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray,
     if "wedge" not in arrays:
         return arrays["cells"], arrays["hamiltonian"], arrays["position"]
     operations = [Operation(*g) for g in zip(*(arrays[x] for x in _OPERATION), strict=True)]
-    kept = even_in_time(Operators(arrays["cells"], arrays["wedge"] + 0j), bool(arrays["spinors"]))
+    wedge = Operators(arrays["cells"], arrays["wedge"].astype(complex))
+    kept = even_in_time(wedge, bool(arrays["spinors"]))
     cells, blocks = average(kept, operations).displaced(arrays["places"])
     return cells, blocks[0], blocks[1:]
 

@@ -31,7 +31,7 @@ FILLINGS = {
     "hbn_hse06": Filling(2, 4),
     "lif": Filling(2, 4),
     "mgo": Filling(2, 4),
-    "mos2_hse06": Filling(1, 14),
+    "mos2_hse06": Filling(1, 18),
     "phosphorene": Filling(2, 10),
     "quartz": Filling(2, 18),
     "silicon": Filling(2, 4),

@@ -9,7 +9,7 @@ from ...common.inputs import Section
 from ...common.key_types import Positive, Vector
 
 Tensor = Annotated[list[Vector], Field(min_length=3, max_length=3)]
-_OPTIONAL = "contact_eV", "pbe_epsilon", "remainder", "hybrid_opening_eV", "zero_point_eV"
+_OF_BULK = "contact_eV", "pbe_epsilon", "remainder", "hybrid_opening_eV", "zero_point_eV"
 
 
 class Screening(Section):
@@ -21,7 +21,7 @@ class Screening(Section):
     spread_angstrom2: Positive  #: <r^2>, the mean of an electron's orbital and a hole's
     electrons_per_angstrom3: Positive
     functional: str  #: that gave the model's bands
-    contact_eV: float | None = None  #: what W has more on one site, as the orbitals interfere
+    contact_eV: float | None = None  #: what W has more on one site in bulk, as orbitals interfere
     # A bulk crystal with a hybrid functional has these too.
     pbe_epsilon: Tensor | None = None  #: of ph.x, from which `epsilon` was made self-consistent
     remainder: Tensor | None = None  #: the part of both that the model's bands lack
@@ -40,7 +40,7 @@ class Screening(Section):
     @model_serializer(mode="wrap")
     def _without_what_it_lacks(self, dump: Any) -> dict[str, Any]:
         """A checkpoint knows its model by this."""
-        return {key: x for key, x in dump(self).items() if x is not None or key not in _OPTIONAL}
+        return {key: x for key, x in dump(self).items() if x is not None or key not in _OF_BULK}
 
     def of_sheet(self, vectors: np.ndarray) -> Self:
         """The same, for a sheet that these two lattice vectors span."""
