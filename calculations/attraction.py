@@ -2,9 +2,9 @@
 
 python -m calculations.attraction PRESET FOLDER.save
 
-The folder is that of a non-self-consistent PBE run of the same crystal, without spin-orbit coupling,
-with 28 bands on an unshifted mesh of 6 x 6 x 6 k points. The pairs are those of a static field
-along x, with the momentum for the velocity and the model's gap.
+The folder is that of a non-self-consistent PBE run of the same crystal, without spin-orbit
+coupling, with 28 bands on an unshifted mesh of 6 x 6 x 6 k points. The pairs are those of a static
+field along x, with the momentum for the velocity and the model's gap.
 """
 
 import sys

@@ -18,7 +18,7 @@ from swe_aiida.solver.symmetry.group import Group
 
 # The bonds are rounded to this many Hartree and bohr, less than Wannier90's own 1e-6 eV.
 _QUANTUM = 2.0**-26
-# The larger model only has to give harmonics to a factor of two. Coarser, its noise would hide the weakest.
+# The larger model only has to give harmonics to a factor of two, but the weakest too.
 _LARGER_QUANTUM = 2.0**-19
 
 

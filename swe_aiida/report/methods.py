@@ -40,8 +40,8 @@ def _ionic_gap(methods: Methods, screening: Screening | None) -> Iterator[str]:
     if not (screening and screening.pbe_epsilon):
         return
     yield (
-        f"A hybrid functional whose share of exchange is the inverse of its own dielectric constant "
-        f"gave {screening}, and the gap was taken to be at least its{methods.cite('skone')}."
+        "A hybrid functional whose share of exchange is the inverse of its own dielectric "
+        f"constant{methods.cite('skone')} gave {screening}, and a lower bound on the gap."
     )
     if shift := screening.zero_point_eV:
         yield (
