@@ -126,7 +126,8 @@ def expected_orbitals(builder: Any) -> tuple[int, str]:
             reach = demand.likely_reach_eV(inputs.orbital_search["plateau_eV"])
             by_rule += round(_HIGH_ORBITALS * _volume(builder) * reach)
         elif inputs.photon_energy is not None:
-            by_rule = max(by_rule, 4 * len(structure.sites))  # an s and a p shell on each atom
+            # An s and a p shell on each atom, and beyond neon mostly a d shell too.
+            by_rule = max(by_rule, int(np.where(structure.get_ase().numbers > 10, 8, 4).sum()))
         return _spinor(builder) * by_rule, "chosen from the bands"
     projections = sorted(inputs.projections.get_list())
     return _spinor(builder) * count_orbitals(structure, projections), " ".join(projections)

@@ -29,7 +29,7 @@ def test_each_has_its_filling_its_workflow_file_and_its_quality(name):
     assert (ROOT / about["workflow"]).stem == name
     assert (ROOT / about["workflow"]).is_file()
     assert about["quality"]["off_grid"]["rms_eV"] < 0.05
-    assert (about["functional"] == "pbe") == name.endswith("_pbe")
+    assert about["functional"] == "hse06" and about["protocol"] == "balanced"
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
 # GaAs: the run behind `preset: gaas`.
 material: GaAs.vasp
-wannierize: {density_kpoints_distance: null, photon_energy_eV: null}
+wannierize: {photon_energy_eV: null}
 response: {hhg: null, conductivity: null}

@@ -1,3 +1,2 @@
 # Monolayer WSe2: the run behind `preset: wse2`.
 material: WSe2.vasp
-response: {hhg: null, conductivity: null}

@@ -27,7 +27,7 @@ FILLINGS = {
     # Made by scripts/make_preset.py from a run of workflows/presets/NAME.yaml.
     "diamond": Filling(2, 4),
     "gaas": Filling(1, 6),
-    "gase_pbe": Filling(1, 14),
+    "gase": Filling(1, 38),
     "hbn_hse06": Filling(2, 4),
     "lif": Filling(2, 4),
     "mgo": Filling(2, 4),

@@ -1,0 +1,2 @@
+# Monolayer GaSe: the run behind `preset: gase`.
+material: GaSe.vasp
