@@ -179,6 +179,7 @@ def test_a_hybrid_s_bulk_screening_takes_the_remainder_from_the_pbe_model(codes)
     assert "pbe_model" in node.outputs.model.creator.inputs
     assert screening.hybrid_opening_eV > 1 and screening.zero_point_eV == 0
     assert screening.mean_epsilon == pytest.approx(5.67, rel=0.2)
+    assert 0 < screening.contact_eV < 3
 
 
 def again(screened, **keywords):

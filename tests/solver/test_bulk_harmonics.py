@@ -67,6 +67,19 @@ def test_exponential_steps_keep_the_error_that_they_state(more, never_brief):
     assert long.excited_share == pytest.approx(short.excited_share, rel=0.01)
 
 
+def test_a_sheet_of_many_bands_takes_them_unless_its_excitons_are_deep(never_brief):
+    def of_hbn(interaction=None, **keys):
+        hhg = {"pulses": [PULSE], "supercell": [18, 18, 1]} | keys
+        job = {"model": {"preset": "hbn_hse06"}, "interaction": interaction, "hhg": hhg}
+        return solve(job, threads=1).hhg
+
+    long, short = of_hbn(), of_hbn(time_step_au=0.15)
+    assert long.exponential_steps and not short.exponential_steps
+    odd = slice(0, long.required_order, 2)
+    assert long.harmonic_yield_au[odd] == pytest.approx(short.harmonic_yield_au[odd], 0.1, 0)
+    assert not of_hbn(interaction={}).exponential_steps
+
+
 @pytest.mark.parametrize(
     "keys",
     [
