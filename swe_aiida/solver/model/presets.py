@@ -35,7 +35,7 @@ FILLINGS = {
     "phosphorene": Filling(2, 10),
     "quartz": Filling(2, 18),
     "silicon": Filling(2, 4),
-    "wse2": Filling(1, 14),
+    "wse2": Filling(1, 18),
     "zno": Filling(2, 18),
 }
 _GAPS_EV = {"hbn": 4.52, "graphene": 0.0}
