@@ -218,9 +218,9 @@ def test_ph_continues_after_its_wall_time(screened):
     # It looks at the clock after each iteration; version 6.7 does so after the last one too.
     jobs, ratio = again(screened, max_seconds=0.1)
     assert (jobs[0].exit_status, jobs[-1].exit_status) == (400, 0)
-    # How many fit into each job depends on the machine, but none is done twice or left out.
+    # How many fit into each job depends on the machine, but none starts over. 6.7 repeats the last.
     done = [int(x) for job in jobs for x in re.findall(r"iter # +(\d+)", stdout_of(job))]
-    assert done and done == list(range(1, len(done) + 1))
+    assert [x for x in done if x < done[-1]] == list(range(1, done[-1])) and done[-1] > 1
     assert ratio == pytest.approx(1, rel=1e-6)
 
 
